@@ -1,0 +1,1 @@
+"""The gpu-pmedian command: parsing and printing only."""

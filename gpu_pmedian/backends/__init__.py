@@ -1,0 +1,1 @@
+"""The CPU and CUDA implementations of the protocol in `protocol.py`."""

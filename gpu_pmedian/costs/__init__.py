@@ -1,0 +1,1 @@
+"""Where costs come from, and how their tiles are kept."""

@@ -1,0 +1,1 @@
+"""Files to plain arrays and tables: the only place that knows formats."""

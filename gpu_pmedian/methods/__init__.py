@@ -1,0 +1,1 @@
+"""The search and proof methods, each written once against the backend protocol."""

@@ -1,0 +1,1 @@
+"""Topology, snapping, the candidate rule, reduction and the contraction hierarchy."""
