@@ -1,0 +1,185 @@
+"""Tiles in host memory, behind the `Tiles` protocol."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gpu_pmedian.arrays import LANES, Array, Floats, Ints
+from gpu_pmedian.backends.cpu import kernels
+from gpu_pmedian.backends.cpu.threads import share
+from gpu_pmedian.backends.protocol import HostTiles, Nearest, fixed_point_scale
+
+T = TypeVar("T")
+
+TILES_PER_THREAD = 40_000
+"""Below this much work, waking another thread costs more than it saves."""
+
+
+def empty_tiles(count: int, dtype: Any) -> Array:
+    """Return room for tiles, each starting on a cache line."""
+    size = count * LANES * np.dtype(dtype).itemsize
+    raw = np.empty(size + 64, np.uint8)
+    skip = -raw.ctypes.data % 64
+    return raw[skip : skip + size].view(dtype).reshape(count, LANES)
+
+
+def by_block(vector: Array, dtype: Any = np.float64) -> Array:
+    """Return a vector over demand as the kernels take it."""
+    return np.require(vector, dtype, "CW").reshape(-1, LANES)
+
+
+class CpuTiles:
+    """See `backends.protocol.Costs` for what each operation returns."""
+
+    def __init__(self, tiles: HostTiles, threads: int) -> None:
+        self._tiles = tiles
+        self._arrays = (tiles.start, tiles.candidate, tiles.low, tiles.cost)
+        self._blocks = len(tiles.start) - 1
+        self._threads = threads
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._blocks * LANES, self._tiles.candidates
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in self._arrays)
+
+    def to_host(self) -> HostTiles:
+        return self._tiles
+
+    def savings(self, weight: Floats, radius: Floats, scale: float, candidates: Ints | None = None) -> Ints:
+        terms = by_block(weight), by_block(radius), float(scale)
+        if candidates is None:
+            return self._sum_over_blocks(self.shape[1], kernels.savings, self._arrays, terms)
+        wanted, back = np.unique(candidates, return_inverse=True)
+        return self._sum_over_wanted(wanted, len(wanted), kernels.savings_of, lambda: terms)[back]
+
+    def coverage(self, sites: Ints, radius: Floats) -> Ints:
+        count = np.zeros((self._blocks, LANES), np.int32)
+        self._over_wanted(sites, kernels.coverage, by_block(radius), count)
+        return count.ravel()
+
+    def nearest(self, sites: Ints, ceiling: Floats) -> Nearest:
+        first, second = np.array(ceiling, np.float64), np.array(ceiling, np.float64)
+        slot, second_slot = np.full(len(first), -1, np.int32), np.full(len(first), -1, np.int32)
+        outputs = (vector.reshape(-1, LANES) for vector in (slot, first, second_slot, second))
+        self._over_wanted(sites, kernels.nearest, *outputs)
+        return Nearest(slot, first, second_slot, second)
+
+    def evaluate(self, weight: Floats, ceiling: Floats, solutions: Ints) -> Floats:
+        rows, objective = np.require(solutions, np.int64, "CW"), np.empty(len(solutions))
+        demand, count = (by_block(weight), by_block(ceiling)), self.shape[1]
+
+        def work(own: tuple[Array, Array], begin: int, end: int) -> None:
+            kernels.evaluate(*self._arrays, begin, end, rows, *own, *demand, np.empty((1, LANES)), objective)
+
+        def scratch() -> tuple[Array, Array]:
+            return np.full(count, -1, np.int32), np.empty((rows.shape[1] + 1, 2), np.int64)
+
+        self._share(len(rows), work, scratch, rows.size * self._blocks)
+        return objective
+
+    def swap_changes(self, weight: Floats, near: Nearest, entering: Ints, leaving: Ints) -> Floats:
+        scale, leaving = fixed_point_scale(weight, near.second), np.array(leaving, np.int64)
+        order = np.argsort(entering, kind="stable")
+        ordered = np.asarray(entering)[order]
+        fresh = np.diff(ordered, prepend=-1) != 0
+        following = np.full(len(order), -1)
+        following[order[:-1][~fresh[1:]]] = order[1:][~fresh[1:]]
+        terms = (order[fresh], following, leaving, *self._demand(weight, near))
+        saved = self._sum_over_wanted(
+            ordered[fresh], len(order), kernels.swap_changes, lambda: (*terms, np.empty((1, LANES)), scale)
+        )
+        return _losses(weight, near, int(leaving.max(initial=0)) + 1)[leaving] - saved / scale
+
+    def best_swaps(self, weight: Floats, near: Nearest, p: int) -> tuple[Floats, Ints]:
+        scale, count = fixed_point_scale(weight, near.second), self.shape[1]
+        loss = (_losses(weight, near, p) * scale).astype(np.int64)
+        demand = self._demand(weight, near)
+        visits = _visits(demand[1], p)
+
+        def scratch() -> tuple[Array, ...]:
+            work = np.empty((1, LANES)), np.zeros(count, np.int64), np.empty(count + 1, np.uint32)
+            return *work, np.zeros(count, np.int64), np.full(count, loss.min()), np.full(count, loss.argmin())
+
+        def work(own: tuple[Array, ...], begin: int, end: int) -> None:
+            kernels.best_swaps(*self._arrays, begin, end, *visits, *demand, scale, loss, *own)
+
+        parts = self._share(p + 1, work, scratch, 3 * len(self._tiles.low))
+        gain, least, leaving = parts[0][3:]
+        for *_, more, net, slot in parts[1:]:
+            better = (net < least) | ((net == least) & (slot < leaving))
+            gain, least, leaving = gain + more, np.where(better, net, least), np.where(better, slot, leaving)
+        return (least - gain) / scale, leaving
+
+    def tile_counts(self, radius: Floats) -> Ints:
+        return self._sum_over_blocks(self.shape[1], kernels.tile_counts, self._arrays[:3], (by_block(radius),))
+
+    def restrict(self, candidates: Ints, radius: Floats) -> CpuTiles:
+        def room(count: int) -> tuple[Array, Array, Array]:
+            dtype = self._tiles.cost.dtype
+            return np.empty(count, np.int32), np.empty(count, dtype), empty_tiles(count, dtype)
+
+        start, radii = np.zeros(self._blocks + 1, np.int64), by_block(radius)
+        self._over_wanted(candidates, kernels.restrict, radii, start[1:], *room(0))
+        np.cumsum(start, out=start)
+        arrays = room(int(start[-1]))
+        if start[-1]:
+            self._over_wanted(candidates, kernels.restrict, radii, start, *arrays)
+        return CpuTiles(HostTiles(len(candidates), start, *arrays), self._threads)
+
+    def _share(self, count: int, work: Callable[[T, int, int], None], scratch: Callable[[], T], tiles: int) -> list[T]:
+        return share(min(self._threads, tiles // TILES_PER_THREAD), count, work, scratch)
+
+    def _sum_over_blocks(self, size: int, kernel: Any, arrays: tuple[Array, ...], terms: tuple[Any, ...]) -> Ints:
+        def work(total: Array, begin: int, end: int) -> None:
+            kernel(*arrays, begin, end, *terms, total)
+
+        return _add(self._share(self._blocks, work, lambda: np.zeros(size, np.int64), len(self._tiles.low)))
+
+    def _sum_over_wanted(self, wanted: Ints, size: int, kernel: Any, terms: Callable[[], tuple[Any, ...]]) -> Ints:
+        parts = self._lookup(wanted, kernel, lambda: (*terms(), np.zeros(size, np.int64)))
+        return _add([part[-1] for part in parts])
+
+    def _over_wanted(self, wanted: Ints, kernel: Any, *terms: Array) -> None:
+        self._lookup(wanted, kernel, lambda: terms)
+
+    def _lookup(self, wanted: Ints, kernel: Any, terms: Callable[[], tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+        """Run a kernel that calls `find_tiles`, with `terms()` made anew for each thread."""
+        wanted = np.require(wanted, np.int64, "CW")
+        slot_of = np.full(self.shape[1], -1, np.int32)
+        slot_of[wanted] = np.arange(len(wanted))
+
+        def work(own: tuple[Any, ...], begin: int, end: int) -> None:
+            kernel(*self._arrays, begin, end, wanted, slot_of, *own)
+
+        effort = min(len(self._tiles.low) // 2, len(wanted) * self._blocks)
+        return self._share(self._blocks, work, lambda: (np.empty((len(wanted) + 1, 2), np.int64), *terms()), effort)
+
+    @staticmethod
+    def _demand(weight: Floats, near: Nearest) -> tuple[Array, ...]:
+        return by_block(weight), by_block(near.slot, np.int32), by_block(near.first), by_block(near.second)
+
+
+def _add(parts: list[Array]) -> Ints:
+    for part in parts[1:]:
+        parts[0] += part
+    return parts[0]
+
+
+def _losses(weight: Floats, near: Nearest, p: int) -> Floats:
+    """What closing each site costs, were no other opened."""
+    return np.bincount(near.slot + 1, weight * (near.second - near.first), p + 1)[1:].astype(np.float64)
+
+
+def _visits(slot: Array, p: int) -> tuple[Array, Array]:
+    """Return the blocks that each site serves, as offsets and a list; site p has the demand that none serves."""
+    start, blocks = np.zeros(p + 2, np.int64), np.empty(slot.size, np.int64)
+    kernels.list_visits(slot, start[1:], np.full(p + 1, -1), blocks)  # only counts: every list starts at 0
+    np.cumsum(start, out=start)
+    kernels.list_visits(slot, start[:-1].copy(), np.full(p + 1, -1), blocks)
+    return start, blocks
