@@ -54,10 +54,12 @@ class Search:
         self.sites: Ints | None = None
         self.objective = math.inf
         self.bound: float | None = None
+        self.ceiling = task.ceiling  # lowered as solutions improve; it changes no objective below twice the best
         self.stage = "search"
         self.warnings: list[str] = []
         self._deadline = time.monotonic() + time_limit
         self._report = report
+        self._ceiling_at = math.inf
 
     def offer(self, sites: Ints, objective: float | None = None) -> float:
         """Keep p distinct sites if they beat the best so far, and return their objective."""
@@ -66,6 +68,10 @@ class Search:
             objective = float(task.costs.evaluate(task.weight, task.ceiling, sites[None])[0])
         if objective < self.objective:
             self.sites, self.objective = np.sort(sites), objective
+            if 0 < objective < self._ceiling_at:
+                # A penalty of this size still rules a solution out, and leaves fixed-point sums their precision.
+                self._ceiling_at = objective / 2
+                self.ceiling = np.minimum(task.ceiling, 2 * objective / np.maximum(task.weight, 1e-100))
             self._tell()
         return objective
 
@@ -81,6 +87,20 @@ class Search:
         """Name the stage for the progress line."""
         self.stage = stage
         self._tell()
+
+    @property
+    def best(self) -> Ints:
+        """The best sites, once there are some."""
+        assert self.sites is not None
+        return self.sites
+
+    @property
+    def cutoff(self) -> float:
+        """The value that a bound must exceed to end the search."""
+        wanted = self.objective * (1 - 0.999 * self.gap)
+        if self.task.integral and self.objective < 2**50:
+            return min(wanted, math.ceil(wanted) - 1.0)
+        return wanted
 
     @property
     def seconds_left(self) -> float:

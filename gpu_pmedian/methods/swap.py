@@ -1,0 +1,84 @@
+"""Swap: a spread-out start, then swaps until none helps."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gpu_pmedian.arrays import Floats, Ints
+from gpu_pmedian.methods.core import Core, fitting, round_robin
+from gpu_pmedian.methods.descent import NOISE, Layout, swap_round
+from gpu_pmedian.methods.greedy import extend
+from gpu_pmedian.methods.search import Search
+
+CORE_TILES = 120_000
+"""A core of this size is searched in about a millisecond a round."""
+
+SMALL = 5_000_000
+"""Up to this many costs, greedy is so cheap that it is tried as a start too."""
+
+
+def swap(search: Search) -> None:
+    """Offer a solution that no single swap improves."""
+    rows, candidates = search.task.costs.shape
+    first_solution(search)
+    if rows * candidates <= SMALL:
+        polish(search, extend(search, np.empty(0, np.int64)))
+    polish(search, search.best)
+
+
+def first_solution(search: Search) -> None:
+    """Offer a good solution quickly, from a random sample of the candidates."""
+    task = search.task
+    if search.sites is None:
+        search.offer(spread(search))
+    layout = Layout.of(task.costs, search.best, search)
+    for _ in range(3):
+        if search.done:
+            break
+        radius = search_radius(search, layout)
+        sample = search.rng.permutation(task.costs.shape[1])
+        core = Core.of(task.costs, fitting(search, layout.sites, sample, radius, CORE_TILES, 4 * task.p), radius)
+        before, layout = layout.objective, Layout.of(task.costs, core.descend(layout.sites, search)[0], search)
+        search.offer(layout.sites, layout.objective)
+        if layout.objective > 0.98 * before:
+            break
+
+
+def spread(search: Search) -> Ints:
+    """Return p candidates next to demand points that are drawn evenly along the tile order.
+
+    The best density of sites in the plane grows as that of demand to the power 2/3.
+    """
+    task = search.task
+    count = task.costs.shape[1]
+    closest = task.costs.nearest(np.arange(count), search.ceiling).slot
+    mass = np.cumsum(task.weight ** (2 / 3))
+    drawn = np.searchsorted(mass, (np.arange(task.p) + search.rng.random(task.p)) / task.p * mass[-1])
+    drawn = np.minimum(drawn, len(mass) - 1)
+    wishes = np.r_[closest[drawn], search.rng.permutation(closest), search.rng.permutation(count)]
+    wishes = wishes[wishes >= 0]
+    return wishes[np.sort(np.unique(wishes, return_index=True)[1])[: task.p]].astype(np.int64)
+
+
+def polish(search: Search, sites: Ints) -> None:
+    """Descend until no swap with any candidate helps. Between passes over all of them, the best are searched."""
+    task = search.task
+    layout = Layout.of(task.costs, sites, search)
+    search.offer(sites, layout.objective)
+    while not search.done:
+        change, leaving = task.costs.best_swaps(task.weight, layout.near, task.p)
+        better = swap_round(task.costs, layout, change, leaving, search)
+        if better is None:
+            return
+        radius = search_radius(search, better)
+        chosen = fitting(search, better.sites, round_robin(change, leaving), radius, CORE_TILES, 8 * task.p)
+        layout = Layout.of(task.costs, Core.of(task.costs, chosen, radius).descend(better.sites, search)[0], search)
+        if layout.objective > better.objective * (1 + NOISE):
+            layout = better
+        search.offer(layout.sites, layout.objective)
+
+
+def search_radius(search: Search, layout: Layout) -> Floats:
+    """Return how far a core must reach for the sites to move freely: some way past the second-nearest."""
+    second = layout.near.second
+    return np.minimum(search.ceiling, second + 0.3 * (second + layout.objective / search.task.weight.sum()))
