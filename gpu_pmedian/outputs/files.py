@@ -1,0 +1,112 @@
+"""Writing that never touches an input, and that either succeeds as a whole or leaves the earlier result."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from gpu_pmedian.errors import InputError, RunError
+
+
+def check_directory(directory: Path, names: Iterable[str], inputs: Iterable[Path] = ()) -> None:
+    """Refuse a folder in which these files cannot, or must not, be written. Creates nothing."""
+    sources = [path for path in inputs if os.path.exists(path)]
+    for target in (directory / name for name in names):
+        if os.path.isdir(target):
+            raise InputError(f"{target} is a folder, so no result can have that name; choose another --out.")
+        if os.path.exists(target) and not os.path.isfile(target):
+            raise InputError(f"{target} is not an ordinary file; choose another --out.")
+        if os.path.exists(target) and any(target.samefile(source) for source in sources):
+            raise InputError(f"{target} is an input, and the result would overwrite it; choose another --out.")
+    nearest = next(path for path in (directory, *directory.absolute().parents) if os.path.lexists(path))
+    if not os.path.isdir(nearest):
+        raise InputError(f"{nearest} is not a folder, so no result can be written in it; choose another --out.")
+    try:
+        os.rmdir(_scratch(nearest))
+    except OSError as error:
+        if isinstance(error, PermissionError | FileNotFoundError) or not os.access(nearest, os.W_OK):
+            raise InputError(f"{nearest} cannot be written to ({error.strerror}); choose another --out.") from None
+        raise _write_failed(directory, error) from None
+
+
+def check_file(path: Path, inputs: Iterable[Path] = ()) -> None:
+    """Refuse a file that cannot, or must not, be written."""
+    check_directory(path.parent, [path.name], inputs)
+
+
+@contextmanager
+def atomic_file(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
+    """Yield a temporary path with the same name, which becomes `path` if the block succeeds."""
+    with _staging(path.parent, path) as folder:
+        check_file(path, inputs)
+        yield folder / path.name
+        _flush(folder / path.name)
+        os.replace(folder / path.name, path)
+
+
+@contextmanager
+def atomic_files(directory: Path, inputs: Iterable[Path] = (), stale: Sequence[str] = ()) -> Iterator[Path]:
+    """Yield an empty folder, all of whose files move into `directory` if the block succeeds.
+
+    Files named in `stale` belong to an earlier result, and go even if nothing replaces them. The first of them
+    leaves first and arrives last, so that a process killed in between cannot leave it beside a mixed set.
+    """
+    with _staging(directory, directory) as folder:
+        yield folder
+        written = sorted(path.name for path in folder.iterdir())
+        names = list(dict.fromkeys([*stale, *written]))
+        check_directory(directory, names, inputs)
+        for name in written:
+            _flush(folder / name)
+        earlier = _scratch(folder)
+        leaving = [(directory / name, earlier / name) for name in names if os.path.lexists(directory / name)]
+        _move_all(leaving + [(folder / name, directory / name) for name in reversed(names) if name in written])
+
+
+@contextmanager
+def _staging(directory: Path, result: Path) -> Iterator[Path]:
+    check_directory(directory, [])
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+        folder = _scratch(directory)
+        try:
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+    except OSError as error:
+        raise _write_failed(result, error) from error
+
+
+def _scratch(directory: Path) -> Path:
+    return Path(tempfile.mkdtemp(prefix=".writing-", dir=directory))
+
+
+def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    """Make every move, or none."""
+    begun = []
+    try:
+        for source, target in moves:
+            begun.append((source, target))
+            os.replace(source, target)
+    except BaseException:
+        for source, target in reversed(begun):
+            with suppress(FileNotFoundError):  # the move that failed
+                os.replace(target, source)
+        raise
+
+
+def _flush(path: Path) -> None:
+    """Some file systems report a full disk only now."""
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+
+
+def _write_failed(result: Path, error: OSError) -> RunError:
+    return RunError(
+        f"Could not write {result}: {error.strerror or error}. Any earlier result there is unchanged; "
+        "free some space or choose another --out."
+    )

@@ -1,0 +1,140 @@
+"""An outcome as columns and as the result record. Every output takes its figures from here."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gpu_pmedian.arrays import Array, Bools, Floats
+from gpu_pmedian.model import Assignment, Outcome
+
+FORMAT_VERSION = 1
+
+
+def site_columns(outcome: Outcome) -> dict[str, Array]:
+    """A row per site. A site that serves no weight has no mean or longest trip."""
+    data, best = outcome.data, outcome.best
+    counted = data.weights > 0
+    slot, weight, cost = best.slot[counted], data.weights[counted], best.cost[counted]
+    demand = np.bincount(slot, weight, len(best.sites))
+    longest = np.full(len(best.sites), np.nan)
+    np.fmax.at(longest, slot, cost)
+    return {
+        "id": data.candidates.ids[best.sites],
+        "demand": demand,
+        **_xy(None if data.candidates.xy is None else data.candidates.xy[best.sites]),
+        "mean_cost": np.bincount(slot, weight * cost, len(demand)) / np.where(demand > 0, demand, np.nan),
+        "longest_cost": longest,
+        "existing": is_existing(outcome),
+    }
+
+
+def allocation_columns(outcome: Outcome) -> dict[str, Array]:
+    """A row per demand point, in input order. One that reaches no site has neither site nor cost."""
+    data, best = outcome.data, outcome.best
+    served = best.slot >= 0
+    return {
+        "id": data.demand.ids,
+        "site": np.where(served, data.candidates.ids[best.sites].astype(object)[best.slot], np.array(None)),
+        "weight": data.weights,
+        "cost": np.where(served, best.cost, np.nan),
+        **_xy(data.demand.xy),
+        **({} if data.access_metres is None else {"access_m": data.access_metres}),
+    }
+
+
+def is_existing(outcome: Outcome) -> Bools:
+    """Which of the sites had to stay open."""
+    return np.isin(outcome.best.sites, [] if outcome.existing is None else outcome.existing.sites)
+
+
+def mean_cost(outcome: Outcome) -> float:
+    """The objective over the total weight."""
+    return outcome.best.objective / float(outcome.data.weights.sum())
+
+
+def trips(assignment: Assignment, weights: Floats) -> dict[str, float | None]:
+    """Weighted figures for the trips of those who reach a site. A percentile is a trip that somebody makes."""
+    counted = (weights > 0) & (assignment.slot >= 0)
+    if not counted.any():
+        return dict.fromkeys(("mean", "median", "p95", "longest"))
+    cost, weight = assignment.cost[counted], weights[counted]
+    median, p95 = np.quantile(cost, [0.5, 0.95], weights=weight, method="inverted_cdf").tolist()
+    mean = float((cost * weight).sum() / weight.sum())
+    return {"mean": mean, "median": median, "p95": p95, "longest": float(cost.max())}
+
+
+def warnings(outcome: Outcome) -> list[str]:
+    """The outcome's warnings, and why it ended early."""
+    early = ["The run was interrupted; these are the best sites found until then."] if outcome.interrupted else []
+    return [*outcome.warnings, *early, *([outcome.failure] if outcome.failure else [])]
+
+
+def record(outcome: Outcome) -> dict[str, Any]:
+    """The content of `result.json`, in plain Python types and with no NaN or infinity."""
+    data = outcome.data
+    columns = site_columns(outcome)
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    sites = [dict(zip(columns, row, strict=True)) for row in rows]
+    for site in sites:
+        if math.isnan(site.get("x", 0)):
+            del site["x"], site["y"]
+    return _plain(
+        {
+            "format_version": FORMAT_VERSION,
+            "status": outcome.status,
+            "objective": outcome.best.objective,
+            "mean_cost": mean_cost(outcome),
+            "unit": data.unit,
+            "lower_bound": outcome.lower_bound,
+            "gap": outcome.gap,
+            "p": len(sites),
+            "method": outcome.method,
+            "backend": outcome.backend,
+            "seed": outcome.seed,
+            "max_cost": outcome.max_cost,
+            "crs": None if data.crs is None else data.crs.to_string(),
+            "sites": sites,
+            "trips": trips(outcome.best, data.weights),
+            "access_m": _access(outcome),
+            "existing": _existing(outcome),
+            "counts": {"demand_points": len(data.weights), "candidates": len(data.candidates.ids), **data.counts},
+            "seconds": outcome.seconds,
+            "warnings": warnings(outcome),
+        }
+    )
+
+
+def _access(outcome: Outcome) -> dict[str, Any] | None:
+    data = outcome.data
+    if data.access_metres is None:
+        return None
+    metres, weight = data.access_metres[data.weights > 0], data.weights[data.weights > 0]
+    return {"mean": np.average(metres, weights=weight), "longest": metres.max(), "counted": data.access_cost is not None}
+
+
+def _existing(outcome: Outcome) -> dict[str, Any] | None:
+    today, weights = outcome.existing, outcome.data.weights
+    if today is None:
+        return None
+    return {
+        "objective": today.objective,
+        "trips": trips(today, weights),
+        "unreached_demand": weights[today.slot < 0].sum(),
+    }
+
+
+def _xy(xy: Floats | None) -> dict[str, Array]:
+    return {} if xy is None else {"x": xy[:, 0], "y": xy[:, 1]}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
