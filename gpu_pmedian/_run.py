@@ -18,7 +18,7 @@ from gpu_pmedian.costs.subset import Subset
 from gpu_pmedian.errors import CostsLostError, InputError, RunError
 from gpu_pmedian.infeasible import explain_unreached, too_few_sites
 from gpu_pmedian.methods.cover import NoCoverError, serve_everybody
-from gpu_pmedian.methods.search import Search, Task
+from gpu_pmedian.methods.search import ROUNDING, Search, Task
 from gpu_pmedian.methods.warm import resize
 from gpu_pmedian.model import Assignment, Outcome, ProblemData, Progress, relative_gap
 from gpu_pmedian.prepared import Prepared, assign
@@ -83,8 +83,6 @@ def run(prepared: Prepared, request: Request, progress: Callable[[Progress], Non
     interrupted, failure = False, None
     try:
         _search(search, request, allowed)
-        if prepared.store.backend != "cpu":
-            _verify(prepared, search, np.r_[allowed[search.best], request.kept])
     except NoCoverError as error:
         raise explain_unreached(prepared, task) or too_few_sites(
             prepared, request.p, len(request.kept), error
@@ -93,6 +91,11 @@ def run(prepared: Prepared, request: Request, progress: Callable[[Progress], Non
         if search.objective >= task.feasible_below:
             raise
         interrupted, failure = isinstance(error, KeyboardInterrupt), str(error) or None
+    if prepared.store.backend != "cpu":
+        if failure is None:
+            _verify(prepared, search, np.r_[allowed[search.best], request.kept])
+        else:
+            search.bound = None  # a GPU's bound counts only once the CPU has checked it
     best = assign(data, _all_sites(allowed[search.best], request, allowed), task.threads)
     bound = _reported_bound(search, best, access, prepared) if request.method in PROVING else None
     if search.seconds_left == 0 and not search.proven:
@@ -188,7 +191,7 @@ def _reported_bound(search: Search, best: Assignment, access: float, prepared: P
             f"The search found {claimed!r} with a bound of {bound!r}, but its sites score {best.objective!r} when "
             "checked. No result is given; please report this with the input."
         )
-    if search.proven and relative_gap(claimed, bound) <= 1e-11:
+    if not search.task.integral and relative_gap(claimed, bound) <= ROUNDING:
         return best.objective
     return min(bound, best.objective)
 

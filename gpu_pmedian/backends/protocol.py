@@ -52,6 +52,11 @@ def fixed_point_scale(weight: Floats, radius: Floats) -> float:
     return math.ldexp(1.0, min(61 - math.frexp(total)[1], 1000))
 
 
+def losses(weight: Floats, near: Nearest, p: int) -> Floats:
+    """Return what closing each site costs, were no other opened."""
+    return np.bincount(near.slot + 1, weight * (near.second - near.first), p + 1)[1:].astype(np.float64)
+
+
 class Costs(Protocol):
     """A demand x candidates matrix, wherever it lives."""
 

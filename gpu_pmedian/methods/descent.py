@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpu_pmedian.arrays import Bools, Floats, Ints
-from gpu_pmedian.backends.protocol import Costs, Nearest
+from gpu_pmedian.backends.protocol import Costs, Nearest, losses
 from gpu_pmedian.methods.search import Search
 
 NOISE = 1e-13
@@ -30,7 +30,7 @@ class Layout:
 
     def losses(self, weight: Floats) -> Floats:
         """What closing each site would cost."""
-        return self.per_site(weight * (self.near.second - self.near.first))
+        return losses(weight, self.near, len(self.sites))
 
     def per_site(self, values: Floats) -> Floats:
         """Sum a vector over the demand that each site serves."""

@@ -95,12 +95,15 @@ class Search:
         return self.sites
 
     @property
+    def tolerance(self) -> float:
+        """How far below the best objective a bound may stay and still end the search."""
+        allowed = 0.9 * self.gap * self.objective
+        return math.floor(allowed) + 0.99 if self.task.integral and math.isfinite(allowed) else allowed
+
+    @property
     def cutoff(self) -> float:
-        """The value that a bound must exceed to end the search."""
-        wanted = self.objective * (1 - 0.999 * self.gap)
-        if self.task.integral and self.objective < 2**50:
-            return min(wanted, math.ceil(wanted) - 1.0)
-        return wanted
+        """A bound of this value ends the search, so solutions above it need not be looked at."""
+        return self.objective - self.tolerance if math.isfinite(self.objective) else math.inf
 
     @property
     def seconds_left(self) -> float:

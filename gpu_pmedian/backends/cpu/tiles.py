@@ -10,7 +10,7 @@ import numpy as np
 from gpu_pmedian.arrays import LANES, Array, Floats, Ints
 from gpu_pmedian.backends.cpu import kernels
 from gpu_pmedian.backends.cpu.threads import share
-from gpu_pmedian.backends.protocol import HostTiles, Nearest, fixed_point_scale
+from gpu_pmedian.backends.protocol import HostTiles, Nearest, fixed_point_scale, losses
 
 T = TypeVar("T")
 
@@ -94,11 +94,11 @@ class CpuTiles:
         saved = self._sum_over_wanted(
             ordered[fresh], len(order), kernels.swap_changes, lambda: (*terms, np.empty((1, LANES)), scale)
         )
-        return _losses(weight, near, int(leaving.max(initial=0)) + 1)[leaving] - saved / scale
+        return losses(weight, near, int(leaving.max(initial=0)) + 1)[leaving] - saved / scale
 
     def best_swaps(self, weight: Floats, near: Nearest, p: int) -> tuple[Floats, Ints]:
         scale, count = fixed_point_scale(weight, near.second), self.shape[1]
-        loss = (_losses(weight, near, p) * scale).astype(np.int64)
+        loss = (losses(weight, near, p) * scale).astype(np.int64)
         demand = self._demand(weight, near)
         visits = _visits(demand[1], p)
 
@@ -169,11 +169,6 @@ def _add(parts: list[Array]) -> Ints:
     for part in parts[1:]:
         parts[0] += part
     return parts[0]
-
-
-def _losses(weight: Floats, near: Nearest, p: int) -> Floats:
-    """What closing each site costs, were no other opened."""
-    return np.bincount(near.slot + 1, weight * (near.second - near.first), p + 1)[1:].astype(np.float64)
 
 
 def _visits(slot: Array, p: int) -> tuple[Array, Array]:
