@@ -1,0 +1,159 @@
+"""What this process may use: memory and processors, under the limits of the machine and the container."""
+
+from __future__ import annotations
+
+import ctypes
+import math
+import numbers
+import os
+import re
+import sys
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from gpu_pmedian.errors import InputError
+
+_SIZE = re.compile(r"(\d+\.?\d*|\.\d+)(e\+?\d{1,2})?\s*(?:([kmgt])(i?))?b?")
+_ROOT = Path("/")
+
+HEADROOM = 0.9
+"""The share of the free memory that is taken when no budget is given."""
+
+
+def parse_size(size: int | float | str) -> int:
+    """Return bytes for a number, or for text such as `8GB` (powers of 1,000) or `512MiB` (powers of 1,024)."""
+    value = math.nan
+    if isinstance(size, numbers.Real) and not isinstance(size, bool):
+        value = float(size)
+    elif isinstance(size, str) and (match := _SIZE.fullmatch(size.strip().lower())):
+        number, exponent, prefix, binary = match.groups("")
+        value = float(number + exponent) * (1024 if binary else 1000) ** " kmgt".index(prefix or " ")
+    if not 1 <= value < math.inf:
+        raise InputError(f"--memory is {size!r}; give a size such as 8GB or 512MB.")
+    return round(value)
+
+
+def format_size(size: float) -> str:
+    """Return text that `parse_size` reads, rounded up so that it is never too little."""
+    for unit, factor in ("TB", 1e12), ("GB", 1e9):
+        if size >= factor:
+            return f"{math.ceil(size / factor * 10) / 10:g}{unit}"
+    return f"{math.ceil(size / 1e6)}MB" if size >= 1e6 else f"{math.ceil(size)}B"
+
+
+def resident_bytes() -> int:
+    """Return the memory that this process holds now."""
+    import psutil
+
+    return int(psutil.Process().memory_info().rss)
+
+
+def budget(memory: int | str | None = None) -> int:
+    """Return the most that the whole process may hold: `--memory`, but never more than there is."""
+    held = resident_bytes()
+    if memory is None:
+        return held + int(HEADROOM * _free_bytes())
+    return min(parse_size(memory), held + _free_bytes())
+
+
+def require(needed: int, memory: int | str | None, work: str = "This problem") -> None:
+    """Refuse `work` unless the process may hold `needed` bytes in all."""
+    allowed = budget(memory)
+    if needed <= allowed:
+        return
+    least = format_size(needed * 1.03)  # the next run must not miss it by a few pages
+    if memory is not None and parse_size(memory) < needed:
+        given = format_size(parse_size(memory))
+        raise InputError(f"{work} needs at least {least} of memory, but --memory is {given}. Give --memory {least}.")
+    raise InputError(
+        f"{work} needs at least {least} of memory, but only {format_size(allowed)} is free for this process. "
+        "Free some, raise the container's limit, or use fewer candidates (a larger --grid)."
+    )
+
+
+def release_freed() -> None:
+    """Hand freed memory back to the system. glibc and Arrow otherwise keep it, and it counts as resident."""
+    if "pyarrow" in sys.modules:
+        sys.modules["pyarrow"].default_memory_pool().release_unused()
+    if (glibc := _glibc()) is not None:
+        glibc.malloc_trim(0)
+
+
+def thread_count(threads: int | None = None) -> int:
+    """Return `--threads`, or the processors that affinity and the container's quota leave this process."""
+    if threads is not None:
+        if isinstance(threads, bool) or not isinstance(threads, numbers.Integral) or threads < 1:
+            raise InputError(f"--threads is {threads!r}; give a whole number of at least 1.")
+        return int(threads)
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min([count, *(max(1, math.ceil(quota)) for quota in cpu_quotas())])
+
+
+def cpu_quotas(root: Path = _ROOT) -> Iterator[float]:
+    """Yield the processors that each control group around this process allows."""
+    for group in _control_groups("cpu", root):
+        words = _words(group / "cpu.max") or _words(group / "cpu.cfs_quota_us") + _words(group / "cpu.cfs_period_us")
+        if len(words) == 2 and words[0].isdigit():
+            yield int(words[0]) / int(words[1])
+
+
+def container_room(root: Path = _ROOT) -> Iterator[int]:
+    """Yield the bytes left in each control group around this process. Cached files count as free."""
+    for group in _control_groups("memory", root):
+        words = _words(group / "memory.stat")
+        stat = dict(zip(words[::2], words[1::2], strict=False))
+        used = sum(int(stat.get(key, 0)) for key in ("anon", "shmem"))
+        if "total_rss" in stat:  # version 1
+            used = sum(int(stat.get(key, 0)) for key in ("total_rss", "total_shmem"))
+        for name in "memory.max", "memory.high", "memory.limit_in_bytes":
+            yield from (int(word) - used for word in _words(group / name) if word.isdigit())
+
+
+def _free_bytes() -> int:
+    import psutil
+
+    return max(0, min([psutil.virtual_memory().available, *container_room(), *_rlimit_room()]))
+
+
+def _rlimit_room() -> Iterator[int]:
+    """`ulimit -v` and `-d` count reserved memory too, and each new thread reserves a stack and a heap."""
+    if not sys.platform.startswith("linux"):
+        return
+    import resource
+
+    import psutil
+
+    held = psutil.Process().memory_info()
+    for kind, used, per_thread in (resource.RLIMIT_AS, held.vms, 80 << 20), (resource.RLIMIT_DATA, held.data, 8 << 20):
+        limit = resource.getrlimit(kind)[0]
+        if limit != resource.RLIM_INFINITY:
+            yield limit - used - per_thread * thread_count()
+
+
+def _control_groups(controller: str, root: Path) -> Iterator[Path]:
+    """Yield the folders of this process's group and of those above it, in either version of cgroups."""
+    for line in _text(root / "proc/self/cgroup").splitlines():
+        _, controllers, path = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):
+            mount = root / "sys/fs/cgroup" / (controller if controllers else "")
+            own = Path(path.lstrip("/"))
+            yield from (mount / part for part in (own, *own.parents))
+
+
+def _text(path: Path) -> str:
+    try:
+        return path.read_text()
+    except OSError:
+        return ""
+
+
+def _words(path: Path) -> list[str]:
+    return _text(path).split()
+
+
+@cache
+def _glibc() -> Any:
+    library = ctypes.CDLL(None) if sys.platform.startswith("linux") else None
+    return library if hasattr(library, "malloc_trim") else None
