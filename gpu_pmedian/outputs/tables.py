@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpu_pmedian.arrays import Array, Bools, Floats
-from gpu_pmedian.model import Assignment, Outcome
+from gpu_pmedian.model import Assignment, Outcome, ProblemData
 
 FORMAT_VERSION = 1
 
@@ -72,6 +72,11 @@ def warnings(outcome: Outcome) -> list[str]:
     return [*outcome.warnings, *early, *([outcome.failure] if outcome.failure else [])]
 
 
+def counts(data: ProblemData) -> dict[str, int]:
+    """The size of the problem."""
+    return _plain({"demand_points": len(data.weights), "candidates": len(data.candidates.ids), **data.counts})
+
+
 def record(outcome: Outcome) -> dict[str, Any]:
     """The content of `result.json`, in plain Python types and with no NaN or infinity."""
     data = outcome.data
@@ -100,7 +105,7 @@ def record(outcome: Outcome) -> dict[str, Any]:
             "trips": trips(outcome.best, data.weights),
             "access_m": _access(outcome),
             "existing": _existing(outcome),
-            "counts": {"demand_points": len(data.weights), "candidates": len(data.candidates.ids), **data.counts},
+            "counts": counts(data),
             "seconds": outcome.seconds,
             "warnings": warnings(outcome),
         }
@@ -112,7 +117,11 @@ def _access(outcome: Outcome) -> dict[str, Any] | None:
     if data.access_metres is None:
         return None
     metres, weight = data.access_metres[data.weights > 0], data.weights[data.weights > 0]
-    return {"mean": np.average(metres, weights=weight), "longest": metres.max(), "counted": data.access_cost is not None}
+    return {
+        "mean": np.average(metres, weights=weight),
+        "longest": metres.max(),
+        "counted": data.access_cost is not None,
+    }
 
 
 def _existing(outcome: Outcome) -> dict[str, Any] | None:

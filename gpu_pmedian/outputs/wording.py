@@ -29,7 +29,9 @@ def proof(result: Record) -> str:
     if result["method"] == "evaluate":
         return "These sites were given. They have been scored, and not compared with any others."
     if result["gap"] is None:
-        return f"Not proven: method {result['method']} gives no bound, so better sites may exist. Method auto gives one."
+        return (
+            f"Not proven: method {result['method']} gives no bound, so better sites may exist. Method auto gives one."
+        )
     rivals = f"no choice of {result['p']:,} among the {count_text(result['counts']['candidates'], 'candidate')}"
     rules = ["keeps the existing sites"] if result["existing"] else []
     if result["max_cost"] is not None:

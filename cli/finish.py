@@ -1,0 +1,102 @@
+"""How `demo`, `solve` and `evaluate` run and end: the files, the summary and the exit status."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from gpu_pmedian.outputs import wording
+from gpu_pmedian.outputs.files import check_directory
+from gpu_pmedian.outputs.text import cost_text, number, printable
+from gpu_pmedian_cli import signals
+from gpu_pmedian_cli.progress import reporting, say
+
+if TYPE_CHECKING:
+    from gpu_pmedian.model import Progress
+    from gpu_pmedian.problem import Problem
+    from gpu_pmedian.solution import Solution
+
+LISTED_SITES = 25
+
+
+def command_line() -> str:
+    """The running command, quoted for a shell."""
+    return shlex.join(["gpu-pmedian", *(click.get_current_context().obj or ())])
+
+
+def answer(
+    load: Callable[[], Problem],
+    work: Callable[[Problem, Callable[[Progress], None]], Solution],
+    inputs: Sequence[Path],
+    out: Path | None,
+    as_json: bool,
+    quiet: bool,
+) -> int:
+    """Check `out`, load the problem, work on it, write and print the result, and return the exit status."""
+    from gpu_pmedian.model import Progress
+    from gpu_pmedian.outputs.result import NAMES, save
+
+    if out is not None:
+        check_directory(out, NAMES, inputs)
+    solution, written = None, []
+    try:
+        with reporting(quiet) as report:
+            report(Progress("reading"))
+            problem = load()
+            solution = work(problem, report)
+            with signals.held():
+                if "costs" in problem._cache:  # the maps get the memory that the costs had
+                    problem._cache.pop("costs")[1].close()
+                if out is not None:
+                    report(Progress("writing", solution.mean_cost, solution.gap))
+                    written = save(solution._outcome, out, command_line(), inputs)
+    finally:
+        if solution is not None:  # even if it could not be saved
+            with signals.held():
+                _print(solution.to_dict(), as_json, quiet)
+    if written and not quiet:
+        say(f"Wrote {', '.join(written)} in {out}")
+    if solution._outcome.interrupted or signals.received():
+        return 130
+    return 1 if solution._outcome.failure else 0
+
+
+def summary(result: dict[str, Any]) -> str:
+    """The result for a reader."""
+    trips, unit = result["trips"], result["unit"]
+    figures = [[name, cost_text(trips[key], unit)] for key, name in wording.TRIP_NAMES.items()]
+    figures.append(["Objective", number(result["objective"])])
+    if result["lower_bound"] is not None:
+        figures.append(["Lower bound", number(result["lower_bound"])])
+    parts = [f"{wording.title(result)}\n{wording.proof(result)}", _columns(figures)]
+    if result["existing"]:
+        header, rows = wording.comparison(result)
+        parts.append(_columns([header, *rows]))
+    header, rows = wording.site_table(result)
+    parts.append(_columns([header, *rows[:LISTED_SITES]], left=2))
+    if len(rows) > LISTED_SITES:
+        parts[-1] += f"\n  and {len(rows) - LISTED_SITES:,} more; --out and --json list them all"
+    parts.append(f"{wording.access(result)}\n{wording.run(result)}".strip())
+    return "\n\n".join(parts)
+
+
+def _print(result: dict[str, Any], as_json: bool, quiet: bool) -> None:
+    from gpu_pmedian.outputs.result import to_json
+
+    if as_json:
+        click.echo(to_json(result))
+    elif not quiet:
+        click.echo(summary(result))
+    for warning in result["warnings"]:
+        say(f"Warning: {warning}")
+
+
+def _columns(rows: list[list[str]], left: int = 1) -> str:
+    """Align a table: its first columns to the left, and the figures to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    formats = [f"{'<' if position < left else '>'}{width}" for position, width in enumerate(widths)]
+    return "\n".join("  " + "  ".join(map(format, map(printable, row), formats)).rstrip() for row in rows)
