@@ -1,0 +1,58 @@
+"""Runs SCIP quietly, repeatably, and so that Ctrl-C reaches it."""
+
+from __future__ import annotations
+
+import ctypes
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
+from typing import Any
+
+NO_LIMIT = 1e20
+"""SCIP's infinity."""
+
+
+def new_model() -> Any:
+    """Return an empty `pyscipopt.Model` that prints nothing and leaves signals to Python."""
+    from pyscipopt import Model
+
+    model = Model()
+    model.hideOutput()
+    model.setParam("misc/catchctrlc", False)
+    model.setParam("misc/usesymmetry", 0)  # slow on long rows, and unsound once constraints come lazily
+    model.setParam("timing/clocktype", 2)  # wall clock
+    return model
+
+
+def optimize(model: Any, seconds: float) -> None:
+    """Solve for at most about this long.
+
+    SCIP runs on another thread without the GIL, since Python handles signals only on the main one. An
+    exception raised here, such as KeyboardInterrupt, is passed on once SCIP has stopped, so the caller may
+    still read the model's solution and bound.
+    """
+    model.setParam("limits/time", min(model.getSolvingTime() + max(seconds, 0.0), NO_LIMIT))
+    with ThreadPoolExecutor(1, thread_name_prefix="scip") as pool:
+        solving = pool.submit(model.optimizeNogil)
+        try:
+            while not solving.done():
+                wait([solving], 0.1)
+        finally:
+            while not solving.done():  # asked repeatedly, because SCIP clears the request as it starts
+                with suppress(KeyboardInterrupt):
+                    _interrupt(model)
+                    wait([solving], 0.02)
+    solving.result()
+
+
+def _interrupt(model: Any) -> None:
+    """Ask SCIP to stop, also in the middle of a linear programme, for which PySCIPOpt has no method."""
+    from pyscipopt import SCIP_STAGE, scip
+
+    stage = model.getStage()
+    if stage in (SCIP_STAGE.PRESOLVING, SCIP_STAGE.SOLVING):
+        model.interruptSolve()
+    if stage == SCIP_STAGE.SOLVING:
+        with suppress(OSError, AttributeError):  # without the symbol, the programme is finished first
+            unwrap = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+            pointer = unwrap(("PyCapsule_GetPointer", ctypes.pythonapi))(model.to_ptr(False), b"scip")
+            ctypes.CDLL(scip.__file__).SCIPinterruptLP(ctypes.c_void_p(pointer), 1)
