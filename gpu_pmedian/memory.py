@@ -4,16 +4,22 @@ from __future__ import annotations
 
 import ctypes
 import math
+import mmap
 import numbers
 import os
 import re
+import shutil
 import sys
+import tempfile
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gpu_pmedian.errors import InputError
+
+if TYPE_CHECKING:
+    from gpu_pmedian.arrays import Array
 
 _SIZE = re.compile(r"(\d+\.?\d*|\.\d+)(e\+?\d{1,2})?\s*(?:([kmgt])(i?))?b?")
 _ROOT = Path("/")
@@ -50,6 +56,18 @@ def resident_bytes() -> int:
     return int(psutil.Process().memory_info().rss)
 
 
+def peak_bytes() -> int:
+    """Return the most that this process has held so far, where the system says."""
+    found = re.search(r"VmHWM:\s*(\d+) kB", _text(_ROOT / "proc/self/status"))
+    return int(found[1]) * 1024 if found else resident_bytes()
+
+
+def check_budget(memory: int | str | None) -> None:
+    """Refuse a `--memory` that is no size, before any file is read. What is too little shows only afterwards."""
+    if memory is not None:
+        parse_size(memory)
+
+
 def budget(memory: int | str | None = None) -> int:
     """Return the most that the whole process may hold: `--memory`, but never more than there is."""
     held = resident_bytes()
@@ -63,7 +81,8 @@ def require(needed: int, memory: int | str | None, work: str = "This problem") -
     allowed = budget(memory)
     if needed <= allowed:
         return
-    least = format_size(needed * 1.03)  # the next run must not miss it by a few pages
+    # Reading the input may have taken more than the work will, and the next run must not miss by a few pages.
+    least = format_size(max(needed, peak_bytes()) * 1.05)
     if memory is not None and parse_size(memory) < needed:
         given = format_size(parse_size(memory))
         raise InputError(f"{work} needs at least {least} of memory, but --memory is {given}. Give --memory {least}.")
@@ -79,6 +98,30 @@ def release_freed() -> None:
         sys.modules["pyarrow"].default_memory_pool().release_unused()
     if (glibc := _glibc()) is not None:
         glibc.malloc_trim(0)
+
+
+def drop_pages(array: Any) -> None:
+    """Stop counting the pages of a memory-mapped array as resident. They stay in the system's file cache."""
+    while array is not None and not isinstance(array, mmap.mmap):
+        if getattr(array, "mode", None) == "c":  # copy-on-write: its changes would be lost
+            return
+        array = getattr(array, "base", None)
+    if array is not None and hasattr(mmap, "MADV_DONTNEED"):
+        array.madvise(mmap.MADV_DONTNEED)
+
+
+def disk_array(shape: tuple[int, ...], dtype: Any) -> Array:
+    """Return an array of zeros in a temporary file that vanishes with it."""
+    import numpy as np
+
+    size, folder = math.prod(shape) * np.dtype(dtype).itemsize, tempfile.gettempdir()
+    if size > (free := shutil.disk_usage(folder).free):
+        raise InputError(
+            f"The costs need {format_size(size)} of temporary space, but {folder} has {format_size(free)}. "
+            "Set TMPDIR to a larger disk, or give the matrix as a .npy file, which is read in place."
+        )
+    with tempfile.TemporaryFile() as file:
+        return np.memmap(file, dtype, "w+", shape=shape)
 
 
 def thread_count(threads: int | None = None) -> int:
