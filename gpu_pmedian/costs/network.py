@@ -1,0 +1,166 @@
+"""Costs along a directed network."""
+
+from __future__ import annotations
+
+import threading
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gpu_pmedian.arrays import LANES, Array, Floats, Ints, block_count
+from gpu_pmedian.costs.curve import compact_order, order_by_costs
+from gpu_pmedian.costs.source import Source
+from gpu_pmedian.costs.sweep import Plan, neighbourhood_ranks, plan_sweep, sweep
+from gpu_pmedian.network.hierarchy import Hierarchy, build_hierarchy
+from gpu_pmedian.network.reduction import ReducedGraph, reduce_graph
+
+EXACT_IN_FLOAT32 = 2.0**24
+"""Whole numbers up to this are float32 numbers."""
+
+SAFE_IN_FLOAT32 = 1e37
+
+
+class _Network:
+    """The preprocessing that all selections share. Each stage runs once, when first needed."""
+
+    def __init__(self, nodes: int, tail: Ints, head: Ints, cost: Floats, origins: Ints, targets: Ints) -> None:
+        self._given: Any = (nodes, tail, head, cost, origins, targets)
+        self._reduced: ReducedGraph | None = None
+        self._hierarchy: Hierarchy | None = None
+        self._ranks: Ints | None = None
+        self.lock = threading.RLock()
+        self.integral = all(np.array_equal(part, np.floor(part)) for part in (cost[:100], cost))
+        self._total = float(cost.sum())
+
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(np.float32) if self._fits_float32(self._total) else self.hierarchy().up_cost.dtype
+
+    def _fits_float32(self, cost: float) -> bool:
+        return cost <= (EXACT_IN_FLOAT32 if self.integral else SAFE_IN_FLOAT32)
+
+    def reduced(self) -> ReducedGraph:
+        with self.lock:
+            if self._reduced is None:
+                self._reduced = reduce_graph(*self._given) if self._given else self.hierarchy().as_graph()
+                self._given = None
+            return self._reduced
+
+    def hierarchy(self) -> Hierarchy:
+        with self.lock:
+            if self._hierarchy is None:
+                exact = build_hierarchy(self.reduced())
+                narrow = self._fits_float32(min(self._total, exact.cost_bound))
+                self._hierarchy = exact.rounded(np.dtype(np.float32)) if narrow else exact
+            return self._hierarchy
+
+    def ranks(self) -> Ints:
+        with self.lock:
+            if self._ranks is None:
+                self._ranks = neighbourhood_ranks(self.hierarchy())
+            return self._ranks
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_hierarchy": self.hierarchy(), "integral": self.integral, "_total": self._total}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _given=None, _reduced=None, _ranks=None, lock=threading.RLock())
+
+
+class NetworkSource:
+    """Shortest-path costs from each origin node to each target node. See `costs.source.Source`.
+
+    Arcs go from `tail` to `head`, and may be parallel or cost nothing. Nodes may repeat among the origins and the
+    targets. Shortcuts are summed in float64 and rounded once. A pickle holds the hierarchy, and not the network.
+    """
+
+    def __init__(
+        self,
+        nodes: int,
+        tail: Ints,
+        head: Ints,
+        cost: Floats,
+        origins: Ints,
+        targets: Ints,
+        origin_xy: Floats | None = None,
+    ) -> None:
+        ends = [np.asarray(indices) for indices in (tail, head, origins, targets)]
+        cost = np.asarray(cost, np.float64)
+        # The kernels check no index, and a negative cost would give wrong answers without a sign.
+        if any(len(indices) and not 0 <= indices.min() <= indices.max() < nodes for indices in ends):
+            raise ValueError(f"Node numbers must lie between 0 and {nodes - 1}.")
+        if not (len(tail) == len(head) == len(cost) and cost.min(initial=0) >= 0):
+            raise ValueError("Each arc needs a tail, a head and a cost of 0 or more.")
+        tail, head, origins, targets = (i if i.dtype.kind == "i" else i.astype(np.int64) for i in ends)
+        self._network = _Network(int(nodes), tail, head, cost, origins, targets)
+        self._rows: Ints = np.arange(len(origins), dtype=np.int32)
+        self._candidates: Ints = np.arange(len(targets), dtype=np.int32)
+        self._xy = None if origin_xy is None else np.asarray(origin_xy)
+        self._plans: list[Plan] = []  # at most one; a list, so that selections of rows share it
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self._rows), len(self._candidates)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self._network.dtype()
+
+    @property
+    def integral(self) -> bool:
+        return self._network.integral
+
+    @property
+    def cost_bound(self) -> float:
+        return self._network.hierarchy().cost_bound
+
+    def reduced(self) -> ReducedGraph:
+        """Return a small graph with this selection's costs, for another shortest-path engine."""
+        graph = self._network.reduced()
+        return replace(graph, origins=graph.origins[self._rows], targets=graph.targets[self._candidates])
+
+    def hierarchy(self) -> Hierarchy:
+        """Return the hierarchy, with this selection's origins and targets, and costs of `dtype`."""
+        whole = self._network.hierarchy()
+        return replace(whole, origins=whole.origins[self._rows], targets=whole.targets[self._candidates])
+
+    def order(self) -> Ints:
+        if self._xy is not None:
+            return compact_order(self._xy[self._rows])
+        return order_by_costs(self.shape, lambda pivots: self.select(candidates=pivots)._dense())
+
+    def select(self, rows: Ints | None = None, candidates: Ints | None = None) -> NetworkSource:
+        chosen = object.__new__(NetworkSource)
+        vars(chosen).update(vars(self))
+        if rows is not None:
+            chosen._rows = self._rows[rows]
+        if candidates is not None:
+            chosen._candidates, chosen._plans = self._candidates[candidates], []
+        return chosen
+
+    def fill(self, first_block: int, cost: Array, low: Array) -> None:
+        hierarchy = self._network.hierarchy()
+        rows = self._rows[first_block * LANES : (first_block + len(cost)) * LANES]
+        sweep(hierarchy, self._plan(), hierarchy.origins[rows], cost, low)
+
+    def _plan(self) -> Plan:
+        with self._network.lock:
+            if not self._plans:
+                hierarchy = self._network.hierarchy()
+                self._plans.append(plan_sweep(hierarchy, self._network.ranks(), hierarchy.targets[self._candidates]))
+            return self._plans[0]
+
+    def _dense(self) -> Array:
+        rows, candidates = self.shape
+        cost = np.empty((block_count(rows), candidates, LANES), self.dtype)
+        self.fill(0, cost, np.empty(cost.shape[:2], self.dtype))
+        return cost.transpose(0, 2, 1).reshape(-1, candidates)[:rows]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_plans": []}
+
+
+def warm(source: Source) -> None:
+    """Do a network's preprocessing now instead of at its first use. Other sources have none."""
+    if isinstance(source, NetworkSource):
+        source._plan()

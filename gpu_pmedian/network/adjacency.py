@@ -1,0 +1,99 @@
+"""A directed graph from which nodes can be taken out, for reduction and contraction.
+
+Each node has one *link* per neighbour, holding the cost of both directions (infinite where there is no arc), so
+a two-way road takes no more room than a one-way street. A node's links lie together in a shared pool.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gpu_pmedian.arrays import Array, Floats, Ints
+from gpu_pmedian.jit import helper, kernel
+
+NODE = np.dtype([("start", np.int64), ("size", np.int32), ("room", np.int32)], align=True)
+LINK = np.dtype([("other", np.int32), ("hops", np.float32), ("out", np.float64), ("back", np.float64)], align=True)
+
+ARCS_PER_CALL = 1 << 20
+"""Arcs converted to the kernel's types at a time."""
+
+
+class Adjacency:
+    """The graph of some arcs, without loops, and with the cheapest of parallel arcs."""
+
+    def __init__(self, count: int, tail: Ints, head: Ints, cost: Floats) -> None:
+        # Exact for two-way roads and for the inside of a one-way street; other nodes move when they overflow.
+        room = np.maximum(np.maximum(np.bincount(tail, minlength=count), np.bincount(head, minlength=count)), 2)
+        self.nodes = np.zeros(count, NODE)
+        self.nodes["room"], self.nodes["start"] = room, room.cumsum() - room
+        self.used = np.array([room.sum()], np.int64)  # an array, so that kernels can raise it
+        self.links = np.empty(int(1.5 * self.used[0]), LINK)
+        done = 0
+        while done < len(tail):
+            part = slice(done, done + ARCS_PER_CALL)
+            ends = [np.require(end[part], np.int32, "CW") for end in (tail, head)]
+            added = _add_arcs(self.nodes, self.links, self.used, *ends, np.require(cost[part], np.float64, "CW"))
+            if added < len(ends[0]):
+                self.grow()
+            done += added
+
+    def grow(self) -> None:
+        """Double the pool. A kernel that lacks room stops early, and is called again after this."""
+        links = np.empty(2 * len(self.links), LINK)
+        links[: self.used[0]] = self.links[: self.used[0]]
+        self.links = links
+
+    def links_of(self, nodes: Ints) -> tuple[Ints, Array]:
+        """Return the links of these nodes in turn, after the position in `nodes` that each belongs to."""
+        size = self.nodes["size"][nodes]
+        owner = np.repeat(np.arange(len(nodes), dtype=np.int32), size)
+        shift = self.nodes["start"][nodes] - (size.cumsum() - size)
+        return owner, self.links.take(np.arange(len(owner)) + shift[owner])
+
+
+@helper
+def add_link(nodes: Array, links: Array, used: Ints, a: int, b: int, out: float, back: float, hops: float) -> None:
+    """Lower the costs in a's link to b, or make that link. The pool must have room for twice a's links."""
+    node = nodes[a]
+    for k in range(node.start, node.start + node.size):
+        link = links[k]
+        if link.other == b:
+            if out < link.out:
+                link.out, link.hops = out, hops
+            if back < link.back:
+                link.back, link.hops = back, hops
+            return
+    if node.size == node.room:
+        for k in range(node.size):
+            links[used[0] + k] = links[node.start + k]
+        node.start = used[0]
+        node.room *= 2
+        used[0] += node.room
+    link = links[node.start + node.size]
+    link.other, link.hops, link.out, link.back = b, hops, out, back
+    node.size += 1
+
+
+@helper
+def detach(nodes: Array, links: Array, v: int) -> None:
+    """Take v out of its neighbours' links. Its own stay as they are."""
+    for k in range(nodes[v].start, nodes[v].start + nodes[v].size):
+        neighbour = nodes[links[k].other]
+        at = neighbour.start
+        while links[at].other != v:
+            at += 1
+        neighbour.size -= 1
+        links[at] = links[neighbour.start + neighbour.size]
+
+
+@kernel
+def _add_arcs(nodes: Array, links: Array, used: Ints, tail: Ints, head: Ints, cost: Floats) -> int:
+    """Return how many arcs were added before the pool ran short."""
+    for k in range(len(tail)):
+        a, b = tail[k], head[k]
+        if used[0] + 2 * (nodes[a].room + nodes[b].room) > len(links):
+            return k
+        if a != b and cost[k] < np.inf:
+            add_link(nodes, links, used, a, b, cost[k], np.inf, 1.0)
+            add_link(nodes, links, used, b, a, np.inf, cost[k], 1.0)
+    return len(tail)
