@@ -1,0 +1,152 @@
+"""The map: catchments, roads, people and sites, with a scale bar and a legend."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path as Outline
+from matplotlib.patheffects import withStroke
+
+from gpu_pmedian.arrays import Bools, Floats
+from gpu_pmedian.outputs import wording
+from gpu_pmedian.outputs.scene import EXISTING_COLOUR, NEW_COLOUR, PEOPLE_COLOUR, ROAD_COLOURS, TINTS, Scene
+from gpu_pmedian.outputs.text import cost_text, number, plot_label
+
+NUMBERED_SITES = 99
+"""Up to this many sites carry their number in the table of sites."""
+
+_INK = "#1c2733"
+_ROAD_WIDTHS = (0.9, 0.5, 0.25)  # points, by tier
+_INCHES, _LEAST_WIDTH, _ABOVE, _BELOW, _BESIDE = 9.0, 7.0, 0.75, 0.65, 0.2
+_DOT_SIZES = 16
+_VERTICES_AT_ONCE = 20_000  # Agg's memory grows with the length of a path
+
+
+def write_map(scene: Scene, result: wording.Record, path: Path) -> None:
+    """Write a PNG, without touching pyplot's state or needing a screen."""
+    figure = Figure(dpi=200, facecolor="white")
+    canvas = FigureCanvasAgg(figure)
+    plot(scene, result, _page(figure, scene))
+    canvas.print_png(path, pil_kwargs={"compress_level": 2})
+
+
+def plot(scene: Scene, result: wording.Record, ax: Axes | None) -> Axes:
+    """Draw on these axes, or on a new pyplot figure."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = _page(pyplot.figure(), scene)
+    ax.set(xlim=scene.box[:, 0], ylim=scene.box[:, 1], xticks=[], yticks=[], facecolor="#fbfbfa", aspect="equal")
+    ax.spines[:].set_color("#c5cbd2")
+    points = max(ax.get_position().size * ax.figure.bbox.size) * 72 / ax.figure.dpi  # along the longer side
+    layers = [_catchments(ax, scene), _roads(ax, scene), _people(ax, scene, points), _sites(ax, scene)]
+    ax.legend(
+        handles=[entry for layer in reversed(layers) for entry in layer],
+        loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4, frameon=False, fontsize=9, labelcolor=_INK,
+    )  # fmt: skip
+    _scale_bar(ax, scene)
+    mean, longest = (cost_text(result["trips"][key], result["unit"]) for key in ("mean", "longest"))
+    ax.set_title(plot_label(wording.title(result), 100), loc="left", pad=23, size=13, weight="bold", color=_INK)
+    subtitle = plot_label(f"Mean trip {mean}, longest {longest}; {wording.verdict(result)}", 100)
+    ax.annotate(subtitle, (0, 1), (0, 8), "axes fraction", "offset points", size=10, color="#4c5865")
+    return ax
+
+
+def _page(figure: Figure, scene: Scene) -> Axes:
+    """Size the figure to the map, with room for the title and the legend."""
+    extent = scene.box[1] - scene.box[0]
+    inches = extent / extent.max() * _INCHES
+    width, height = max(inches[0] + 2 * _BESIDE, _LEAST_WIDTH), inches[1] + _ABOVE + _BELOW
+    figure.set_size_inches(width, height)
+    ax = figure.add_axes((_BESIDE / width, _BELOW / height, 1 - 2 * _BESIDE / width, inches[1] / height))
+    ax.set_adjustable("datalim")
+    return ax
+
+
+def _outline(xy: Floats, first: Bools) -> Outline:
+    return Outline(xy, np.where(first, Outline.MOVETO, Outline.LINETO))
+
+
+def _catchments(ax: Axes, scene: Scene) -> list[Artist]:
+    xy, first, site = scene.rings()
+    for tint in np.unique(scene.tint[site]):
+        mine = scene.tint[site] == tint
+        ax.add_artist(PathPatch(_outline(xy[mine], first[mine]), fc=TINTS[tint], ec="white", lw=0.8, zorder=1))
+    return [Patch(fc=TINTS[0], ec="#aeb4bb", lw=0.5, label="Catchment")] if len(xy) else []
+
+
+def _roads(ax: Axes, scene: Scene) -> list[Artist]:
+    if scene.roads is None:
+        return []
+    for tier, (colour, width) in reversed(list(enumerate(zip(ROAD_COLOURS, _ROAD_WIDTHS, strict=True)))):
+        strokes = scene.roads.take(scene.roads.tier == tier)
+        for at in range(0, len(strokes.xy), _VERTICES_AT_ONCE):
+            part = slice(at, at + _VERTICES_AT_ONCE + 1)
+            outline = _outline(strokes.xy[part], np.r_[True, strokes.first[part][1:]])
+            ax.add_artist(PathPatch(outline, fill=False, ec=colour, lw=width, zorder=2, snap=False, joinstyle="bevel"))
+    return [Line2D([], [], color=ROAD_COLOURS[0], lw=1, label="Roads")]
+
+
+def _people(ax: Axes, scene: Scene, points: float) -> list[Artist]:
+    """A dot's area follows its weight. Dots of one size are stamped, which is much quicker than a scatter."""
+    full, diameter = scene.full_weight(), 2 * scene.dot_radius() * points
+    if not diameter:
+        return []
+    style: dict[str, Any] = {"ls": "", "marker": "o", "mew": 0, "color": PEOPLE_COLOUR, "alpha": 0.6, "zorder": 3}
+    size = np.ceil(np.sqrt(np.minimum(scene.weights / full, 4)) * _DOT_SIZES)
+    for step in np.unique(size[size > 0]):
+        xy = scene.demand[size == step]
+        ax.add_artist(Line2D(*xy.T, ms=max(0.7, diameter * step / _DOT_SIZES), snap=False, **style))
+    shown = [full] if len(np.unique(size[size > 0])) == 1 else [_round_down(full), _round_down(full) / 10]
+    return [Line2D([], [], ms=diameter * math.sqrt(w / full), label=f"Demand of {number(w)}", **style) for w in shown]
+
+
+def _sites(ax: Axes, scene: Scene) -> list[Artist]:
+    known, numbered = np.isfinite(scene.sites).all(axis=1), len(scene.sites) <= NUMBERED_SITES
+    size = (13 if len(known) <= 25 else 10) if numbered else max(2.0, 80 / math.sqrt(len(known)))
+    entries: list[Artist] = []
+    for chosen, marker, colour, label in (
+        (known & ~scene.existing, "o", NEW_COLOUR, "New site" if scene.existing.any() else "Site"),
+        (known & scene.existing, "s", EXISTING_COLOUR, "Existing site"),
+    ):
+        if chosen.any():
+            style: dict[str, Any] = {"ls": "", "marker": marker, "color": colour, "mec": "white"}
+            ax.add_artist(Line2D(*scene.sites[chosen].T, ms=size, mew=size / 13, zorder=4, **style))
+            entries.append(Line2D([], [], ms=9, label=label, **style))
+    for site in np.flatnonzero(known & numbered):
+        x, y = scene.sites[site]
+        ax.text(
+            x, y, str(site + 1), size=0.53 * size, weight="bold", color="white",
+            ha="center", va="center_baseline", zorder=5, clip_on=True,
+        )  # fmt: skip
+    return entries
+
+
+def _scale_bar(ax: Axes, scene: Scene) -> None:
+    metres, (width, height) = scene.plane.metres, scene.box[1] - scene.box[0]
+    length = _round_down(width * (metres or 1) / 4)
+    label = number(length) + (" units" if metres is None else " m")
+    if metres is not None and length >= 1000:
+        label = f"{number(length / 1000)} km"
+    right, y = scene.box[1, 0] - 0.04 * width, scene.box[0, 1] + 0.025 * height
+    left, halo = right - length / (metres or 1), [withStroke(linewidth=3, foreground="white")]
+    ax.add_artist(Line2D([left, right], [y, y], color=_INK, lw=1.5, marker="|", mew=1.5, path_effects=halo, zorder=6))
+    ax.annotate(
+        label, ((left + right) / 2, y), (0, 5), textcoords="offset points",
+        ha="center", size=9, color=_INK, path_effects=halo, zorder=6,
+    )  # fmt: skip
+
+
+def _round_down(value: float) -> float:
+    """The largest of ... 1, 2, 5, 10, 20 ... that is at most `value`."""
+    power = 10.0 ** math.floor(math.log10(value))
+    return max(step * power for step in (0.5, 1, 2, 5) if step * power <= value)

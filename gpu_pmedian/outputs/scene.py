@@ -1,0 +1,98 @@
+"""What the map and the report both draw, worked out once, in one flat system."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+
+from gpu_pmedian.arrays import Array, Bools, Floats, Ints
+from gpu_pmedian.model import Outcome, ProblemData
+from gpu_pmedian.outputs.catchments import catchments
+from gpu_pmedian.outputs.plane import Plane, choose_plane, convert
+from gpu_pmedian.outputs.strokes import Strokes, thin
+from gpu_pmedian.outputs.tables import is_existing
+
+TINTS = ("#cfe3f3", "#fbe6bd", "#d5ecd0", "#ead9ee", "#fad9d2", "#cdeceb", "#eeeec0", "#dcdcf5")
+ROAD_COLOURS = ("#59626d", "#858e98", "#aeb4bb")  # by tier
+PEOPLE_COLOUR, NEW_COLOUR, EXISTING_COLOUR = "#24508f", "#d1341f", "#1c2733"
+ROAD_VERTICES = 200_000
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Coordinates are in `plane`, and NaN where unknown."""
+
+    plane: Plane
+    box: Floats  # [low, high] x [x, y]: all demand and sites, and a margin
+    demand: Floats  # [demand, 2]
+    weights: Floats
+    sites: Floats  # [sites, 2]
+    existing: Bools  # [sites]
+    catchments: Array  # [sites] MultiPolygon or None
+    tint: Ints  # [sites] position in `TINTS`; neighbours differ
+    roads: Strokes | None
+
+    def rings(self) -> tuple[Floats, Bools, Ints]:
+        """The catchments' vertices, which of them begin a ring, and their sites. Holes run the other way round."""
+        polygons, site = shapely.get_parts(shapely.normalize(self.catchments), return_index=True)
+        rings, polygon = shapely.get_rings(polygons, return_index=True)
+        xy, ring = shapely.get_coordinates(rings, return_index=True)
+        return xy, np.diff(ring, prepend=-1) > 0, site[polygon[ring]]
+
+    def full_weight(self) -> float:
+        """The weight that gets a full-sized dot. Heavier points are too few to set the scale."""
+        return float(np.quantile(self.weights[self.weights > 0], 0.995))
+
+    def dot_radius(self) -> float:
+        """The radius of a full-sized dot, as a share of the box's longer side, such that crowds stay readable."""
+        known = np.isfinite(self.demand).all(axis=1)
+        if not known.any():
+            return 0.0
+        cells = (self.demand[known] - self.box[0]) / (self.box[1] - self.box[0]).max() * 50
+        ink = np.bincount((cells.astype(int) @ [1, 51]), np.minimum(self.weights[known] / self.full_weight(), 1))
+        return float(np.clip(np.sqrt(0.9 / 50**2 / np.pi / (ink.max() or 1)), 0.0004, 0.006))
+
+
+def make_scene(outcome: Outcome) -> Scene:
+    """Needs a place for at least one demand point or site."""
+    data, best = outcome.data, outcome.best
+    demand = np.full((len(data.weights), 2), np.nan) if data.demand.xy is None else data.demand.xy
+    sites = np.full((len(best.sites), 2), np.nan) if data.candidates.xy is None else data.candidates.xy[best.sites]
+    plane = choose_plane(data, np.r_[demand, sites])
+    demand, sites = convert(demand, data.crs, plane.crs), convert(sites, data.crs, plane.crs)
+    box = _box(np.r_[demand, sites])
+    shapes, neighbours = catchments(demand, best.slot, len(sites))
+    tint = _tints(len(sites), neighbours)
+    return Scene(plane, box, demand, data.weights, sites, is_existing(outcome), shapes, tint, _roads(data, plane, box))
+
+
+def _box(xy: Floats) -> Floats:
+    low, high = np.nanmin(xy, axis=0), np.nanmax(xy, axis=0)
+    longer = float((high - low).max()) or 1.0
+    half = np.maximum(high - low, 0.45 * longer) / 2 + 0.05 * longer
+    return np.array([(low + high) / 2 - half, (low + high) / 2 + half])
+
+
+def _roads(data: ProblemData, plane: Plane, box: Floats) -> Strokes | None:
+    if data.roads is None:
+        return None
+    roads = replace(data.roads, xy=convert(data.roads.xy, data.roads.crs, plane.crs))
+    margin = (box[1] - box[0]).max() / 2  # the report's window is wider than the box
+    return thin(roads, box + np.array([[-margin], [margin]]), ROAD_VERTICES)
+
+
+def _tints(count: int, pairs: Ints) -> Ints:
+    """Colour the sites with most neighbours first, each with the tint that is rarest around it, then overall."""
+    neighbours = defaultdict(list)
+    for one, other in pairs.tolist():
+        neighbours[one].append(other)
+        neighbours[other].append(one)
+    tint, used = [-1] * count, [0] * len(TINTS)
+    for site in sorted(range(count), key=lambda site: -len(neighbours[site])):
+        around = [tint[other] for other in neighbours[site]]
+        tint[site] = min((around.count(choice), used[choice], choice) for choice in range(len(TINTS)))[-1]
+        used[tint[site]] += 1
+    return np.array(tint)
