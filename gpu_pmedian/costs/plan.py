@@ -1,0 +1,111 @@
+"""Divides the memory budget between the costs, the methods and everything else."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from gpu_pmedian import memory
+from gpu_pmedian.arrays import LANES, block_count
+from gpu_pmedian.backends.protocol import Device
+from gpu_pmedian.costs.composed import tile_bytes
+from gpu_pmedian.costs.source import Source
+from gpu_pmedian.errors import InputError
+
+CORE_BYTES = 1 << 30
+HOST_BYTES = 1 << 31
+"""What the methods get unless the budget forces less, so that it seldom changes their course."""
+
+LATE_BYTES = 200 << 20
+"""For what comes later: compiling the methods, SCIP's library, and memory that the allocator holds on to."""
+
+BATCH_BYTES = 64 << 20
+"""Tiles computed at a time, per thread. More would gain nothing."""
+
+DEVICE_BATCH_BYTES = 1 << 30
+
+RESIDENT_BYTES = 10_000_000_000
+"""A larger matrix is not kept whole on the host: touching that much new memory takes longer than recomputing."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Bytes for each purpose."""
+
+    core: int  # the methods' compact copies, on the device
+    host: int  # the methods' own, on the host
+    kept: int | None = None  # for near tiles; None if every tile is kept
+    batch: int = 0  # for tiles that are computed, used and dropped
+
+
+class Needs:
+    """The least that a matrix of this shape takes, by purpose."""
+
+    def __init__(self, source: Source, threads: int) -> None:
+        blocks, count, tile = block_count(source.shape[0]), source.shape[1], tile_bytes(source.dtype)
+        lanes = blocks * LANES
+        self.block = count * tile
+        self.dense = blocks * self.block
+        self.core = min(CORE_BYTES, (16 << 20) + 128 * blocks * tile)
+        self.host = min(HOST_BYTES, 2 * self.core)
+        # A sweep has a tile's worth of labels for each node, and about two nodes for each row and candidate.
+        self.scratch = threads * (2 * (lanes + count) * tile + 64 * count)
+        self.vectors = LATE_BYTES + 500 * lanes + 200 * count
+
+
+def make_plan(source: Source, device: Device, threads: int, given: int | str | None) -> Plan:
+    """Plan for `--memory`, or for what is free. Raises `InputError`, with the least that would do."""
+    needs, on_device = Needs(source, threads), device.free_bytes()
+    batch = min(threads * needs.block, needs.dense)
+    # Beside a batch there is the copy of its near tiles.
+    tiles = min(needs.dense, 2 * batch) + needs.core if on_device is None else needs.core
+    spare = spare_bytes(needs.vectors + needs.scratch, needs.host + tiles, given)
+    if on_device is None:
+        return _host_plan(needs, spare, batch, threads)
+    return _device_plan(needs, on_device, spare)
+
+
+def methods_plan(source: Source, given: int | str | None) -> Plan:
+    """Plan for a process whose costs lie elsewhere."""
+    needs = Needs(source, 1)
+    return _for_methods(needs, spare_bytes(needs.vectors + needs.scratch, needs.core + needs.host, given))
+
+
+def spare_bytes(fixed: int, least: int, given: int | str | None) -> int:
+    """Return what the budget leaves beside what is held and `fixed` bytes more; refuse less than `least`."""
+    memory.release_freed()
+    taken = memory.resident_bytes() + fixed
+    memory.require(taken + least, given)
+    return max(least, memory.budget(given) - taken)
+
+
+def _for_methods(needs: Needs, room: int) -> Plan:
+    return Plan(_clamp(room // 3, needs.core, CORE_BYTES), _clamp(room - room // 3, needs.host, HOST_BYTES))
+
+
+def _host_plan(needs: Needs, spare: int, least_batch: int, threads: int) -> Plan:
+    left = spare - needs.dense
+    if needs.dense <= RESIDENT_BYTES and left >= max(needs.core + needs.host, needs.dense // 8):
+        return _for_methods(needs, left)
+    batch = max(least_batch, min(threads * BATCH_BYTES, spare // 16))
+    methods = _for_methods(needs, (spare - 2 * batch) // 4)
+    return Plan(methods.core, methods.host, max(0, spare - 2 * batch - methods.core - methods.host), batch)
+
+
+def _device_plan(needs: Needs, free: int, spare: int) -> Plan:
+    """Compact copies of streamed costs are put together on the host, which must have room for them too."""
+    methods, vectors = _for_methods(needs, spare), needs.vectors - LATE_BYTES
+    room = int(0.9 * free) - vectors
+    if needs.dense + min(needs.core, needs.dense) <= room:
+        return Plan(min(methods.core, room - needs.dense), methods.host)
+    if room < 4 * needs.block:
+        raise InputError(
+            f"This problem needs at least {memory.format_size((4 * needs.block + vectors) / 0.9)} of GPU memory, "
+            f"but {memory.format_size(free)} is free. Free some, use fewer candidates, or give --backend cpu."
+        )
+    batch = _clamp(room // 8, needs.block, DEVICE_BATCH_BYTES)
+    core = min(methods.core, room // 4)
+    return Plan(core, methods.host, room - 2 * batch - core, batch)
+
+
+def _clamp(value: int, least: int, most: int) -> int:
+    return max(least, min(value, most))
