@@ -8,9 +8,10 @@ if TYPE_CHECKING:
     from gpu_pmedian.errors import InputError
     from gpu_pmedian.problem import Problem
     from gpu_pmedian.solution import Solution
+    from gpu_pmedian.studies.conduct import study
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Problem", "Solution", "evaluate", "solve"]
+__all__ = ["InputError", "Problem", "Solution", "evaluate", "solve", "study"]
 
 # Imported on first use, so that `gpu-pmedian --help` loads neither NumPy nor Numba.
 _HOMES = {
@@ -19,6 +20,7 @@ _HOMES = {
     "Solution": "solution",
     "evaluate": "_solve",
     "solve": "_solve",
+    "study": "studies.conduct",
 }
 
 

@@ -1,0 +1,103 @@
+"""Runs a study's cells, in this process or on a cluster's workers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Iterator, Mapping
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpu_pmedian._run import Request, run
+from gpu_pmedian.arrays import Ints
+from gpu_pmedian.errors import CostsLostError, InputError, RunError
+from gpu_pmedian.model import Progress
+from gpu_pmedian.prepared import Prepared, prepare
+from gpu_pmedian.resources import Resources
+from gpu_pmedian.studies.plan import Cell, Plan
+
+Report = Callable[[Progress], None]
+Job = tuple[Cell, Request]
+
+
+@dataclass(frozen=True)
+class Result:
+    """What is kept of a cell."""
+
+    cell: Cell
+    status: str  # optimal, feasible or failed
+    sites: tuple[str, ...] = ()  # ids
+    objective: float | None = None
+    lower_bound: float | None = None
+    seconds: float | None = None
+    message: str = ""  # why it failed, or its warnings
+    refused: bool = False  # it failed because of the input
+
+
+def run_cell(prepared: Prepared, job: Job, progress: Report | None = None) -> Result:
+    """Solve one cell. Its own failure is a result; Ctrl-C and lost costs end the study, and are raised."""
+    cell, request = job
+    try:
+        outcome = run(prepared, request, progress)
+    except CostsLostError:
+        raise
+    except (InputError, RunError) as error:
+        return Result(cell, "failed", message=str(error), refused=isinstance(error, InputError))
+    except Exception as error:
+        return Result(cell, "failed", message=f"Unexpected {type(error).__name__}: {error}")
+    if outcome.interrupted:
+        raise KeyboardInterrupt
+    if outcome.failure:
+        raise CostsLostError(outcome.failure)
+    sites = tuple(map(str, prepared.data.candidates.ids[outcome.best.sites]))
+    message = " ".join(outcome.warnings[len(prepared.data.warnings) :])
+    seconds = outcome.seconds["solve"]
+    return Result(cell, outcome.status, sites, outcome.best.objective, outcome.lower_bound, seconds, message)
+
+
+def run_cells(
+    plan: Plan, results: Mapping[Cell, Result], resources: Resources, report: Report
+) -> Generator[Result, None, None]:
+    """Yield the results of the cells that are not in `results`, to which the caller adds each as it comes."""
+
+    def stage(text: str) -> str:
+        return f"{len(results)} of {len(plan.cells)} cells done, {text}"
+
+    if all(cell in results for cell in plan.cells):
+        return
+    report(Progress("distances"))
+    if resources.workers or resources.scheduler is not None:
+        from gpu_pmedian.cluster.cells import spread
+
+        data = replace(plan.data, roads=None, add_candidates=None)
+        with closing(spread(data, resources, plan.wishes.max_cost, run_cell, _jobs(plan, results))) as finished:
+            for result in finished:
+                yield result
+                report(Progress(stage("on the workers")))
+        return
+    with closing(prepare(plan.data, resources, plan.wishes.max_cost)) as prepared:
+        for job in _jobs(plan, results):
+            name = stage(str(job[0]))
+            report(Progress(name))
+            yield run_cell(prepared, job, lambda now, name=name: report(replace(now, stage=name)))  # type: ignore[misc]
+
+
+def _jobs(plan: Plan, results: Mapping[Cell, Result]) -> Iterator[Job]:
+    """Make each job only when it is asked for, so that `auto` can start from the latest results."""
+    position = {str(name): index for index, name in enumerate(plan.data.candidates.ids)}
+    for cell in plan.cells:
+        if cell not in results:
+            yield cell, plan.request(cell, _start(cell, results, position) if cell.method == "auto" else None)
+
+
+def _start(cell: Cell, results: Mapping[Cell, Result], position: Mapping[str, int]) -> Ints | None:
+    """Return the sites of the nearest p, on the nearest level that is no denser, that `auto` has solved."""
+    solved = [
+        other
+        for other, result in results.items()
+        if other.method == "auto" and other.level <= cell.level and result.sites
+    ]
+    if not solved:
+        return None
+    nearest = min(solved, key=lambda other: (abs(other.p - cell.p), -other.level, other.p))
+    return np.array([position[site] for site in results[nearest].sites])

@@ -1,0 +1,87 @@
+"""Finished cells on disk: a small JSON file each, named by a fingerprint of all that its result depends on."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import logging
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpu_pmedian import __version__
+from gpu_pmedian.outputs.files import atomic_file
+from gpu_pmedian.studies.cells import Result
+from gpu_pmedian.studies.fingerprint import level_fingerprints
+from gpu_pmedian.studies.plan import Cell, Plan
+
+FORMAT_VERSION = 1
+FOLDER = "cells"
+
+log = logging.getLogger("gpu_pmedian")
+
+
+class Checkpoint:
+    """Cells of other inputs or settings have other names, so they are neither used nor lost."""
+
+    def __init__(self, out: Path, plan: Plan) -> None:
+        self._folder, self._plan, self._inputs = out / FOLDER, plan, level_fingerprints(plan)
+
+    def load(self) -> dict[Cell, Result]:
+        """Return the saved cells of this study. Failed ones are left out: they get another try."""
+        names = {path.name for path in self._folder.glob("*.json")}
+        stems = {name.rpartition("-")[0] for name in names}
+        results, outdated = {}, 0
+        for cell in self._plan.cells:
+            path = self._path(cell)
+            if path.name not in names:
+                outdated += path.name.rpartition("-")[0] in stems
+            elif (result := self._read(cell, path)) is not None and result.status != "failed":
+                results[cell] = result
+        if outdated:
+            log.warning(
+                f"The input or a setting has changed: {outdated:,} cells saved in {self._folder} are run again."
+            )
+        if results:
+            log.info(f"Resuming: {len(results):,} of {len(self._plan.cells):,} cells are in {self._folder} already.")
+        return results
+
+    def save(self, result: Result) -> None:
+        fields = {name: value for name, value in vars(result).items() if name != "cell"}
+        record = {"format_version": FORMAT_VERSION, "asked": self._asked(result.cell), "result": fields}
+        with atomic_file(self._path(result.cell), self._plan.data.files) as path:
+            path.write_text(_text({**record, "checksum": _digest(record)}), encoding="utf-8")
+
+    def _read(self, cell: Cell, path: Path) -> Result | None:
+        try:
+            record = json.loads(path.read_text(encoding="utf-8"))
+            whole = record.pop("checksum") == _digest(record)
+            if whole and record["format_version"] == FORMAT_VERSION and record["asked"] == self._asked(cell):
+                return Result(cell, **{**record["result"], "sites": tuple(record["result"]["sites"])})
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
+            pass
+        log.warning(f"{path} is damaged or of another format, so that cell is run again.")
+        return None
+
+    def _asked(self, cell: Cell) -> dict[str, Any]:
+        wishes = self._plan.wishes
+        options = {**wishes.solving, "max_cost": wishes.max_cost, **wishes.settings[cell.method]}
+        plain = {name: _plain(value) for name, value in options.items()}
+        return {**cell._asdict(), "input": self._inputs[cell.level], "options": plain, "version": __version__}
+
+    def _path(self, cell: Cell) -> Path:
+        return self._folder / f"level{cell.level}-p{cell.p}-{cell.method}-{_digest(self._asked(cell))[:16]}.json"
+
+
+def _plain(value: Any) -> str:
+    """Write 300, 300.0 and NumPy's 300 alike, and infinity in a way that JSON allows."""
+    return repr(value.item() if isinstance(value, np.generic) else value).removesuffix(".0")
+
+
+def _text(record: dict[str, Any]) -> str:
+    return json.dumps(record, sort_keys=True)
+
+
+def _digest(record: dict[str, Any]) -> str:
+    return hashlib.sha256(_text(record).encode()).hexdigest()

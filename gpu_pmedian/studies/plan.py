@@ -1,0 +1,163 @@
+"""Which cells a study has, and what is asked of each."""
+
+from __future__ import annotations
+
+import inspect
+import numbers
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpu_pmedian._run import METHODS, Request, _method, check
+from gpu_pmedian.arrays import Ints
+from gpu_pmedian.errors import InputError
+from gpu_pmedian.methods.settings import check_settings
+from gpu_pmedian.model import Level, ProblemData
+
+DEFAULT_P = range(5, 51, 5)
+DEFAULT_METHODS = ("auto", "greedy", "anneal", "genetic", "exact")
+MOST_VALUES = 10_000
+
+Numbers = int | str | Iterable[int]
+
+
+class Cell(NamedTuple):
+    level: int
+    p: int
+    method: str
+
+    def __str__(self) -> str:
+        return f"level {self.level}, p = {self.p}, {self.method}"
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """The options of a study, checked as far as that can be done without the input. None is the default."""
+
+    p: list[int] | None
+    levels: list[int] | None
+    exact_levels: list[int] | None
+    settings: dict[str, dict[str, Any]]  # every method to run, with all its settings
+    max_cost: float | None = None
+    solving: dict[str, Any] = field(default_factory=dict)  # gap, time_limit and seed
+
+    @classmethod
+    def of(
+        cls,
+        p: Numbers | None,
+        levels: Numbers | None,
+        methods: str | Sequence[str] | None,
+        exact_levels: Numbers | None,
+        settings: Mapping[str, Any] | None,
+        max_cost: float | None,
+        **solving: Any,
+    ) -> Wishes:
+        chosen = _methods(methods)
+        if exact_levels is not None and "exact" not in chosen:
+            raise InputError("--exact-levels has no meaning without method exact; add it to --methods.")
+        return cls(
+            whole_numbers(p, "-p", 1), whole_numbers(levels, "--levels", 0),
+            whole_numbers(exact_levels, "--exact-levels", 0), _settings(chosen, settings or {}), max_cost, solving,
+        )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Plan:
+    data: ProblemData
+    wishes: Wishes
+    levels: dict[int, Level]  # ascending; an input without road levels has the one level 0
+    existing: Ints | None
+    cells: list[Cell]  # in running order: the proofs first, so that a study cut short has its main result
+
+    @classmethod
+    def of(cls, data: ProblemData, wishes: Wishes, existing: Ints | None) -> Plan:
+        offered = data.levels or {0: Level(np.arange(len(data.candidates.ids)), "", float("nan"))}
+        levels = {level: offered[level] for level in _among(wishes.levels, sorted(offered), "--levels")}
+        exact_levels = _among(wishes.exact_levels or [min(levels)], list(levels), "--exact-levels")
+        kept = Request(1, existing=existing).kept
+        least, most = max(1, len(kept)), max(len(np.union1d(level.candidates, kept)) for level in levels.values())
+        counts = (
+            wishes.p or [p for p in DEFAULT_P if least <= p <= most] or list(range(least, min(most, least + 9) + 1))
+        )
+        usable = next((p for p in counts if least <= p <= most), counts[0])
+        check(data, Request(usable, existing=existing, **wishes.solving))
+        cells = [
+            Cell(level, p, method)
+            for method in wishes.settings
+            for level in (exact_levels if method == "exact" else levels)
+            for p in counts
+        ]
+        return cls(data, wishes, levels, existing, cells)
+
+    def request(self, cell: Cell, start: Ints | None = None) -> Request:
+        return Request(
+            cell.p, cell.method, settings=self.wishes.settings[cell.method], existing=self.existing,
+            candidates=self.levels[cell.level].candidates, start=start, **self.wishes.solving,
+        )  # fmt: skip
+
+
+def whole_numbers(given: Numbers | None, option: str, least: int) -> list[int] | None:
+    """Return the distinct numbers, ascending, of one number, several, or text such as `1,2,5:50:5`."""
+    if given is None:
+        return None
+    parts: Iterable[Iterable[Any]] = [given if isinstance(given, Iterable) else [given]]
+    if isinstance(given, str):
+        parts = [_range(part, option) for part in given.split(",")]
+    values: set[int] = set()
+    for value in (value for part in parts for value in part):
+        if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+            raise InputError(f"{option} has the value {value!r}; give whole numbers of at least {least}.")
+        values.add(int(value))
+        if len(values) > MOST_VALUES:
+            raise InputError(f"{option} has more than {MOST_VALUES:,} values; give fewer, with a larger step.")
+    if not values:
+        raise InputError(f"{option} has no value; give at least one.")
+    return sorted(values)
+
+
+def _range(text: str, option: str) -> range:
+    match = re.fullmatch(r"(\d{1,15})(?::(\d{1,15})(?::(\d{1,15}))?)?", re.sub(r"\s*:\s*", ":", text.strip()))
+    if match:
+        first, last, step = int(match[1]), int(match[2] or match[1]), int(match[3] or 1)
+        if step and first <= last:
+            return range(first, last + 1, step)
+    raise InputError(f"{option} has the part {text!r}; give a list such as 5,10,20 or a rising range such as 5:50:5.")
+
+
+def _among(wanted: list[int] | None, offered: list[int], option: str) -> list[int]:
+    if missing := [level for level in wanted or () if level not in offered]:
+        raise InputError(f"{option} names level {missing[0]}; choose among {', '.join(map(str, offered))}.")
+    return wanted or offered
+
+
+def _methods(given: str | Sequence[str] | None) -> list[str]:
+    names = [name.strip() for name in given.split(",")] if isinstance(given, str) else given
+    names = list(DEFAULT_METHODS if names is None else names)
+    if not names:
+        raise InputError(f"--methods is empty; choose among {', '.join(METHODS)}.")
+    for name in names:
+        _method(name)
+    return [name for name in METHODS if name in names]
+
+
+def _settings(methods: list[str], given: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """Give each setting to its method. `anneal.iterations` may be `iterations` if no other method has one."""
+    settings = {
+        method: {own.name: own.default for own in list(inspect.signature(_method(method)).parameters.values())[1:]}
+        for method in methods
+    }
+    known = [f"{method}.{name}" for method in methods for name in settings[method]]
+    for key, value in given.items():
+        meant = [name for name in known if key in (name, name.partition(".")[2])]
+        if len(meant) > 1:
+            raise InputError(f"Several methods have the setting {key!r}; write {' or '.join(meant)}.")
+        if not meant:
+            choice = f"their settings are {', '.join(known)}" if known else "they have none"
+            raise InputError(f"The study's methods have no setting {key!r}; {choice}.")
+        method, _, name = meant[0].partition(".")
+        settings[method][name] = value
+        check_settings(method, settings[method])
+    return settings
