@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from gpu_pmedian import memory
 from gpu_pmedian.arrays import LANES, block_count
@@ -40,34 +41,28 @@ class Plan:
 class Needs:
     """The least that a matrix of this shape takes, by purpose."""
 
-    def __init__(self, source: Source, threads: int) -> None:
-        blocks, count, tile = block_count(source.shape[0]), source.shape[1], tile_bytes(source.dtype)
+    def __init__(self, shape: tuple[int, int], dtype: Any, threads: int) -> None:
+        blocks, count, tile = block_count(shape[0]), shape[1], tile_bytes(dtype)
         lanes = blocks * LANES
         self.block = count * tile
         self.dense = blocks * self.block
+        self.batch = min(threads, blocks) * self.block
+        self.tiles = min(self.dense, 2 * self.batch)  # beside a batch there is the copy of its near tiles
         self.core = min(CORE_BYTES, (16 << 20) + 128 * blocks * tile)
         self.host = min(HOST_BYTES, 2 * self.core)
         # A sweep has a tile's worth of labels for each node, and about two nodes for each row and candidate.
-        self.scratch = threads * (2 * (lanes + count) * tile + 64 * count)
+        self.scratch = min(threads, blocks) * (2 * (lanes + count) * tile + 64 * count)
         self.vectors = LATE_BYTES + 500 * lanes + 200 * count
 
 
-def make_plan(source: Source, device: Device, threads: int, given: int | str | None) -> Plan:
+def make_plan(source: Source, device: Device, threads: int, given: int | str | None, portion: float = 1.0) -> Plan:
     """Plan for `--memory`, or for what is free. Raises `InputError`, with the least that would do."""
-    needs, on_device = Needs(source, threads), device.free_bytes()
-    batch = min(threads * needs.block, needs.dense)
-    # Beside a batch there is the copy of its near tiles.
-    tiles = min(needs.dense, 2 * batch) + needs.core if on_device is None else needs.core
-    spare = spare_bytes(needs.vectors + needs.scratch, needs.host + tiles, given)
+    needs, on_device = Needs(source.shape, source.dtype, threads), device.free_bytes()
+    least = needs.host + needs.core + (needs.tiles if on_device is None else 0)
+    spare = max(least, int(portion * spare_bytes(needs.vectors + needs.scratch, least, given)))
     if on_device is None:
-        return _host_plan(needs, spare, batch, threads)
-    return _device_plan(needs, on_device, spare)
-
-
-def methods_plan(source: Source, given: int | str | None) -> Plan:
-    """Plan for a process whose costs lie elsewhere."""
-    needs = Needs(source, 1)
-    return _for_methods(needs, spare_bytes(needs.vectors + needs.scratch, needs.core + needs.host, given))
+        return _host_plan(needs, spare, threads)
+    return _device_plan(needs, int(portion * on_device), spare)
 
 
 def spare_bytes(fixed: int, least: int, given: int | str | None) -> int:
@@ -78,22 +73,23 @@ def spare_bytes(fixed: int, least: int, given: int | str | None) -> int:
     return max(least, memory.budget(given) - taken)
 
 
-def _for_methods(needs: Needs, room: int) -> Plan:
+def methods_plan(needs: Needs, room: int) -> Plan:
+    """Divide `room` between the methods' two allowances."""
     return Plan(_clamp(room // 3, needs.core, CORE_BYTES), _clamp(room - room // 3, needs.host, HOST_BYTES))
 
 
-def _host_plan(needs: Needs, spare: int, least_batch: int, threads: int) -> Plan:
+def _host_plan(needs: Needs, spare: int, threads: int) -> Plan:
     left = spare - needs.dense
     if needs.dense <= RESIDENT_BYTES and left >= max(needs.core + needs.host, needs.dense // 8):
-        return _for_methods(needs, left)
-    batch = max(least_batch, min(threads * BATCH_BYTES, spare // 16))
-    methods = _for_methods(needs, (spare - 2 * batch) // 4)
+        return methods_plan(needs, left)
+    batch = max(needs.batch, min(threads * BATCH_BYTES, spare // 16))
+    methods = methods_plan(needs, (spare - 2 * batch) // 4)
     return Plan(methods.core, methods.host, max(0, spare - 2 * batch - methods.core - methods.host), batch)
 
 
 def _device_plan(needs: Needs, free: int, spare: int) -> Plan:
     """Compact copies of streamed costs are put together on the host, which must have room for them too."""
-    methods, vectors = _for_methods(needs, spare), needs.vectors - LATE_BYTES
+    methods, vectors = methods_plan(needs, spare), needs.vectors - LATE_BYTES
     room = int(0.9 * free) - vectors
     if needs.dense + min(needs.core, needs.dense) <= room:
         return Plan(min(methods.core, room - needs.dense), methods.host)

@@ -39,10 +39,15 @@ def open_costs(source: Source, resources: Resources, limit: Floats | None = None
         from gpu_pmedian.cluster.costs import open_on_cluster
 
         return open_on_cluster(source, resources, limit)
+    return open_here(source, resources, limit)
+
+
+def open_here(source: Source, resources: Resources, limit: Floats | None, portion: float = 1.0) -> OpenCosts:
+    """Make the costs in this process, in this portion of the memory that is left."""
     threads = thread_count(resources.threads)
     device = choose_device(resources.backend, resources.paths, threads)
     warm(source)
-    plan, blocks = make_plan(source, device, threads, resources.memory), block_count(source.shape[0])
+    plan, blocks = make_plan(source, device, threads, resources.memory, portion), block_count(source.shape[0])
     if plan.kept is None:
         return OpenCosts(device.compute(source, 0, blocks, limit), device.name, plan.core, plan.host, threads)
     _announce(source, device, plan.kept)
