@@ -1,0 +1,100 @@
+"""Writing is all or nothing, and never touches an input."""
+
+import errno
+import os
+import signal
+from dataclasses import replace
+
+import pytest
+
+from gpu_pmedian import InputError, Solution
+from gpu_pmedian.errors import RunError
+from gpu_pmedian.model import Places
+from gpu_pmedian.outputs.files import atomic_file, atomic_files, check_directory
+from tests.outputs.examples import town
+
+
+def contents(folder):
+    return {path.name: path.is_file() and path.read_bytes() for path in folder.iterdir()}
+
+
+def without_coordinates(outcome):
+    places = Places(outcome.data.demand.ids)
+    return replace(outcome, data=replace(outcome.data, demand=places, candidates=places, crs=None, roads=None))
+
+
+def test_a_failed_file_leaves_the_earlier_one(tmp_path):
+    (tmp_path / "a.txt").write_text("old")
+    with pytest.raises(RunError, match="No space left"), atomic_file(tmp_path / "a.txt") as path:
+        path.write_text("half")
+        raise OSError(errno.ENOSPC, "No space left on device")
+    assert contents(tmp_path) == {"a.txt": b"old"}
+
+
+@pytest.mark.parametrize("failing", range(5))
+@pytest.mark.parametrize("error", [OSError(errno.ENOSPC, "full"), KeyboardInterrupt()])
+def test_a_failure_at_any_move_restores_the_whole_set(tmp_path, monkeypatch, failing, error):
+    for name in "abc":
+        (tmp_path / name).write_text("old")
+    calls, move = iter(range(100)), os.replace
+
+    def flaky(source, target):
+        if next(calls) == failing:
+            raise error
+        move(source, target)
+
+    monkeypatch.setattr(os, "replace", flaky)
+    with pytest.raises((RunError, KeyboardInterrupt)), atomic_files(tmp_path, stale=["a", "b", "c"]) as folder:
+        (folder / "a").write_text("new")
+        (folder / "d").write_text("new")
+    assert contents(tmp_path) == dict.fromkeys("abc", b"old")
+
+
+@pytest.mark.parametrize("largest", [500, 20_000, 60_000, 130_000, 180_000, 210_000, 300_000])
+def test_a_disk_that_fills_at_any_file_leaves_the_earlier_result(tmp_path, largest):
+    resource = pytest.importorskip("resource")
+    Solution(without_coordinates(town(50))).save(tmp_path)
+    before, limits = contents(tmp_path), resource.getrlimit(resource.RLIMIT_FSIZE)
+    handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (largest, limits[1]))
+    try:
+        with pytest.raises(RunError, match="earlier result there is unchanged"):
+            Solution(town()).save(tmp_path)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        signal.signal(signal.SIGXFSZ, handler)
+    assert contents(tmp_path) == before
+
+
+def test_maps_of_an_earlier_result_go_and_other_files_stay(tmp_path):
+    Solution(town()).save(tmp_path)
+    (tmp_path / "notes.txt").write_text("mine")
+    Solution(without_coordinates(town())).save(tmp_path)
+    assert set(contents(tmp_path)) == {"result.json", "sites.csv", "allocation.csv", "notes.txt"}
+
+
+def test_a_map_that_belongs_to_no_result_stays(tmp_path):
+    (tmp_path / "map.png").write_text("mine")
+    Solution(without_coordinates(town())).save(tmp_path)
+    assert contents(tmp_path)["map.png"] == b"mine"
+
+
+@pytest.mark.parametrize("link", [None, os.symlink, os.link])
+def test_an_input_is_never_overwritten_under_any_name(tmp_path, link):
+    (tmp_path / "out").mkdir()
+    source = tmp_path / "out" / "sites.csv"
+    source.write_text("mine")
+    if link:
+        link(source, source := tmp_path / "other.csv")
+    outcome = without_coordinates(town())
+    with pytest.raises(InputError, match=r"sites\.csv is an input"):
+        Solution(replace(outcome, data=replace(outcome.data, files=(source,)))).save(tmp_path / "out")
+    assert contents(tmp_path / "out") == {"sites.csv": b"mine"}
+
+
+def test_checking_creates_nothing_and_refuses_a_file_as_folder(tmp_path):
+    check_directory(tmp_path / "a" / "b", ["result.json"])
+    assert contents(tmp_path) == {}
+    (tmp_path / "a").write_text("")
+    with pytest.raises(InputError, match="is not a folder"):
+        check_directory(tmp_path / "a" / "b", ["result.json"])

@@ -1,0 +1,101 @@
+"""The report in a real browser, offline."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+from gpu_pmedian.outputs.report import write_report
+from gpu_pmedian.outputs.scene import make_scene
+from gpu_pmedian.outputs.tables import record
+from tests.outputs.examples import HOSTILE, hostile_town, town
+
+# Where the existing site's dark square is drawn, read back from the canvas's pixels.
+FIND_SQUARE = """() => {
+  const { data, width } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  const xs = [], ys = [];
+  for (let i = 0; i < data.length; i += 4)
+    if (data[i] === 0x1c && data[i + 1] === 0x27 && data[i + 2] === 0x33) { xs.push(i / 4 % width); ys.push(i / 4 / width | 0); }
+  return [xs, ys].map((all) => (Math.min(...all) + Math.max(...all) + 1) / 2);
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    if program is None:
+        pytest.skip("install Chromium to test the report in a browser")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Opens an outcome's report. Afterwards, the page must have had no error and fetched nothing."""
+    page = browser.new_page(viewport={"width": 1200, "height": 1100}, offline=True)
+    faults, path = [], tmp_path / "report.html"
+    page.on("pageerror", faults.append)
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on("request", lambda request: request.url == path.as_uri() or faults.append(request.url))
+
+    def open_report(outcome):
+        write_report(outcome, make_scene(outcome), record(outcome), f"gpu-pmedian solve {HOSTILE[1]}", path)
+        page.goto(path.as_uri())
+        return settled(page)
+
+    yield open_report
+    page.close()
+    assert faults == []
+
+
+def settled(page):
+    page.wait_for_selector("canvas[aria-busy=false]")
+    return page
+
+
+def square(page):
+    corner = settled(page).locator("canvas").bounding_box()
+    return np.add(page.evaluate(FIND_SQUARE), [corner["x"], corner["y"]])
+
+
+def test_the_map_pans_and_zooms(show):
+    page = show(hostile_town())
+    start, scale = square(page), page.inner_text("#scale")
+    page.mouse.move(600, 600)
+    page.mouse.down()
+    page.mouse.move(640, 590, steps=3)
+    page.mouse.up()
+    np.testing.assert_allclose(square(page), start + np.array([40, -10]), atol=1.5)
+
+    pointer = square(page).round() + np.array([30, 10])
+    page.mouse.move(*pointer)
+    page.mouse.wheel(0, -480)  # four times as large, about the pointer
+    page.locator("#scale", has_not_text=scale).wait_for()
+    np.testing.assert_allclose(square(page), pointer - [120, 40], atol=5)
+
+    page.click("#all")
+    np.testing.assert_allclose(square(page), start, atol=1)
+
+
+def test_users_text_is_shown_and_never_run(show):
+    page = show(hostile_town())
+    assert page.locator("#sites td:nth-child(2)").all_inner_texts() == [f"{HOSTILE[0]} (existing)", *HOSTILE[1:]]
+    assert page.inner_text(".warnings") == HOSTILE[1]
+    assert page.inner_text("#command").endswith(HOSTILE[1])
+    assert page.inner_text("#proof").startswith("Proven optimal")
+    assert "Today, 1 site" in page.inner_text("#comparison")
+    page.mouse.move(*square(page))
+    assert HOSTILE[0] in page.inner_text("#tip")
+    assert page.evaluate("() => [window.ran ?? null, document.images.length]") == [None, 0]
+
+
+def test_200_000_points_can_be_sorted_and_visited(show, tmp_path):
+    outcome = town(200_000, 60)
+    page = show(outcome)
+    assert (tmp_path / "report.html").stat().st_size < 8e6
+    scale = page.inner_text("#scale")
+    page.click("#sites th:nth-child(3)")
+    page.click("#sites tbody tr")
+    largest = np.bincount(outcome.best.slot, outcome.data.weights).argmax()
+    assert settled(page).inner_text("tr.chosen td:nth-child(2)") == f"p{largest}"
+    assert page.inner_text("#scale") != scale
