@@ -1,8 +1,10 @@
-"""Chooses the device. Nothing of CUDA is imported on a machine without CuPy."""
+"""Chooses the device. Nothing of CUDA is imported on a machine without CuPy or without a driver."""
 
 from __future__ import annotations
 
+import ctypes
 import logging
+import sys
 from importlib.util import find_spec
 
 from gpu_pmedian.backends.protocol import Device
@@ -18,7 +20,27 @@ def gpu_obstacle() -> str | None:
     """Return why no GPU can be used, or None if one can."""
     if find_spec("cupy") is None:
         return "CuPy is not installed"
-    return "the CUDA backend is missing"
+    if driver_version() is None:
+        return "there is no NVIDIA driver"
+    try:
+        from gpu_pmedian.backends.cuda.probe import launch_obstacle
+    except ImportError as error:
+        return f"CuPy does not load ({' '.join(str(error).split()).strip('= ')[:200]})"
+    return launch_obstacle()
+
+
+def driver_version() -> int | None:
+    """Return the newest CUDA that the driver supports, 12040 for 12.4, or None without a driver.
+
+    Asking this first spares a machine without one the slow import of CuPy.
+    """
+    version = ctypes.c_int()
+    try:
+        driver = ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return None
+    driver.cuDriverGetVersion(ctypes.byref(version))
+    return version.value or None
 
 
 def choose_device(backend: str = "auto", paths: str = "auto", threads: int = 1) -> Device:
@@ -30,6 +52,8 @@ def choose_device(backend: str = "auto", paths: str = "auto", threads: int = 1) 
         raise InputError("--paths cugraph runs on a GPU, but --backend is cpu. Leave out one of the two.")
     if backend != "cpu":
         obstacle = gpu_obstacle()
+        if obstacle is None:
+            return _cuda_device(paths, threads)
         if backend == "cuda" or paths == "cugraph":
             option = "--backend cuda" if backend == "cuda" else "--paths cugraph"
             raise InputError(
@@ -40,3 +64,15 @@ def choose_device(backend: str = "auto", paths: str = "auto", threads: int = 1) 
     from gpu_pmedian.backends.cpu.device import CpuDevice
 
     return CpuDevice(threads)
+
+
+def _cuda_device(paths: str, threads: int) -> Device:
+    from gpu_pmedian.backends.cuda.device import CudaDevice
+    from gpu_pmedian.backends.cuda.rapids import rapids_obstacle
+
+    if paths == "cugraph" and (obstacle := rapids_obstacle()):
+        raise InputError(
+            f"--paths cugraph needs cuDF and cuGraph, but {obstacle}. "
+            "Run `gpu-pmedian doctor` to see what to install, or use --paths sweep."
+        )
+    return CudaDevice(paths, threads)

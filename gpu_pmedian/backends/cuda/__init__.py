@@ -1,1 +1,1 @@
-"""The CUDA backend: CuPy kernels, cuGraph and cuDF."""
+"""The CUDA backend: CuPy kernels over tiles that stay on the device. Importing its modules imports CuPy."""

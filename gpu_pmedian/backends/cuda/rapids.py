@@ -1,0 +1,118 @@
+"""Road costs by cuGraph, from edge lists that cuDF prepares.
+
+cuGraph searches from one source at a time. So its graph holds several disjoint copies of the network, and for each
+batch of demand points one entry vertex, with a free one-way edge to the k-th point's node in the k-th copy. One
+search from an entry is then a search from the whole batch. Node v of copy k is vertex `v * copies + k`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import cupy
+import numpy as np
+
+from gpu_pmedian.arrays import LANES, Array, Ints
+from gpu_pmedian.backends.cuda.runtime import DeviceArray, first_line, kernels, release_unused, synchronize, upload
+from gpu_pmedian.errors import RunError
+from gpu_pmedian.network.reduction import ReducedGraph
+
+UNREACHABLE = float(np.finfo(np.float64).max)
+
+
+def copy_bytes(graph: ReducedGraph) -> int:
+    """Return a generous estimate of what one copy takes at the peak: cuDF's tables, cuGraph's sorting, a search."""
+    return 96 * (len(graph.tail) + int(graph.nodes))
+
+
+def import_rapids() -> tuple[Any, Any]:
+    """Return the modules `cudf` and `pylibcugraph`.
+
+    Importing cuDF hands CuPy's allocations to RMM, which by default asks the driver for each one. That would
+    slow every kernel launch and void CuPy's memory limit, so the allocator is put back.
+    """
+    allocator = cupy.cuda.get_allocator()
+    try:
+        import cudf
+        import pylibcugraph
+    finally:
+        cupy.cuda.set_allocator(allocator)
+    return cudf, pylibcugraph
+
+
+def rapids_obstacle() -> str | None:
+    """Return why cuDF and cuGraph cannot be used, or None."""
+    try:
+        import_rapids()
+    except ModuleNotFoundError as error:
+        return f"{error.name} is not installed"
+    except Exception as error:  # a mismatch of libraries raises all sorts
+        return f"RAPIDS does not load ({first_line(error)})"
+    return None
+
+
+class CugraphEngine:
+    """See `engines.Engine`. Paths are summed in float64, and each cost is rounded once."""
+
+    def __init__(self, graph: ReducedGraph, dtype: Any, scratch: int) -> None:
+        cudf, self._cugraph = import_rapids()
+        self._kernels, self._targets = kernels("rapids.cu", dtype), upload(graph.targets, np.int32)
+        nodes, self._copies = int(graph.nodes) + 2, LANES  # see `_edges` for the two spare nodes
+        while self._copies > 1 and self._copies * copy_bytes(graph) > scratch:
+            self._copies //= 2
+        origins = np.pad(graph.origins, (0, -len(graph.origins) % LANES), constant_values=graph.nodes)
+        self._first_entry = nodes * self._copies
+        with _rapids_at_work():
+            edges = _edges(cudf, graph, origins, self._copies, self._first_entry)
+            tail, head = (edges[end].astype(np.int32).to_cupy() for end in ("tail", "head"))
+            cost = edges["cost"].to_cupy()
+            vertices = upload(np.arange(self._first_entry + len(origins) // self._copies), np.int32)
+            synchronize()  # cuGraph has a stream of its own
+            self._handle = self._cugraph.ResourceHandle()
+            properties = self._cugraph.GraphProperties(is_symmetric=False, is_multigraph=False)
+            self._graph = self._cugraph.SGGraph(
+                self._handle, properties, tail, head,
+                weight_array=cost, store_transposed=False, renumber=False, vertices_array=vertices,
+            )  # fmt: skip
+            synchronize()
+
+    def fill(self, first_block: int, blocks: int, cost: DeviceArray) -> None:
+        count, copies = len(self._targets), self._copies
+        with _rapids_at_work():
+            for row in range(0, blocks * LANES, copies):
+                entry = self._first_entry + (first_block * LANES + row) // copies
+                distance = self._cugraph.sssp(self._handle, self._graph, entry, UNREACHABLE, True, False)[1]
+                synchronize()
+                terms = self._targets, count, copies, row % LANES, UNREACHABLE, cost[row // LANES * count :]
+                self._kernels.on_threads("gather_copies", count * copies, distance, *terms)
+
+
+def _edges(cudf: Any, graph: ReducedGraph, origins: Ints, copies: int, first_entry: int) -> Any:
+    """Return the edges of all copies and entries as a cuDF frame."""
+
+    def frame(tail: Array, head: Array, cost: Array) -> Any:
+        return cudf.DataFrame({"tail": upload(tail, np.int32), "head": upload(head, np.int32), "cost": upload(cost)})
+
+    # An arc between two spare nodes gives the padding lanes somewhere to start. It has a cost because cuGraph
+    # advances by a multiple of the mean cost, and would never finish if that were 0.
+    arcs = frame(np.r_[graph.tail, graph.nodes], np.r_[graph.head, graph.nodes + 1], np.r_[graph.cost, 1.0])
+    arcs = arcs.groupby(["tail", "head"], as_index=False).min()  # of parallel edges cuGraph would keep any one
+    tail, head, cost = arcs["tail"] * copies, arcs["head"] * copies, arcs["cost"]
+    parts = [cudf.DataFrame({"tail": tail + copy, "head": head + copy, "cost": cost}) for copy in range(copies)]
+    rows = np.arange(len(origins))
+    entries = frame(first_entry + rows // copies, origins * copies + rows % copies, np.zeros(len(rows)))
+    return cudf.concat([*parts, entries], ignore_index=True)
+
+
+@contextmanager
+def _rapids_at_work() -> Iterator[None]:
+    """Make room for RAPIDS, which cannot use CuPy's idle memory, and explain its failures."""
+    release_unused()
+    try:
+        yield
+    except (MemoryError, RuntimeError, ValueError) as error:
+        starved = isinstance(error, MemoryError) or any(sign in str(error) for sign in ("bad_alloc", "out_of_memory"))
+        cause = "ran out of GPU memory" if starved else "failed"
+        raise RunError(f"cuGraph {cause} ({first_line(error)}). Use --paths sweep instead.") from error

@@ -1,0 +1,127 @@
+"""Runs every kernel and both shortest-path engines against the CPU, for `doctor`."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from operator import methodcaller
+from typing import Any
+
+import numpy as np
+
+from gpu_pmedian.arrays import LANES, Array, block_count
+from gpu_pmedian.backends.cpu.device import CpuDevice
+from gpu_pmedian.backends.cuda.device import CudaDevice
+from gpu_pmedian.backends.cuda.rapids import rapids_obstacle
+from gpu_pmedian.backends.cuda.runtime import first_line, synchronize
+from gpu_pmedian.backends.protocol import Tiles, fixed_point_scale
+from gpu_pmedian.backends.verify import ROAD_ROUNDING
+from gpu_pmedian.costs.matrix import MatrixSource
+from gpu_pmedian.costs.network import NetworkSource
+from gpu_pmedian.costs.source import Source
+from gpu_pmedian.costs.straight import StraightSource
+
+ROWS, CANDIDATES, SITES, GRID_SIDE = 2_003, 3_001, 37, 70
+"""The size of the test problems. None is a multiple of a warp."""
+
+
+@dataclass(frozen=True)
+class Check:
+    """One comparison. `passed` is None for what could not be tried."""
+
+    name: str
+    passed: bool | None
+    note: str
+    cpu_seconds: float | None = None
+    gpu_seconds: float | None = None
+
+
+def self_test(threads: int) -> Iterator[Check]:
+    """Yield the checks as they finish. One that fails does not stop the others."""
+    rng, cpu = np.random.default_rng(0), CpuDevice(threads)
+    demand, places = np.sort(rng.uniform(0, 60, (ROWS, 2)), axis=0), rng.uniform(0, 60, (CANDIDATES, 2))
+    matrix = np.hypot(*(demand[:, None] - places).T).T
+    matrix[rng.random(matrix.shape) < 0.05] = np.inf
+    matrices = [MatrixSource(matrix.astype(np.float32)), MatrixSource(matrix)]
+
+    def costs(name: str, source: Source, paths: str = "sweep", tolerance: float = 0.0) -> Check:
+        def compute(device: Any) -> Tiles:
+            return device.compute(source, 0, block_count(ROWS))
+
+        gpu = CudaDevice(paths, threads)
+        return _compare(name, lambda: compute(cpu), lambda: compute(gpu), tolerance)
+
+    yield costs("straight lines, plane", StraightSource(demand, places))
+    yield costs("straight lines, ellipsoid", StraightSource(demand, places, geographic=True))
+    roads = _one_way_grid(rng)
+    yield costs("roads, sweep", roads)
+    obstacle = rapids_obstacle()
+    if obstacle is None:
+        yield costs("roads, cugraph", roads, "cugraph", ROAD_ROUNDING)
+    else:
+        yield Check("roads, cugraph", None, obstacle)
+    for source in matrices:
+        uploaded = costs(f"matrix, {source.dtype}", source)
+        yield uploaded
+        if uploaded.passed:
+            tiles = cpu.compute(source, 0, block_count(ROWS))
+            yield from _operations(tiles, CudaDevice().from_host(tiles.to_host()), str(source.dtype), rng)
+
+
+def _operations(on_cpu: Tiles, on_gpu: Tiles, label: str, rng: np.random.Generator) -> Iterator[Check]:
+    weight = np.pad(rng.uniform(0, 100, ROWS), (0, -ROWS % LANES))
+    ceiling, sites = np.where(weight > 0, 50.0, 0.0), rng.permutation(CANDIDATES)[:SITES]
+    near, some = on_cpu.nearest(sites, ceiling), np.arange(0, CANDIDATES, 3)
+    scale = fixed_point_scale(weight, near.second)
+    calls = {
+        "savings": methodcaller("savings", weight, near.second, scale),
+        "savings_of": methodcaller("savings", weight, near.second, scale, some),
+        "coverage": methodcaller("coverage", some, near.second),
+        "nearest": methodcaller("nearest", sites, ceiling),
+        "best_swaps": methodcaller("best_swaps", weight, near, SITES),
+        "swap_changes": methodcaller("swap_changes", weight, near, some, some % SITES),
+        "evaluate": methodcaller("evaluate", weight, ceiling, (sites + some[:100, None]) % CANDIDATES),
+        "tile_counts": methodcaller("tile_counts", near.second),
+        "restrict": methodcaller("restrict", some, near.second),
+    }
+    for name, call in calls.items():
+        yield _compare(f"{name}, {label}", partial(call, on_cpu), partial(call, on_gpu))
+
+
+def _one_way_grid(rng: np.random.Generator) -> NetworkSource:
+    node = np.arange(GRID_SIDE**2).reshape(GRID_SIDE, GRID_SIDE)
+    one, other = np.r_[node[:, :-1].ravel(), node[:-1].ravel()], np.r_[node[:, 1:].ravel(), node[1:].ravel()]
+    open_to = rng.random(2 * len(one)) < 0.85
+    tail, head = np.r_[one, other][open_to], np.r_[other, one][open_to]
+    ends = rng.integers(node.size, size=ROWS), rng.integers(node.size, size=CANDIDATES)
+    return NetworkSource(node.size, tail, head, rng.uniform(10, 500, len(tail)), *ends)
+
+
+def _compare(name: str, on_cpu: Callable[[], Any], on_gpu: Callable[[], Any], tolerance: float = 0.0) -> Check:
+    wanted, cpu_seconds = _timed(on_cpu, lambda: None)
+    try:
+        found, gpu_seconds = _timed(on_gpu, synchronize)
+    except Exception as error:  # whatever it is, it belongs in the report
+        return Check(name, False, f"{type(error).__name__}: {first_line(error)}", cpu_seconds)
+    if wanted.shape != found.shape:
+        return Check(name, False, f"{found.size:,} values instead of {wanted.size:,}", cpu_seconds, gpu_seconds)
+    differ = wanted != found
+    with np.errstate(invalid="ignore", divide="ignore"):
+        worst = float(np.abs(found[differ] / wanted[differ] - 1).max(initial=0))
+    note = f"{int(differ.sum()):,} values differ, by up to {worst:.1e}" if differ.any() else "identical"
+    return Check(name, worst <= tolerance, note, cpu_seconds, gpu_seconds)
+
+
+def _timed(call: Callable[[], Any], wait: Callable[[], None]) -> tuple[Array, float]:
+    """Return all numbers in the answer, and the time of a second call: the first one compiles."""
+    call()
+    wait()
+    began = time.perf_counter()
+    answer = call()
+    wait()
+    seconds = time.perf_counter() - began
+    answer = answer.to_host() if hasattr(answer, "to_host") else answer
+    parts = vars(answer).values() if hasattr(answer, "__dict__") else answer if isinstance(answer, tuple) else [answer]
+    return np.concatenate([np.ravel(part) for part in parts], dtype=np.float64), seconds
