@@ -106,6 +106,17 @@ def chunks(path: Path, limit: int = UNPACKED_BYTES) -> Iterator[bytes]:
         raise damaged(path, error) from error
 
 
+def beginnings(path: Path) -> list[bytes]:
+    """Return the start of the unpacked content, or of each file in a zip archive."""
+    if not signature(path).startswith(b"PK\x03\x04"):
+        return [next(chunks(path), b"")[:4096]]
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return [archive.open(member).read(4096) for member in zip_members(path)]
+    except UNPACKING_ERRORS as error:
+        raise damaged(path, error) from error
+
+
 def damaged(name: object, error: BaseException) -> InputError:
     """Return the refusal of a file that a library could not read."""
     reason = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__

@@ -52,7 +52,7 @@ def is_parquet(path: Path) -> bool:
 
 def is_gdal(source: Any) -> bool:
     """Whether `read_layer` leaves this source to GDAL."""
-    return not is_frame(source) and not is_parquet(_local(source))
+    return not is_frame(source) and not is_parquet(local_path(source))
 
 
 def read_layer(
@@ -65,10 +65,10 @@ def read_layer(
 ) -> Layer:
     """Read "lines" or "places". `columns` picks from the attributes' names; only GDAL applies `where`."""
     if is_gdal(source):
-        return _read_gdal(_local(source), kind, layer, option, where, columns)
+        return _read_gdal(local_path(source), kind, layer, option, where, columns)
     if layer is not None:
         raise InputError(f"A Parquet file or a frame has no layers; leave out {option}.")
-    return _read_frame(source, columns) if is_frame(source) else _read_parquet(_local(source), kind, columns)
+    return _read_frame(source, columns) if is_frame(source) else _read_parquet(local_path(source), kind, columns)
 
 
 def choose_layer(path: Path, layer: str | None, kind: str, option: str | None) -> tuple[str, str]:
@@ -118,10 +118,11 @@ def parquet_geometry(schema: pa.Schema) -> tuple[str | None, CRS | None]:
     return column, parse_crs(geo["columns"][column].get("crs", "EPSG:4326"))  # absent is not null: GeoParquet 1.1
 
 
-def _local(source: Any) -> Path:
+def local_path(source: Any) -> Path:
+    """Return the path of a checked file, or of a folder."""
     if isinstance(source, str | os.PathLike) and source != "" and os.path.isdir(os.path.expanduser(source)):
         return Path(source).expanduser()  # a file geodatabase, or a folder of shapefiles
-    return limits.check_file(source)
+    return limits.check_file(source, limits.MATRIX_BYTES)
 
 
 def _datasets(path: Path) -> list[str]:
@@ -150,7 +151,9 @@ def _read_gdal(
     import pyogrio
     from pyogrio.errors import DataLayerError, DataSourceError
 
-    _refuse_references(path)
+    if path.is_file():
+        limits.check_file(path)
+        _refuse_references(path)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about measures and repaired ids, neither of which matters here
@@ -180,8 +183,7 @@ def _read_gdal(
 
 def _refuse_references(path: Path) -> None:
     """GDAL follows these to other files and to servers, past every check made here."""
-    if path.is_file():
-        start = next(limits.chunks(path), b"")[:4096] if path.suffix.lower() != ".zip" else b""
+    for start in limits.beginnings(path):
         if any(mark in start for mark in (b"<OGRVRTDataSource", b"<OGRWFSDataSource", b"gdal_streamed_alg")):
             raise InputError(f"{path} only refers to data elsewhere; name the file that holds the data.")
 
@@ -249,6 +251,7 @@ def _read_frame(frame: Any, columns: Choice | None) -> Layer:
 def frame_column(values: Any) -> pa.Array:
     """Convert a pandas column or index; one of mixed types becomes text."""
     try:
-        return pa.array(values, from_pandas=True)
+        column = pa.array(values, from_pandas=True)
+        return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
     except (pa.ArrowException, OverflowError, TypeError):
         return pa.array([None if value is None or value != value else str(value) for value in values], pa.string())
