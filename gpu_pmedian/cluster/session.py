@@ -146,7 +146,8 @@ class Session:
             ) from None
         except (OSError, RuntimeError) as error:
             raise RunError(
-                f"No Dask scheduler answers at {scheduler} ({error}). Start one with `dask scheduler`, or check the address."
+                f"No Dask scheduler answers at {scheduler} ({error}). "
+                "Start one with `dask scheduler`, or check the address."
             ) from None
         self._opened.callback(client.close, timeout=2)
         return client

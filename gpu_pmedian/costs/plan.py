@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,6 +27,8 @@ DEVICE_BATCH_BYTES = 1 << 30
 
 RESIDENT_BYTES = 10_000_000_000
 """A larger matrix is not kept whole on the host: touching that much new memory takes longer than recomputing."""
+
+_log = logging.getLogger("gpu_pmedian")
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,8 @@ def spare_bytes(fixed: int, least: int, given: int | str | None) -> int:
     memory.release_freed()
     taken = memory.resident_bytes() + fixed
     memory.require(taken + least, given)
+    if given is not None and (peak := memory.peak_bytes()) > memory.parse_size(given):
+        _log.info("This process has already held %s, which is more than --memory.", memory.format_size(peak))
     return max(least, memory.budget(given) - taken)
 
 
