@@ -19,6 +19,7 @@ from gpu_pmedian.errors import CostsLostError, InputError, RunError
 from gpu_pmedian.infeasible import explain_unreached, too_few_sites
 from gpu_pmedian.methods.cover import NoCoverError, serve_everybody
 from gpu_pmedian.methods.search import ROUNDING, Search, Task
+from gpu_pmedian.methods.settings import check_settings
 from gpu_pmedian.methods.warm import resize
 from gpu_pmedian.model import Assignment, Outcome, ProblemData, Progress, relative_gap
 from gpu_pmedian.prepared import Prepared, assign
@@ -69,6 +70,7 @@ def check(data: ProblemData, request: Request) -> None:
         if name not in known:
             choice = f"its settings are {', '.join(known)}" if known else "it has none"
             raise InputError(f"Method {request.method} has no setting {name!r}; {choice}.")
+    check_settings(request.method, request.settings)
 
 
 def run(prepared: Prepared, request: Request, progress: Callable[[Progress], None] | None = None) -> Outcome:

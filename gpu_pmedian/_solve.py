@@ -53,7 +53,7 @@ def solve(
     if existing is not None:
         from gpu_pmedian.assemble.sites import resolve_sites
 
-        data, kept = resolve_sites(data, existing)
+        data, kept = resolve_sites(data, existing, existing=True)
     p = data.default_p if p is None else p
     if p is None:
         raise InputError("The number of sites is missing; give -p.")

@@ -53,23 +53,26 @@ class Bounding:
         self.volume = Volume(search, *_starting_radii(search, self._layout))
         self.best = self._latest = Priced.at(search, self.volume.radius)
         self._core: Ints = search.best
-        self._rounds = 0
+        self.rounds = self._slow = 0
         search.prove(self.best.bound)
 
-    def run(self, patience: float) -> None:
-        """Go on until two rounds in a row each close less than the share `patience` of the gap."""
-        search, slow = self._search, 0
-        while not search.done and slow < 2:
-            before = self.best.bound
-            ahead = self._round()
-            gap = search.objective - self.best.bound
-            # The climb is not over while the core's bound runs well ahead of the true one.
-            stalled = self.best.bound - before < patience * gap and (ahead < 0.3 * gap or self.volume.pace < 1e-3)
-            slow = slow + 1 if stalled and self._rounds > 3 else 0
-            if stalled:
-                self.volume.settle()
-            if not search.done and self._rounds > 1:
-                self._round_shares()
+    def advance(self, patience: float) -> bool:
+        """Make a round. Return whether it and the last each closed less than the share `patience` of the gap."""
+        search, before = self._search, self.best.bound
+        ahead = self._round()
+        gap = search.objective - self.best.bound
+        # The climb is not over while the core's bound runs well ahead of the true one.
+        stalled = self.best.bound - before < patience * gap and (ahead < 0.3 * gap or self.volume.pace < 1e-3)
+        self._slow = self._slow + 1 if stalled and self.rounds > 3 else 0
+        if stalled:
+            self.volume.settle()
+        if not search.done and self.rounds > 1:
+            self._round_shares()
+        return self._slow >= 2
+
+    def rouse(self) -> None:
+        """Take long steps again, to leave a stall."""
+        self.volume.pace, self._slow = max(self.volume.pace, 0.02), 0
 
     def _round(self) -> float:
         """Return by how much the core's bound exceeded the true one."""
@@ -84,7 +87,7 @@ class Bounding:
         if self._latest.bound > self.best.bound:
             self.best = self._latest
             search.prove(self.best.bound)
-        self._rounds += 1
+        self.rounds += 1
         return on_core - self._latest.bound
 
     def _next_core(self, radius: Floats) -> Ints:

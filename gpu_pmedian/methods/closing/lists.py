@@ -60,6 +60,14 @@ class Lists:
         """The row of each entry."""
         return np.repeat(np.arange(len(self.cap)), self.lengths)
 
+    @property
+    def nbytes(self) -> int:
+        """About what a tree node of this size takes."""
+        return 12 * len(self.cost) + 32 * len(self.cap) + 32 * len(self.price) + 2000
+
+    def allows(self, is_open: Bools) -> bool:
+        return self.count in (FREE, int((is_open & self.counted).sum()))
+
     def reduced_costs(self, dual: Floats) -> Floats:
         """Each candidate's price less its savings."""
         reduced = self.price.copy()

@@ -23,6 +23,14 @@ class Node:
     bound: float = -np.inf
     depth: int = 0
 
+    @classmethod
+    def root(cls, lists: Lists, point: Point) -> Node:
+        return cls(lists, point, np.arange(len(lists.price)), np.empty(0, np.int64))
+
+    def solution(self, is_open: Bools) -> Ints:
+        """Return the root's candidates that a solution of this node opens."""
+        return np.r_[self.opened, self.names[is_open]]
+
     def fix(self, proof: Certificate, cutoff: float) -> Node | None:
         """Settle every candidate and entry whose other choice would lift the bound above the cutoff.
 

@@ -28,15 +28,33 @@ class Piece:
     def free(self) -> Tree:
         return self.trees[FREE]
 
+    def known(self) -> Bools:
+        """Mark the counts whose optimum is known, to within the tolerance."""
+        return self.upper - self.lower <= 1.001 * self.free.tolerance
+
     def settled(self, count: int) -> bool:
         """Whether no more can be learnt about this count."""
-        tree = self.trees.get(count)
-        return bool(self.upper[count] - self.lower[count] <= 1.001 * self.free.tolerance or (tree and tree.finished))
+        return bool(self.known()[count]) or (count in self.trees and self.trees[count].finished)
+
+    def unexplored(self, step: int, reach: float) -> list[int]:
+        """Return the count one step from the best, if it may be within `reach` of it and has not been looked at."""
+        count = int(self.upper.argmin()) + step
+        promising = 0 <= count < len(self.lower) and self.lower[count] <= self.lower.min() + reach
+        return [count] if promising and count not in self.trees and not self.known()[count] else []
+
+    def offer(self, solution: Bools) -> None:
+        """Take note of a solution from elsewhere."""
+        value, count = self.lists.value(solution), int((solution & self.lists.counted).sum())
+        if value < self.upper[count]:
+            self.upper[count], self.solutions[count] = value, solution
+            for tree in self.trees.values():
+                tree.offer(solution)
 
     def work_on(self, count: int, work: float, limit: float = np.inf) -> None:
         """Search with this count, or with any, until `work` has been done on it in all."""
         if count not in self.trees:
             self.trees[count] = self._plant(replace(self.lists, count=count), self.free.point)
+            self.trees[count].offer(self.solutions.get(count, self.free.solution))
         tree = self.trees[count]
         tree.limit, fresh = min(tree.limit, limit), tree.root is None
         tree.run(work)
@@ -44,39 +62,10 @@ class Piece:
             self.lower = np.maximum(self.lower, _bounds_by_count(self.lists, tree.root))
         covered = slice(None) if count == FREE else slice(count, count + 1)
         self.lower[covered] = np.maximum(self.lower[covered], tree.lower)
-        found = int((tree.solution & self.lists.counted).sum())
-        if tree.value < self.upper[found]:
-            self.upper[found], self.solutions[found] = tree.value, tree.solution
+        self.offer(tree.solution)
 
 
 def _bounds_by_count(lists: Lists, proof: Certificate) -> Floats:
     """One set of duals bounds every count: open the counted candidates in order of reduced cost."""
     totals = np.r_[0, np.sort(proof.reduced[lists.counted]).cumsum()]
     return proof.bound + (totals - totals[(proof.chosen & lists.counted).sum()])
-
-
-def share_out(tables: list[Floats], rest: Floats, total: int, slack: float) -> tuple[float, list[int]]:
-    """Choose a count from each table and one from `rest`, summing to `total`, with the least sum of values.
-
-    Return that sum and the tables' counts. Entries more than `slack` above their table's least are passed
-    over, so the sum is exact only if it is within `slack` of the sum of all the least values.
-    """
-    best, base, steps = np.zeros(1), 0, []
-    for table in tables:
-        options = np.flatnonzero(table <= table.min() + slack)
-        base += int(options[0])
-        sums = np.full((len(options), len(best) + options[-1] - options[0]), np.inf)
-        for row, count in zip(sums, options.tolist(), strict=True):
-            row[count - options[0] :][: len(best)] = best + table[count]
-        steps.append((options, sums.argmin(axis=0) if len(options) > 1 else None))
-        best = sums.min(axis=0)
-    others = total - base - np.arange(len(best))
-    best = np.where((others >= 0) & (others < len(rest)), best + rest[others.clip(0, len(rest) - 1)], np.inf)
-    at = int(best.argmin())
-    value, counts = float(best[at]), []
-    if value == np.inf:
-        return value, counts
-    for options, picks in reversed(steps):
-        counts.append(int(options[0 if picks is None else picks[at]]))
-        at -= counts[-1] - int(options[0])
-    return value, counts[::-1]

@@ -10,11 +10,12 @@ from gpu_pmedian.methods.closing.lists import FREE, Lists
 from gpu_pmedian.methods.closing.relaxation import cheapest
 
 
-def round_shares(lists: Lists, share: Floats, moves: int) -> Bools:
-    """Open the largest shares, then make up to this many best moves among the candidates that have a share."""
+def round_shares(lists: Lists, share: Floats) -> Bools:
+    """Open the largest shares, then make the best moves among the candidates that have a share."""
     is_open = cheapest(lists, 0.5 - share)
     support = is_open | (share > 0.01)
-    if moves and support.any():
+    if (support & ~is_open).any():
+        moves = min(10 + int(np.minimum(share, 1 - share).sum()), 60)
         is_open[support] = improve(lists.take(support, lists.cap), is_open[support], moves)
     return is_open
 

@@ -31,14 +31,15 @@ class Split:
 
     def __init__(self, lists: Lists, point: Point, proof: Certificate) -> None:
         self.lists, self._point = lists, replace(point, dual=proof.dual, shift=0.0)
-        self._price = -(proof.reduced[proof.chosen].max() + proof.reduced[~proof.chosen].min()) / 2
-        self._reduced = proof.reduced + self._price
+        self.price = -(proof.reduced[proof.chosen].max() + proof.reduced[~proof.chosen].min()) / 2
+        self._reduced = proof.reduced + self.price
         self._entry_rows = lists.entry_rows
         self._expected = point.share > 0.5
         self._loose = np.abs(point.share - 0.5) < 0.5 - WHOLE
         self._tied = np.zeros(len(lists.price), bool)  # links all the pieces that reach it
         self._felt = self._felt_entries()
         self._inside = np.zeros(len(lists.cap), bool)
+        self._parts: dict[bytes, tuple[Ints, Lists, Floats]] = {}
         self._known: dict[bytes, Piece] = {}
         self.pieces: list[Piece] = []
         self.constant = 0.0
@@ -73,7 +74,8 @@ class Split:
     def cut(self, groups: list[Ints], plant: Callable[[Lists, Point], Tree]) -> None:
         """Make the pieces. One that has not changed keeps what was learnt about it."""
         lists, dual, size = self.lists, self._point.dual, len(self._loose)
-        parts = [self._part(rows) for rows in groups]
+        self._parts = {rows.tobytes(): self._parts.get(rows.tobytes()) or self._part(rows) for rows in groups}
+        parts = list(self._parts.values())
         copies, owner, claim = np.zeros(size), np.full(size, -1), np.full(size, -1.0)
         for number, (names, _, savings) in enumerate(parts):
             copies[names] += 1
@@ -89,8 +91,8 @@ class Split:
         lone = np.flatnonzero(copies == 0)
         self.lone = lone[np.argsort(self._reduced[lone], kind="stable")]
         self.lone_values = np.r_[0, self._reduced[self.lone].cumsum()]
-        rounding = 1e-13 * (abs(lists.offset) + float(dual.sum()) + abs(self._price) * lists.count)
-        self.constant = lists.offset + float(dual[~self._inside].sum()) - self._price * lists.count - rounding
+        rounding = 1e-13 * (abs(lists.offset) + float(dual.sum()) + abs(self.price) * lists.count)
+        self.constant = lists.offset + float(dual[~self._inside].sum()) - self.price * lists.count - rounding
 
     def _part(self, rows: Ints) -> tuple[Ints, Lists, Floats]:
         """Return the candidates that these rows reach, the rows' lists, and what each candidate saves them."""
@@ -131,5 +133,21 @@ class Split:
         self._tied |= disputed
         self._loose |= disputed | blamed
         self._felt |= near & blamed[lists.candidate]
-        self._inside |= wronged
+        self._take_cells(wronged)
         return grew
+
+    def take_cheap_changes(self, opening: bool, cost: float) -> None:
+        """Take in every place where a site seems to open (or close) for at most this cost.
+
+        Duals price such a change too low. Taking all those places at once saves finding them one by one.
+        """
+        cheap = (self._expected != opening) & ~self._loose & (np.abs(self._reduced) <= cost)
+        rows = np.zeros(len(self._inside), bool)
+        rows[self._entry_rows[self._felt & cheap[self.lists.candidate]]] = True
+        self._take_cells(rows & ~self._inside)
+
+    def _take_cells(self, rows: Bools) -> None:
+        """Take in these rows, with all that their sites serve."""
+        self._inside |= rows
+        felt = self.lists.candidate[self._felt & rows[self._entry_rows]]
+        self._loose[felt[self._expected[felt]]] = True

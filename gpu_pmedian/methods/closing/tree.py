@@ -6,11 +6,13 @@ import heapq
 import itertools
 import os
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpu_pmedian.arrays import Bools
+from gpu_pmedian.arrays import Bools, Ints
+from gpu_pmedian.backends.cpu.threads import share
+from gpu_pmedian.methods.closing.dive import dive
 from gpu_pmedian.methods.closing.lists import Lists
 from gpu_pmedian.methods.closing.node import Node
 from gpu_pmedian.methods.closing.relaxation import Certificate, Point, cheapest, relax
@@ -20,25 +22,36 @@ TRIALS = int(os.environ.get("TRIALS", 4))
 """Balls whose children are tried before one is branched on."""
 TRIAL_PERIODS = int(os.environ.get("TP", 2))
 STALL = float(os.environ.get("STALL", 0.1))
-NODE_OVERHEAD = 5_000
+"""A relaxation ends when its last periods closed less than this share of the way to the cutoff."""
+OVERHEAD = 5_000
 """What Python spends on a period, in entries."""
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """What a tree may use."""
+
+    stopped: Callable[[], bool]
+    node_bytes: int
+    threads: int = 1
+    seed: int = 0
 
 
 class Tree:
     """Finds the optimum to within `tolerance`, or shows that it is above `limit`."""
 
-    def __init__(self, lists: Lists, point: Point, tolerance: float, stopped: Callable[[], bool], room: int) -> None:
-        self.lists, self.tolerance, self.limit = lists, tolerance, np.inf
+    def __init__(self, lists: Lists, point: Point, tolerance: float, allowance: Allowance) -> None:
+        self.lists, self.point, self.tolerance, self.limit = lists, point, tolerance, np.inf
         self.solution: Bools = cheapest(lists, 0.5 - point.share)
         self.value = lists.value(self.solution)
         self.root: Certificate | None = None
-        self.point = point
         self.work = self.nodes = 0  # work is counted in entries, not seconds, so that every run takes the same path
-        self._stopped, self._room = stopped, room
+        self._allowance = allowance
+        self._dived = 0  # the work that went into dives
         self._floor = np.inf  # the least bound of what was discarded
         self._order = itertools.count()
         self._open: list[tuple[float, int, Node]] = []
-        self._dive = [Node(lists, point, np.arange(len(lists.price)), np.empty(0, np.int64))]
+        self._stack = [Node.root(lists, point)]
 
     @property
     def cutoff(self) -> float:
@@ -46,99 +59,109 @@ class Tree:
 
     @property
     def lower(self) -> float:
-        waiting = [node.bound for node in self._dive] + [bound for bound, _, _ in self._open[:1]]
+        waiting = [node.bound for node in self._stack] + [bound for bound, _, _ in self._open[:1]]
         return min(self.value, self._floor, *waiting)
 
     @property
     def finished(self) -> bool:
-        return not self._dive and (not self._open or self._open[0][0] > self.cutoff)
+        return not self._stack and (not self._open or self._open[0][0] > self.cutoff)
 
     def offer(self, solution: Bools, moves: int = 0) -> None:
-        """Keep a solution that meets the count if, after some moves, it is the best so far."""
-        solution = improve(self.lists, solution, moves)
-        if (value := self.lists.value(solution)) < self.value:
-            self.solution, self.value = solution, value
+        """Keep a solution if it meets the count and, after some moves, is the best so far."""
+        if self.lists.allows(solution):
+            solution = improve(self.lists, solution, moves)
+            if (value := self.lists.value(solution)) < self.value:
+                self.solution, self.value = solution, value
 
     def run(self, work: float) -> None:
         """Search until this much work has been done in all, and at least one node."""
-        while not self.finished and not self._stopped():
-            node = self._dive[-1] if self._dive else self._open[0][2]
-            children = sorted(self._expand(node), key=lambda child: -child.bound)
-            if self._dive:
-                self._dive.pop()
+        while not self.finished and not self._allowance.stopped():
+            # The node stays listed while it is worked on, so that `lower` holds if Ctrl-C comes now.
+            children = self._expand(self._stack[-1] if self._stack else self._open[0][2])
+            if self._stack:
+                self._stack.pop()
             else:
                 heapq.heappop(self._open)
-            self._store(children)
+            for child in sorted(children, key=lambda child: -child.bound):
+                if len(self._open) * child.lists.nbytes < self._allowance.node_bytes:
+                    heapq.heappush(self._open, (child.bound, next(self._order), child))
+                else:  # out of room: depth first
+                    self._stack.append(child)
             if self.work >= work:
                 break
 
-    def _store(self, children: list[Node]) -> None:
-        """Take the least bound next, but dive while there is no room for more nodes, and now and then."""
-        for child in children:
-            size = 16 * len(child.lists.cost) + 40 * len(child.lists.cap) + 2000
-            plunge = child is children[-1] and child.bound < (self._lowest(children) + self.cutoff) / 2
-            if plunge or len(self._open) * size > self._room:
-                self._dive.append(child)
-            else:
-                heapq.heappush(self._open, (child.bound, next(self._order), child))
-
-    def _lowest(self, children: list[Node]) -> float:
-        return min([children[-1].bound] + [bound for bound, _, _ in self._open[:1]])
-
     def _expand(self, node: Node) -> list[Node]:
-        self.nodes += 1
-        node, proof = self._relax(node, 60 if node.depth == 0 else 20)
-        if node.depth == 0:
-            self.root, self.point = proof, node.point
-        if node.bound <= self.cutoff:
-            self._round(node)
         if self._discard(node):
             return []
-        self._floor = min(self._floor, self.cutoff)
+        self.nodes += 1
+        node, proof, work = self._relax(node, 60 if self.root is None else 20)
+        self.work += work
+        if self.root is None:
+            self.root, self.point = proof, node.point
+        if node.bound <= self.cutoff:
+            self._offer_from(node.solution(round_shares(node.lists, node.point.share)))
+        if self._discard(node):
+            return []
+        self._floor = min(self._floor, self.cutoff)  # for what fixing removes
         fixed = node.fix(proof, self.cutoff)
         if fixed is None:
             return []
         if len(fixed.lists.cap) == 0:
-            self._offer_from(fixed, cheapest(fixed.lists, fixed.lists.price))
+            self._offer_from(fixed.solution(cheapest(fixed.lists, fixed.lists.price)))
             return []
-        return self._branch(fixed)
+        if node.depth == 0:  # a first look is cheap: most trees are not looked at again
+            return [replace(fixed, depth=1)]
+        if self._dived <= self.work // 8:
+            rng = np.random.default_rng([self._allowance.seed, self.nodes])
+            names, work = dive(fixed, rng, self._allowance.stopped)
+            self._dived += work + 20 * OVERHEAD
+            self._offer_from(names, 30)
+        return [] if self._discard(fixed) else self._branch(fixed)
 
     def _branch(self, node: Node) -> list[Node]:
         """Split on the ball whose children's bounds rise most."""
         best: list[Node] = []
         best_score, room = -1.0, self.cutoff - node.bound
         for row, ball in node.balls(TRIALS):
-            children = [self._relax(child, TRIAL_PERIODS)[0] for child in node.split(row, ball, 4 * room + 4 * self.tolerance)]
-            children = [child for child in children if not self._discard(child)]
+            children = self._try(node.split(row, ball, 4 * (room + self.tolerance)))
             if len(children) < 2:
                 return children
-            score = float(np.prod([child.bound - node.bound + 1e-3 * room for child in children]))
+            score = (children[0].bound - node.bound + 1e-3 * room) * (children[1].bound - node.bound + 1e-3 * room)
             if score > best_score:
                 best, best_score = children, score
         return best
 
-    def _relax(self, node: Node, periods: int) -> tuple[Node, Certificate]:
+    def _try(self, children: list[Node]) -> list[Node]:
+        """Bound the children quickly, and return those that survive."""
+        work = [0] * len(children)
+
+        def bound(_: None, at: int, end: int) -> None:
+            children[at], _proof, work[at] = self._relax(children[at], TRIAL_PERIODS)
+
+        large = bool(children) and len(children[0].lists.cap) > 400
+        share(self._allowance.threads if large else 1, len(children), bound, lambda: None, 1)
+        self.work += sum(work)
+        return [child for child in children if not self._discard(child)]
+
+    def _relax(self, node: Node, periods: int) -> tuple[Node, Certificate, int]:
+        patience, used = 4 if self.root is None else 2, [0]
+
         def enough(history: list[float]) -> bool:
-            self.work += len(node.lists.cost) + NODE_OVERHEAD
+            used[0] += len(node.lists.cost) + OVERHEAD
             room = self.cutoff - max(history[-1], node.bound)
-            if room < 0 or len(history) > periods or len(node.lists.cap) == 0 or self._stopped():
+            if room < 0 or len(history) > periods or len(node.lists.cap) == 0 or self._allowance.stopped():
                 return True
-            patience = 6 if node.depth == 0 else 2
             return len(history) > patience and history[-1] - history[-1 - patience] < STALL * room
 
         point, proof = relax(node.lists, node.point, enough)
-        return replace(node, point=point, bound=max(node.bound, proof.bound)), proof
+        return replace(node, point=point, bound=max(node.bound, proof.bound)), proof, used[0]
 
     def _discard(self, node: Node) -> bool:
         if node.bound > self.cutoff:
             self._floor = min(self._floor, node.bound)
         return node.bound > self.cutoff
 
-    def _round(self, node: Node) -> None:
-        moves = 10 + int(np.minimum(node.point.share, 1 - node.point.share).sum())
-        self._offer_from(node, round_shares(node.lists, node.point.share, moves))
-
-    def _offer_from(self, node: Node, is_open: Bools) -> None:
+    def _offer_from(self, names: Ints, moves: int = 0) -> None:
         solution = np.zeros(len(self.solution), bool)
-        solution[node.opened] = solution[node.names[is_open]] = True
-        self.offer(solution, 20 if self.lists.value(solution) < self.value else 0)
+        solution[names] = True
+        self.offer(solution, 30 if self.lists.value(solution) < self.value else moves)
