@@ -1,0 +1,1 @@
+"""Road files of every format, as lines with classes, directions and speeds."""

@@ -1,0 +1,74 @@
+"""Roads that come as a table of features: GIS files, GeoParquet and GeoDataFrames."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gpu_pmedian.arrays import Ints
+from gpu_pmedian.errors import InputError
+from gpu_pmedian.inputs import vector
+from gpu_pmedian.inputs.roads import wkb
+from gpu_pmedian.inputs.roads.lines import Lines, Shapes
+from gpu_pmedian.inputs.roads.options import RoadOptions
+from gpu_pmedian.inputs.roads.where import matching_rows, names_in
+
+_BATCH = 1 << 16
+
+
+def read_features(source: Any, options: RoadOptions) -> Lines:
+    """Return the lines of the features that `--where` chooses."""
+    available: list[str] = []
+
+    def choose(names: list[str]) -> list[str]:
+        available.extend(names)
+        asked = {name.casefold() for name in names_in(options.where)}
+        wanted = options.columns_to_read("The GeoDataFrame" if vector.is_frame(source) else str(source), names)
+        return [name for name in names if name in wanted or name.casefold() in asked]
+
+    layer = vector.read_layer(source, "lines", options.layer, where=options.where, columns=choose)
+    if layer.wkb is None:
+        raise InputError(f"{layer.name} has no geometry. Give roads as lines, such as in a GeoPackage or GeoParquet.")
+    table, geometry = layer.table, layer.wkb
+    fids = getattr(layer, "fids", None)
+    ids = np.arange(len(geometry)) if fids is None else np.asarray(fids, dtype=np.int64)
+    if options.where and not vector.is_gdal(source):
+        chosen = matching_rows(table, len(ids), options.where, layer.name, available)
+        table, geometry, ids = (
+            table.filter(chosen) if table.num_columns else table,
+            geometry.filter(chosen),
+            ids[chosen],
+        )
+    try:
+        shapes = wkb.concatenate(_batches(geometry, ids, layer.name), layer.name)
+    except wkb.CurvesError:
+        if not vector.is_gdal(source):
+            raise
+        shapes = wkb.concatenate(_batches(_straightened(source, options, table), ids, layer.name), layer.name)
+
+    drawn = np.zeros(len(ids), dtype=bool)
+    drawn[shapes.feature[shapes.sizes >= 2]] = True
+    warning = (
+        f"{layer.name}: {np.count_nonzero(~drawn):,} of {len(ids):,} features are empty or no lines, and are left out."
+    )
+    warnings = () if drawn.all() else (warning,)
+    return Lines(layer.name, shapes, ids, table, layer.crs, warnings=warnings, files=layer.files)
+
+
+def _batches(geometry: pa.ChunkedArray, ids: Ints, label: str) -> Iterator[tuple[Shapes, int]]:
+    for start in range(0, len(geometry), _BATCH):
+        batch = geometry.slice(start, _BATCH).cast(pa.large_binary()).combine_chunks()
+        yield wkb.decode(batch, label, ids[start : start + _BATCH]), len(batch)
+
+
+def _straightened(source: Any, options: RoadOptions, table: pa.Table) -> pa.ChunkedArray:
+    """Read the geometry again by pyogrio's slower way, on which GDAL turns arcs into segments."""
+    from pyogrio import raw
+
+    dataset, layer = vector.choose_layer(Path(source).expanduser(), options.layer, "lines", "--roads-layer")
+    geometry = raw.read(dataset, layer=layer, columns=table.column_names, where=options.where, force_2d=True)[2]
+    return pa.chunked_array([pa.array(geometry, pa.large_binary())])

@@ -1,0 +1,111 @@
+"""A road network as plain arrays."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpu_pmedian.arrays import Array, Bools, Floats, Ints
+
+OWN_ID = -1
+"""The step of a node that has an id in the file."""
+
+ADDED = -2
+"""The step of a node that was added to join two roads."""
+
+
+@dataclass(frozen=True)
+class NodeNames:
+    """Ids that say where in the file a node is, so that no level, grid or filter gives one a second meaning.
+
+    `n17` is node 17 of the file, `n17-3` vertex 3 of feature 17, and `j17` a joint that was added.
+    """
+
+    owner: Ints  # int64[nodes] the node's or the feature's id
+    step: Ints  # int32[nodes] the vertex within the feature, OWN_ID or ADDED
+
+    def take(self, nodes: Array) -> NodeNames:
+        """Return the names of these nodes."""
+        return NodeNames(self.owner[nodes], self.step[nodes])
+
+    def text(self, nodes: Ints) -> Array:
+        """Return the ids of these nodes as strings."""
+        pairs = zip(self.owner[nodes].tolist(), self.step[nodes].tolist(), strict=True)
+        return np.array([_format(owner, step) for owner, step in pairs], dtype=object)
+
+    def find(self, ids: Iterable[str]) -> Ints:
+        """Return the node of each id, or -1."""
+        ids = list(ids)
+        owners = [int(match[1]) for text in ids if (match := re.match(r"[nj](-?[0-9]{1,18})", text))]
+        near = np.flatnonzero(np.isin(self.owner, owners))
+        known = dict(zip(self.text(near), near.tolist(), strict=True))
+        return np.array([known.get(text, -1) for text in ids], dtype=np.int64)
+
+
+def _format(owner: int, step: int) -> str:
+    if step == ADDED:
+        return f"j{owner}"
+    return f"n{owner}" if step == OWN_ID else f"n{owner}-{step}"
+
+
+@dataclass(frozen=True)
+class Network:
+    """Nodes, and segments in the order of the file. No segment is a loop, but several may join the same nodes."""
+
+    xy: Floats  # [nodes, 2] metres
+    names: NodeNames
+    ends: Ints  # int32[segments, 2], in the direction in which the line was drawn
+    feature: Ints  # int32[segments] whose class and speed the segment has
+    oneway: Ints  # int8[segments]: 1 along the segment, -1 against it, 0 both ways
+
+    def restrict(self, kept: Bools) -> tuple[Network, Bools]:
+        """Return the network between these nodes, and which segments it has."""
+        inside = kept[self.ends[:, 0]] & kept[self.ends[:, 1]]
+        if kept.all():
+            return self, inside
+        number = np.cumsum(kept, dtype=np.int32) - 1
+        ends = number[self.ends[inside]]
+        return Network(self.xy[kept], self.names.take(kept), ends, self.feature[inside], self.oneway[inside]), inside
+
+    def arcs(self) -> tuple[Ints, Ints]:
+        """Return tails and heads: first of the segments open along their line, then of those open against it."""
+        first, second = self.ends.T
+        return self.per_arc(first, second), self.per_arc(second, first)
+
+    def per_arc(self, along: Array, against: Array) -> Array:
+        """Turn a value per segment and direction into a value per arc."""
+        return np.concatenate([along[self.oneway >= 0], against[self.oneway <= 0]])
+
+    def distinct(self, rank: Ints) -> Bools:
+        """Mark one segment, of the lowest rank, between each two neighbouring nodes."""
+        first, second = self.ends.T
+        pair = np.minimum(first, second).astype(np.int64) * len(self.xy) + np.maximum(first, second)
+        ordered = np.sort(pair)
+        repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+        chosen = np.ones(len(pair), dtype=bool)
+        if len(repeated):
+            twins = np.flatnonzero(repeated[np.searchsorted(repeated, pair).clip(max=len(repeated) - 1)] == pair)
+            twins = twins[np.lexsort((rank[twins], pair[twins]))]
+            chosen[twins[1:][pair[twins[1:]] == pair[twins[:-1]]]] = False
+        return chosen
+
+    def largest_component(self) -> Bools:
+        """Mark the nodes of the largest strongly connected component."""
+        if self.oneway.any():
+            piece = components(len(self.xy), *self.arcs(), strong=True)
+        else:
+            piece = components(len(self.xy), self.ends[:, 0], self.ends[:, 1])
+        sizes = np.bincount(piece)
+        return piece == piece[np.argmax(sizes[piece])]
+
+
+def components(nodes: int, tail: Ints, head: Ints, *, strong: bool = False) -> Ints:
+    """Number the connected components, and return that of each node."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    graph = csr_array((np.ones(len(tail), dtype=bool), (tail, head)), shape=(nodes, nodes))
+    return connected_components(graph, connection="strong" if strong else "weak")[1]
