@@ -12,6 +12,7 @@ import numpy as np
 
 from gpu_pmedian.arrays import LANES, Array, Ints
 from gpu_pmedian.costs.curve import order_by_costs
+from gpu_pmedian.memory import drop_pages
 
 PIECE = 1 << 17
 """Values handled at a time: few enough to stay in the cache between NumPy's passes over them."""
@@ -57,14 +58,8 @@ class _Values:
         for count, first in enumerate(range(0, len(lines), step), 1):
             yield lines[first : first + step]
             if count % (MAPPED_BYTES // (8 * PIECE)) == 0:
-                self.release()
-        self.release()
-
-    def release(self) -> None:
-        """Unmap the pages read so far. The system still caches them, but they leave this process's memory."""
-        mapping = getattr(self.array, "_mmap", None)
-        if mapping is not None and getattr(self.array, "mode", "c") != "c" and hasattr(mmap, "MADV_DONTNEED"):
-            mapping.madvise(mmap.MADV_DONTNEED)
+                drop_pages(self.array)
+        drop_pages(self.array)
 
 
 class MatrixSource:
@@ -118,7 +113,7 @@ class MatrixSource:
                 cost[block, span, : len(rows)] = piece.T
                 cost[block, span, len(rows) :] = np.inf
                 piece.min(axis=0, initial=np.inf, out=low[block, span])
-            self._values.release()
+            drop_pages(self._values.array)
 
     def _read(self, rows: Ints, span: slice) -> Array:
         """Return a copy of these rows of the whole matrix, for a span of the selected candidates."""
@@ -131,7 +126,7 @@ class MatrixSource:
         step = max(1, MAPPED_BYTES // max(1, array.shape[1] * array.itemsize))
         for first in range(0, len(dense), step):
             dense[first : first + step] = self._read(self._rows[first : first + step], slice(None))
-            self._values.release()
+            drop_pages(self._values.array)
         return dense
 
     def __getstate__(self) -> dict[str, Any]:

@@ -16,7 +16,7 @@ EQUATOR_RADIUS = 6_378_137.0
 FLATTENING = 1 / 298.257223563
 ECCENTRICITY_SQUARED = FLATTENING * (2 - FLATTENING)
 
-_ARCTAN = (
+ARCTAN = (
     np.polynomial.Chebyshev.interpolate(lambda square: np.arctan(square**0.5) / square**0.5, 10, domain=(0, 1))
     .convert(kind=np.polynomial.Polynomial)
     .coef[::-1]
@@ -41,42 +41,42 @@ class StraightSource:
         floor: bool = False,
         unit_factor: float = 1.0,
     ) -> None:
-        self._demand, self._candidates = (_points(xy, geographic) for xy in (demand_xy, candidate_xy))
-        self._geographic, self._factor = geographic, float(unit_factor)
+        self.demand_points, self.candidate_points = (_points(xy, geographic) for xy in (demand_xy, candidate_xy))
+        self.geographic, self.unit_factor = geographic, float(unit_factor)
         self.integral = bool(floor)
-        both = np.concatenate([self._demand, self._candidates])
+        both = np.concatenate([self.demand_points, self.candidate_points])
         span = float(np.linalg.norm(np.ptp(both, axis=0))) if len(both) else 0.0
         if geographic:
             span = 2 * EQUATOR_RADIUS * float(np.arcsin(min(1.0, span / 2)))
-        self.cost_bound = span * self._factor * (1 + 1e-6)
+        self.cost_bound = span * self.unit_factor * (1 + 1e-6)
         self.dtype: np.dtype[Any] = np.dtype(
             np.float32 if self.cost_bound <= (2**24 if floor else 1e37) else np.float64
         )
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self._demand), len(self._candidates)
+        return len(self.demand_points), len(self.candidate_points)
 
     def order(self) -> Ints:
-        return compact_order(self._demand)
+        return compact_order(self.demand_points)
 
     def select(self, rows: Ints | None = None, candidates: Ints | None = None) -> StraightSource:
         chosen = copy.copy(self)
         if rows is not None:
-            chosen._demand = self._demand[rows]
+            chosen.demand_points = self.demand_points[rows]
         if candidates is not None:
-            chosen._candidates = self._candidates[candidates]
+            chosen.candidate_points = self.candidate_points[candidates]
         return chosen
 
     def fill(self, first_block: int, cost: Array, low: Array) -> None:
-        blocks, axes = len(cost), self._demand.shape[1]
-        points = self._demand[first_block * LANES : (first_block + blocks) * LANES]
+        blocks, axes = len(cost), self.demand_points.shape[1]
+        points = self.demand_points[first_block * LANES : (first_block + blocks) * LANES]
         padded = np.full((blocks * LANES, axes), np.nan)  # the kernels turn NaN into infinity
         padded[: len(points)] = points
         lanes = np.ascontiguousarray(padded.reshape(blocks, LANES, axes).transpose(0, 2, 1))
-        candidates = np.require(self._candidates, requirements="CW")
-        (_fill_geodesic if self._geographic else _fill_planar)(
-            lanes, candidates, self._factor, self.integral, cost, low
+        candidates = np.require(self.candidate_points, requirements="CW")
+        (_fill_geodesic if self.geographic else _fill_planar)(
+            lanes, candidates, self.unit_factor, self.integral, cost, low
         )
 
 
@@ -121,9 +121,9 @@ def _fill_geodesic(lanes: Floats, candidates: Floats, factor: float, floor: bool
             chord, rest = simd.sqrt(apart), simd.sqrt(together)  # twice the sine and cosine of half the angle
             tangent = chord / (2.0 + rest)  # of a quarter of the angle
             square = tangent * tangent
-            series = square * _ARCTAN[0] + _ARCTAN[1]
-            for power in range(2, len(_ARCTAN)):
-                series = series * square + _ARCTAN[power]
+            series = square * ARCTAN[0] + ARCTAN[1]
+            for power in range(2, len(ARCTAN)):
+                series = series * square + ARCTAN[power]
             angle, sine = 4.0 * tangent * series, 0.5 * chord * rest
             climb = (angle - sine) * sz * sz / (together + 1e-300) + (angle + sine) * dz * dz / (apart + 1e-300)
             distance = simd.sqrt(angle * (angle - ECCENTRICITY_SQUARED / 2 * climb)) * (EQUATOR_RADIUS * factor)

@@ -17,13 +17,14 @@ from gpu_pmedian.network.adjacency import Adjacency, add_link, detach
 DUE_SHARE = 0.3
 """The share of the remaining nodes that a round looks at."""
 
-WITNESS_LINKS = 2000
-"""Links that a search may follow. Giving up costs a needless shortcut, never a wrong one."""
+WITNESS_LINKS, LINKS_PER_NEIGHBOUR = 1000, 20
+"""Links that a search around a node may follow. Giving up costs a needless shortcut, never a wrong one."""
 
 TIE = 1 + 1e-14
 """Paths that differ only by the order of their sums are equally long."""
 
-LEVEL_WEIGHT = 0.3
+LEVEL_WEIGHT, SHORTCUT_WEIGHT = 0.3, 0.05
+"""Terms of the priority: the first keeps the hierarchy flat, the second keeps street grids sparse."""
 
 NODES_PER_CALL = 1 << 15
 """It bounds the wait after Ctrl-C."""
@@ -45,18 +46,18 @@ def contract(graph: Adjacency) -> Ints:
     state, label = np.zeros(count, _STATE), np.empty(count, _LABEL)
     state["priority"] = graph.nodes["size"] - 2  # a guess, which keeps hubs out of the first rounds
     label["cost"], label["wanted"] = np.inf, -1
-    search = (label, np.empty(WITNESS_LINKS + 1, _ENTRY), np.empty(WITNESS_LINKS + 1, np.int32))
     turn = 0
     while len(remaining):
         turn += 1
         priority, rank = state["priority"][remaining], int(DUE_SHARE * len(remaining))
         limit = float(np.partition(priority, rank)[rank])
         due = remaining[priority <= limit]
-        shortcuts = np.empty(int(graph.nodes["size"][due].max()) ** 2, _SHORTCUT)
+        widest = int(graph.nodes["size"][due].max())
+        reach = WITNESS_LINKS + LINKS_PER_NEIGHBOUR * widest + 1
+        scratch = (label, np.empty(reach, _ENTRY), np.empty(reach, np.int32), np.empty(widest**2, _SHORTCUT))
         while len(due):
             part = due[:NODES_PER_CALL]
-            arrays = (graph.nodes, graph.links, graph.used, state, *search, shortcuts)
-            done = _contract_due(*arrays, part, limit, turn, symmetric)
+            done = _contract_due(graph.nodes, graph.links, graph.used, state, *scratch, part, limit, turn, symmetric)
             if done < len(part):
                 graph.grow()
             due = due[done:]
@@ -85,13 +86,25 @@ def _drop_first(heap: Array, last: int) -> None:
 
 
 @helper
+def _strike_by_last_arc(nodes: Array, links: Array, label: Array, v: int) -> None:
+    """After a search that gave up, look one arc back from each neighbour of v that it missed."""
+    for near in range(nodes[v].start, nodes[v].start + nodes[v].size):
+        missed = links[near].other
+        if label[missed].wanted >= 0:
+            for k in range(nodes[missed].start, nodes[missed].start + nodes[missed].size):
+                if label[links[k].other].cost + links[k].back <= label[missed].wanted:
+                    label[missed].wanted = -1.0
+                    break
+
+
+@helper
 def _strike_witnessed(
     nodes: Array, links: Array, label: Array, heap: Array, seen: Ints, v: int, source: int, bound: float
 ) -> None:
     """Search from `source` around v. Each neighbour of v reached within its `wanted` cost has that set to -1."""
     heap[0].cost, heap[0].node, seen[0] = 0.0, source, source
     label[source].cost, label[v].cost = 0.0, -1.0
-    size, visited, budget = 1, 1, WITNESS_LINKS
+    size, visited, budget = 1, 1, WITNESS_LINKS + LINKS_PER_NEIGHBOUR * nodes[v].size
     while size and heap[0].cost <= bound:
         cost, node = heap[0].cost, heap[0].node
         size -= 1
@@ -113,6 +126,8 @@ def _strike_witnessed(
                         if label[links[near].other].wanted > bound:
                             bound = label[links[near].other].wanted
     label[v].cost = np.inf
+    if budget < 0:
+        _strike_by_last_arc(nodes, links, label, v)
     for k in range(visited):
         label[seen[k]].cost = np.inf
 
@@ -155,7 +170,7 @@ def _growth(nodes: Array, links: Array, shortcuts: Array, count: int, v: int, sy
     new_hops = 0.0
     for k in range(count):
         new_hops += shortcuts[k].hops
-    return (2 if symmetric else 1) * (2 * count / arcs + new_hops / hops)
+    return (2 if symmetric else 1) * (2 * count / arcs + new_hops / hops + SHORTCUT_WEIGHT * count)
 
 
 @kernel

@@ -1,0 +1,38 @@
+# Each target sets up .venv first, so a machine needs only Python (3.11 or later) and make.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: bench demo test lint format
+
+demo: $(VENV)/.product
+	$(BIN)/gpu-pmedian demo --out demo
+
+test: $(VENV)/.tools
+	$(BIN)/python -m pytest -ra $(ARGS)
+
+lint: $(VENV)/.tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy gpu_pmedian cli
+
+format: $(VENV)/.tools
+	$(BIN)/ruff format .
+
+$(VENV)/.product: pyproject.toml constraints.txt
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(INSTALL) --editable .
+	touch $@
+
+$(VENV)/.tools: $(VENV)/.product
+	$(INSTALL) --editable ".[dev,dask,raster]"
+	touch $@
+
+bench: $(VENV)/.product .venv-peers/.installed
+	$(BIN)/python -m benchmarks.peers $(ARGS)
+
+.venv-peers/.installed: benchmarks/peers-requirements.txt
+	test -x .venv-peers/bin/pip || $(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet --disable-pip-version-check --requirement $<
+	touch $@
