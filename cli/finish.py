@@ -37,6 +37,7 @@ def answer(
     quiet: bool,
 ) -> int:
     """Check `out`, load the problem, work on it, write and print the result, and return the exit status."""
+    from gpu_pmedian.memory import release_freed
     from gpu_pmedian.model import Progress
     from gpu_pmedian.outputs.result import NAMES, save
 
@@ -51,6 +52,7 @@ def answer(
             with signals.held():
                 if "costs" in problem._cache:  # the maps get the memory that the costs had
                     problem._cache.pop("costs")[1].close()
+                    release_freed()
                 if out is not None:
                     report(Progress("writing", solution.mean_cost, solution.gap))
                     written = save(solution._outcome, out, command_line(), inputs)

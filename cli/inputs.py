@@ -49,7 +49,7 @@ _options = together(
     option("--matrix", metavar="FILE", help="Ready costs, wide or long."),
     option("--orlib", metavar="FILE", help="An OR-Library p-median instance."),
     option("--tsplib", metavar="FILE", help="A TSPLIB point set."),
-    option("--weight-column", metavar="C", help="The demand's weights. Default: detected."),
+    option("--weight-column", metavar="C", help="The demand's weights, or none for 1 each. Default: detected."),
     option("--demand-layer", metavar="L", help="The layer of the demand file."),
     option("--crs", metavar="CRS", help="The coordinate system of files that carry none, such as EPSG:25833."),
     option("--roads-layer", metavar="L", help="The layer of the road file."),

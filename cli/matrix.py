@@ -7,8 +7,6 @@ from pathlib import Path
 
 import click
 
-from gpu_pmedian.errors import InputError
-from gpu_pmedian.outputs.files import check_file
 from gpu_pmedian.resources import Resources
 from gpu_pmedian_cli.inputs import INPUT_HELP, Input, input_options
 from gpu_pmedian_cli.options import OUT, printing_options, resource_options
@@ -25,14 +23,11 @@ from gpu_pmedian_cli.progress import reporting, say
 @resource_options
 @printing_options
 def command(given: Input, out: Path, resources: Resources, as_json: bool, quiet: bool) -> None:
-    if out.suffix.lower() not in (".parquet", ".npy", ".csv"):
-        raise InputError(f"--out is {out}; give a file name that ends in .parquet, .npy or .csv.")
-    check_file(out, given.files)
-
-    from gpu_pmedian.matrix_export import write_matrix
+    from gpu_pmedian.matrix_export import check_path, write_matrix
     from gpu_pmedian.model import Progress
     from gpu_pmedian.outputs.tables import FORMAT_VERSION, counts
 
+    check_path(out, given.files)
     with reporting(quiet) as report:
         report(Progress("reading"))
         data = given.load()._data

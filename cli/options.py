@@ -93,9 +93,9 @@ def resource_options(command: Command) -> Command:
         if resources.paths != "auto" and "given" in options and options["given"].kind not in ("roads", "orlib"):
             raise click.UsageError("--paths has no meaning without a network; leave it out.")
         if resources.memory is not None:
-            from gpu_pmedian.memory import parse_size
+            from gpu_pmedian.memory import check_budget
 
-            parse_size(resources.memory)
+            check_budget(resources.memory)
         return command(resources=resources, **options)
 
     return _resource_options(collect)

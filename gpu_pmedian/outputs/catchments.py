@@ -44,13 +44,14 @@ def _empty_land(unit: Floats) -> Floats:
     """Lattice points that lie just beyond reach of all demand, which spans the unit square."""
     tree = KDTree(unit, balanced_tree=False)
     neighbour = tree.query(unit[:: max(1, len(unit) // 5000)], k=2)[0][:, 1]
-    reach = float(np.clip(3 * np.quantile(np.minimum(neighbour, 1), 0.95), 0.02, 0.2))
+    reach = float(np.clip(3 * np.quantile(np.minimum(neighbour, 1), 0.95), 0.025, 0.2))
+    bridged = max(reach, 0.04)  # narrower gaps between demand points stay filled
     step = reach / 4
-    xs, ys = (np.arange(-2 * reach, high + 2 * reach, step) for high in unit.max(axis=0))
+    xs, ys = (np.arange(-2 * bridged, high + 2 * bridged, step) for high in unit.max(axis=0))
     lattice = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
-    distance, nearest = tree.query(lattice, distance_upper_bound=reach + 2.5 * step)
-    rim = (distance > reach) & np.isfinite(distance)
-    # Drawn in to exactly that reach, they make a smooth outline instead of the lattice's steps.
+    distance, nearest = tree.query(lattice, distance_upper_bound=bridged + 2.5 * step)
+    rim = (distance > bridged) & np.isfinite(distance)
+    # Drawn in to exactly `reach`, they make a smooth outline instead of the lattice's steps.
     away = (lattice[rim] - unit[nearest[rim]]) / distance[rim, None]
     corners = np.array([[-2.0, -2.0], [3.0, -2.1], [3.1, 3.0], [-2.1, 3.1]])
     drawn = unit[nearest[rim]] + reach * away

@@ -26,7 +26,7 @@ NUMBERED_SITES = 99
 
 _INK = "#1c2733"
 _ROAD_WIDTHS = (0.9, 0.5, 0.25)  # points, by tier
-_INCHES, _LEAST_WIDTH, _ABOVE, _BELOW, _BESIDE = 9.0, 7.0, 0.75, 0.65, 0.2
+_INCHES, _ABOVE, _BELOW, _BESIDE = 9.0, 0.75, 0.65, 0.2
 _DOT_SIZES = 16
 _VERTICES_AT_ONCE = 20_000  # Agg's memory grows with the length of a path
 
@@ -47,7 +47,7 @@ def plot(scene: Scene, result: wording.Record, ax: Axes | None) -> Axes:
         ax = _page(pyplot.figure(), scene)
     ax.set(xlim=scene.box[:, 0], ylim=scene.box[:, 1], xticks=[], yticks=[], facecolor="#fbfbfa", aspect="equal")
     ax.spines[:].set_color("#c5cbd2")
-    points = max(ax.get_position().size * ax.figure.bbox.size) * 72 / ax.figure.dpi  # along the longer side
+    points = max(np.multiply(ax.get_position().size, ax.figure.bbox.size)) * 72 / ax.figure.dpi  # along the longer side
     layers = [_catchments(ax, scene), _roads(ax, scene), _people(ax, scene, points), _sites(ax, scene)]
     ax.legend(
         handles=[entry for layer in reversed(layers) for entry in layer],
@@ -65,11 +65,9 @@ def _page(figure: Figure, scene: Scene) -> Axes:
     """Size the figure to the map, with room for the title and the legend."""
     extent = scene.box[1] - scene.box[0]
     inches = extent / extent.max() * _INCHES
-    width, height = max(inches[0] + 2 * _BESIDE, _LEAST_WIDTH), inches[1] + _ABOVE + _BELOW
+    width, height = inches[0] + 2 * _BESIDE, inches[1] + _ABOVE + _BELOW
     figure.set_size_inches(width, height)
-    ax = figure.add_axes((_BESIDE / width, _BELOW / height, 1 - 2 * _BESIDE / width, inches[1] / height))
-    ax.set_adjustable("datalim")
-    return ax
+    return figure.add_axes((_BESIDE / width, _BELOW / height, inches[0] / width, inches[1] / height))
 
 
 def _outline(xy: Floats, first: Bools) -> Outline:
@@ -112,22 +110,24 @@ def _people(ax: Axes, scene: Scene, points: float) -> list[Artist]:
 
 def _sites(ax: Axes, scene: Scene) -> list[Artist]:
     known, numbered = np.isfinite(scene.sites).all(axis=1), len(scene.sites) <= NUMBERED_SITES
-    size = (13 if len(known) <= 25 else 10) if numbered else max(2.0, 80 / math.sqrt(len(known)))
+    size = (13 if known.size <= 25 else 10) if numbered else max(2.0, 80 / math.sqrt(known.size))
     entries: list[Artist] = []
     for chosen, marker, colour, label in (
         (known & ~scene.existing, "o", NEW_COLOUR, "New site" if scene.existing.any() else "Site"),
         (known & scene.existing, "s", EXISTING_COLOUR, "Existing site"),
     ):
+        style: dict[str, Any] = {"ls": "", "marker": marker, "color": colour, "mec": "white", "mew": size / 13}
         if chosen.any():
-            style: dict[str, Any] = {"ls": "", "marker": marker, "color": colour, "mec": "white"}
-            ax.add_artist(Line2D(*scene.sites[chosen].T, ms=size, mew=size / 13, zorder=4, **style))
             entries.append(Line2D([], [], ms=9, label=label, **style))
-    for site in np.flatnonzero(known & numbered):
-        x, y = scene.sites[site]
-        ax.text(
-            x, y, str(site + 1), size=0.53 * size, weight="bold", color="white",
-            ha="center", va="center_baseline", zorder=5, clip_on=True,
-        )  # fmt: skip
+        if not numbered:
+            ax.add_artist(Line2D(*scene.sites[chosen].T, ms=size, zorder=4, **style))
+        for site in np.flatnonzero(chosen & numbered):
+            (x, y), layer = scene.sites[site], 4 + site / 100  # a marker hides the numbers of those beneath it
+            ax.add_artist(Line2D([x], [y], ms=size, zorder=layer, **style))
+            ax.text(
+                x, y, str(site + 1), size=0.53 * size, weight="bold", color="white",
+                ha="center", va="center_baseline", zorder=layer + 0.005, clip_on=True,
+            )  # fmt: skip
     return entries
 
 

@@ -97,7 +97,7 @@ function drawRoads() {
 }
 
 function drawPeople() {
-  const full = Math.min(12, scene.people.radius * wholeScale() * (view.scale / wholeScale()) ** 0.8);
+  const full = Math.min(9, scene.people.radius * wholeScale() * Math.sqrt(view.scale / wholeScale()));
   pen.fillStyle = scene.colours.people;
   pen.globalAlpha = 0.6;
   for (let i = 0; i < people.weight.length; i++) {
@@ -135,15 +135,16 @@ function drawSites() {
   }
 }
 
-const format = (value) => value.toLocaleString("en", Math.abs(value) < 1 ? {maximumSignificantDigits: 4} : {maximumFractionDigits: 2});
+const format = (value) =>
+  value.toLocaleString("en", value < 1 ? { maximumSignificantDigits: 4 } : { maximumFractionDigits: 2 });
 
 function drawScale() {
   const most = (160 / view.scale) * scene.side;
   const power = 10 ** Math.floor(Math.log10(most));
   const length = [5, 2, 1, 0.5].find((step) => step * power <= most) * power;
-  const inKilometres = scene.inMetres && length >= 1000;
+  const [size, unit] = !scene.inMetres ? [1, "units"] : length >= 1000 ? [1000, "km"] : [1, "m"];
   byId("scale").style.width = `${(length / scene.side) * view.scale}px`;
-  byId("scale").textContent = inKilometres ? `${format(length / 1000)} km` : `${format(length)} ${scene.inMetres ? "m" : "units"}`;
+  byId("scale").textContent = `${format(length / size)} ${unit}`;
 }
 
 // While the view moves, the last full picture is slid and stretched; it is drawn afresh when the view rests.
@@ -212,7 +213,8 @@ function describe(x, y) {
   const point = isShown("people") ? nearest(people.xy, x, y, 8) : -1;
   if (point < 0) return "";
   const [number, name] = cells(people.site[point]);
-  return `Demand ${format(people.weight[point])}\nTrip ${format(people.cost[point])} ${scene.unit}\nto No. ${number}: ${name}`;
+  const trip = `${format(people.cost[point])} ${scene.unit}`;
+  return `Demand ${format(people.weight[point])}\nTrip ${trip}\nto No. ${number}: ${name}`;
 }
 
 function showTip(x, y) {

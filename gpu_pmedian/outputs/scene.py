@@ -16,9 +16,9 @@ from gpu_pmedian.outputs.strokes import Strokes, thin
 from gpu_pmedian.outputs.tables import is_existing
 
 TINTS = ("#cfe3f3", "#fbe6bd", "#d5ecd0", "#ead9ee", "#fad9d2", "#cdeceb", "#eeeec0", "#dcdcf5")
-ROAD_COLOURS = ("#59626d", "#858e98", "#aeb4bb")  # by tier
-PEOPLE_COLOUR, NEW_COLOUR, EXISTING_COLOUR = "#24508f", "#d1341f", "#1c2733"
-ROAD_VERTICES = 200_000
+ROAD_COLOURS = ("#6b7178", "#959ba2", "#b9bdc2")  # by tier
+PEOPLE_COLOUR, NEW_COLOUR, EXISTING_COLOUR = "#1d3f94", "#d1341f", "#1c2733"
+ROAD_VERTICES = 300_000
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Scene:
     """Coordinates are in `plane`, and NaN where unknown."""
 
     plane: Plane
-    box: Floats  # [low, high] x [x, y]: all demand and sites, and a margin
+    box: Floats  # [low, high] x [x, y]: all demand, sites and catchments, and a margin
     demand: Floats  # [demand, 2]
     weights: Floats
     sites: Floats  # [sites, 2]
@@ -53,7 +53,8 @@ class Scene:
             return 0.0
         cells = (self.demand[known] - self.box[0]) / (self.box[1] - self.box[0]).max() * 50
         ink = np.bincount((cells.astype(int) @ [1, 51]), np.minimum(self.weights[known] / self.full_weight(), 1))
-        return float(np.clip(np.sqrt(0.9 / 50**2 / np.pi / (ink.max() or 1)), 0.0004, 0.006))
+        crowd = np.quantile(ink[ink > 0], 0.95) if ink.any() else 1.0
+        return float(np.clip(np.sqrt(0.4 / 50**2 / np.pi / crowd), 0.0004, 0.006))  # dots cover 40% of a crowded cell
 
 
 def make_scene(outcome: Outcome) -> Scene:
@@ -63,16 +64,17 @@ def make_scene(outcome: Outcome) -> Scene:
     sites = np.full((len(best.sites), 2), np.nan) if data.candidates.xy is None else data.candidates.xy[best.sites]
     plane = choose_plane(data, np.r_[demand, sites])
     demand, sites = convert(demand, data.crs, plane.crs), convert(sites, data.crs, plane.crs)
-    box = _box(np.r_[demand, sites])
     shapes, neighbours = catchments(demand, best.slot, len(sites))
+    box = _box(np.r_[demand, sites, shapely.bounds(shapes).reshape(-1, 2)])
     tint = _tints(len(sites), neighbours)
     return Scene(plane, box, demand, data.weights, sites, is_existing(outcome), shapes, tint, _roads(data, plane, box))
 
 
 def _box(xy: Floats) -> Floats:
+    """Never so narrow that the title would not fit above it."""
     low, high = np.nanmin(xy, axis=0), np.nanmax(xy, axis=0)
     longer = float((high - low).max()) or 1.0
-    half = np.maximum(high - low, 0.45 * longer) / 2 + 0.05 * longer
+    half = np.maximum(high - low, np.array([0.7, 0.45]) * longer) / 2 + 0.03 * longer
     return np.array([(low + high) / 2 - half, (low + high) / 2 + half])
 
 

@@ -13,7 +13,8 @@ TIERS = 3
 """Main, middling and minor roads."""
 
 _CHUNK = 200_000
-_SHARES = (0.08, 0.3)  # of all road length, up to which classes count as main and as middling
+# Classes are main, and middling, up to this share of all road length, or this many times the map's side if that is more.
+_SHARES, _SIDES = np.array([0.08, 0.3]), np.array([4.0, 30.0])
 
 
 @dataclass(frozen=True)
@@ -30,16 +31,16 @@ class Strokes:
 
 def thin(roads: RoadMap, box: Floats, budget: int) -> Strokes:
     """Return the roads that touch `box` ([low, high] x [x, y]), with about `budget` vertices and at most twice that."""
-    stride = max(1, len(roads.segments) // 50_000)
+    stride, side = max(1, len(roads.segments) // 50_000), float((box[1] - box[0]).max())
     tail, head, inside = _ends(roads, slice(None, None, stride), box)
-    length = np.hypot(*(head - tail).T) * inside
-    tiers = _tiers(np.bincount(roads.rank[::stride], length, int(roads.rank.max(initial=0)) + 1))
-    step = length.sum() * stride / budget if inside.sum() * stride > budget else 0.0
+    length = np.hypot(*(head - tail).T) * inside * stride
+    tiers = _tiers(np.bincount(roads.rank[::stride], length, int(roads.rank.max(initial=0)) + 1) / side)
+    step = length.sum() / budget if inside.sum() * stride > budget else 0.0
     parts = [
         _chain(roads, slice(at, at + _CHUNK), box, tiers, step) for at in range(0, len(roads.segments) + 1, _CHUNK)
     ]
     strokes = Strokes(*(np.concatenate([getattr(part, name) for part in parts]) for name in ("xy", "first", "tier")))
-    cell = float((box[1] - box[0]).max()) / 4096
+    cell = side / 4096
     while len(strokes.xy) > 2 * budget:  # very many short lines, or a file in no order
         strokes, cell = _snap(strokes, cell), cell * 1.5
     return strokes
@@ -53,8 +54,8 @@ def _ends(roads: RoadMap, part: slice, box: Floats) -> tuple[Floats, Floats, Boo
 
 def _tiers(length: Floats) -> Array:
     """Give each class the tier in which the middle of its length falls."""
-    middle = (np.cumsum(length) - length / 2) / (length.sum() or 1)
-    return np.searchsorted(_SHARES, middle).astype(np.uint8)
+    limits = np.maximum(_SHARES * length.sum(), _SIDES)
+    return np.searchsorted(limits, np.cumsum(length) - length / 2).astype(np.uint8)
 
 
 def _chain(roads: RoadMap, part: slice, box: Floats, tiers: Array, step: float) -> Strokes:

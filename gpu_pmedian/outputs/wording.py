@@ -90,5 +90,5 @@ def run(result: Record) -> str:
     counts = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in result["counts"].items())
     seconds = result["seconds"]
     stages = ", ".join(f"{name} {value:.1f}" for name, value in seconds.items() if name != "total")
-    method = f"Method {result['method']} on {result['backend']}, seed {result['seed']}"
-    return f"{counts}. {method}. {seconds['total']:.1f} s ({stages})."
+    method = f"Method {result['method']}, backend {result['backend']}, seed {result['seed']}"
+    return f"{counts}.\n{method}: {seconds['total']:.1f} s ({stages})."

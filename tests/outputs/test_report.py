@@ -15,7 +15,10 @@ FIND_SQUARE = """() => {
   const { data, width } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
   const xs = [], ys = [];
   for (let i = 0; i < data.length; i += 4)
-    if (data[i] === 0x1c && data[i + 1] === 0x27 && data[i + 2] === 0x33) { xs.push(i / 4 % width); ys.push(i / 4 / width | 0); }
+    if (data[i] === 0x1c && data[i + 1] === 0x27 && data[i + 2] === 0x33) {
+      xs.push(i / 4 % width);
+      ys.push(i / 4 / width | 0);
+    }
   return [xs, ys].map((all) => (Math.min(...all) + Math.max(...all) + 1) / 2);
 }"""
 

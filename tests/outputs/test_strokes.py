@@ -30,11 +30,11 @@ def test_thinning_keeps_the_shape(order, metres):
     assert shapely.distance(shapely.multilinestrings(lines(strokes)), shapely.points(roads.xy[::97])).max() < metres
 
 
-def test_a_small_network_is_kept_whole_with_its_main_road_first():
+def test_a_small_network_is_kept_whole_with_its_main_roads_first():
     roads = waves()
     strokes = thin(roads, BOX, 100_000)
     np.testing.assert_array_equal(strokes.xy, roads.xy)
-    assert strokes.tier[strokes.first].tolist() == [0, 1, 1, 2, 2, 2, 2, 2, 2, 2]
+    assert strokes.tier[strokes.first].tolist() == [0, 0, 0, 0, 1, 1, 1, 1, 1, 1]
 
 
 def test_roads_outside_the_box_are_left_out():
