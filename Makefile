@@ -26,7 +26,7 @@ $(VENV)/.product: pyproject.toml constraints.txt
 	touch $@
 
 $(VENV)/.tools: $(VENV)/.product
-	$(INSTALL) --editable ".[dev,dask,raster]"
+	$(INSTALL) --editable ".[dev,dask,raster,nvrtc]"
 	touch $@
 
 bench: $(VENV)/.product .venv-peers/.installed
