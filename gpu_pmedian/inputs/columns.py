@@ -50,14 +50,23 @@ def shape_column(table: Table) -> int | None:
 
 def id_column(table: Table, taken: Collection[int], known: Array | None = None) -> int | None:
     """Return the column of ids: the one that best matches `known` ids, or else the likeliest."""
-    free = [column for column in range(len(table.header)) if column not in taken and table.sample(column)]
-    ranked = sorted((rank, column) for column in free if (rank := _id_rank(table, column, free[0])) is not None)
+    ranked = _ranked_ids(table, taken)
     likely = [column for _, column in ranked]
     if known is not None and likely:
         matches = [np.count_nonzero(ids.find_ids(table.ids(column)[:SAMPLE], known)[0] >= 0) for column in likely]
         return likely[int(np.argmax(matches))]
     named = (column for rank, column in ranked if rank == 0 or table.count_distinct(column) == len(table))
     return next(named, next((column for rank, column in ranked if rank <= 2), None))
+
+
+def possible_ids(table: Table) -> Array:
+    """Return the values of the columns that may be the ids."""
+    return np.concatenate([np.empty(0, object), *(table.ids(column) for _, column in _ranked_ids(table, ())[:3])])
+
+
+def _ranked_ids(table: Table, taken: Collection[int]) -> list[tuple[int, int]]:
+    free = [column for column in range(len(table.header)) if column not in taken and table.sample(column)]
+    return sorted((rank, column) for column in free if (rank := _id_rank(table, column, free[0])) is not None)
 
 
 def _id_rank(table: Table, column: int, first: int) -> int | None:
@@ -73,7 +82,7 @@ def _id_rank(table: Table, column: int, first: int) -> int | None:
     if table.holds_text(column):
         return 3
     coded = all(re.fullmatch(r"\d+|0\d+\.\d+", cell) for cell in table.sample(column))
-    return 4 if column == first == 0 and coded and not names.is_likely_weight(title) else None
+    return 4 if column == first == 0 and coded and not (names.is_likely_weight(title) or names.axis(title)) else None
 
 
 def named_weight_column(table: Table, wanted: str | None, taken: Collection[int] = ()) -> int | None:

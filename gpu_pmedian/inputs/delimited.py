@@ -100,7 +100,7 @@ def _regular_batches(text: Text, blank: Table, separator: str) -> Iterator[Table
     """Yield batches for as long as each line is one full row, and None at the first sign of anything else."""
     keys = [str(column) for column in range(len(blank.header))]
     done = blank.header_row or 0
-    parsing = pyarrow.csv.ParseOptions(separator, newlines_in_values=text.quoted, ignore_empty_lines=False)
+    parsing = pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=text.quoted, ignore_empty_lines=False)
     converting = pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(keys, pa.string()))
     try:
         for block in _blocks(text, done):

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from gpu_pmedian.errors import InputError
 from gpu_pmedian.inputs import ids, limits, names
-from gpu_pmedian.inputs.numbers import Notation, find_notation, is_number
+from gpu_pmedian.inputs.numbers import find_notation, is_number
 from gpu_pmedian.inputs.table import Table
 
 Row = tuple[int, list[str]]

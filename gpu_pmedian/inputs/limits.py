@@ -17,6 +17,7 @@ FILE_BYTES = 64 << 30
 UNPACKED_BYTES = 64 << 30
 TABLE_BYTES = 4 << 30  # a table that is held in memory whole, unpacked
 WORKBOOK_BYTES = 1 << 30  # unpacked
+INSTANCE_BYTES = 256 << 20  # OR-Library and TSPLIB
 MATRIX_BYTES = 4 << 40
 LINE_BYTES = 32 << 20
 PACKING_RATIO = 500  # real tables and maps shrink 3 to 50 times, a run of one byte 1,000 times

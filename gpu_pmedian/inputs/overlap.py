@@ -143,7 +143,7 @@ def _mismatched(points: Points, position: int, area: _Area, reference_name: str)
     elif area.crs is None:
         remedy = f"It is in {points.crs.name}, and the other has no coordinate system; name that with --crs"
     else:
-        remedy = f"It was read as {points.crs.name}; check that coordinate system (--crs), and that the files belong together"
+        remedy = f"It was read as {points.crs.name}; check that system (--crs), and that the files belong together"
     (west, south), (east, north) = area.low, area.high
     return InputError(
         f"{points.name} does not overlap {reference_name}: {_describe(points, position)} is far from "

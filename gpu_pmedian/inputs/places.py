@@ -21,36 +21,36 @@ from gpu_pmedian.inputs.table import Table
 
 log = logging.getLogger("gpu_pmedian")
 
-__all__ = ["Points", "places_of", "read_demand", "read_places"]
 
-
-def read_demand(
-    source: Any,
-    *,
-    layer: str | None = None,
-    weight_column: str | None = None,
-    crs: Any = None,
-    known_ids: Array | None = None,
-    located: bool = True,
-) -> Points:
-    """Read weighted points. `known_ids` help to find the id column; coordinates are optional unless `located`."""
-    if format_of(_framed(source)) == "raster":
+def read_demand(source: Any, *, layer: str | None = None, weight_column: str | None = None, crs: Any = None) -> Points:
+    """Read weighted points. `crs` is for a file that carries none."""
+    source = _framed(source)
+    if format_of(source) == "raster":
         from gpu_pmedian.inputs.raster import read_raster
 
         return check_alone(read_raster(source, layer, weight_column, parse_crs(crs)))
-    features = read_features(_framed(source), layer, "--demand-layer")
+    points = demand_of(open_places(source, layer, "--demand-layer"), weight_column, crs, None, located=True)
+    return warn_if_unweighted(points, weight_column)
+
+
+def open_places(source: Any, layer: str | None, option: str | None) -> Features:
+    """Read the table of a file, a frame or an array."""
+    return read_features(_framed(source), layer, option)
+
+
+def demand_of(
+    features: Features, weight_column: str | None, crs: Any, known_ids: Array | None, located: bool
+) -> Points:
+    """Return the demand in a table. `known_ids` help to find its ids; coordinates are optional unless `located`."""
     table, where = features.table, _coordinates(features, crs, located)
     taken = [] if where is None else list(where.columns)
     weight = columns.named_weight_column(table, weight_column, taken)
     label = columns.id_column(table, taken if weight is None else [*taken, weight], known_ids)
     if weight is None and weight_column is None:
         weight = columns.other_weight_column(table, taken if label is None else [*taken, label])
-    points = _points(
-        features, where, label, "weight 1 each" if weight is None else f"weights from {table.titles([weight])}"
-    )
     if weight is None:
-        warning = f"{table.name} has no column of weights, so every demand point counts once."
-        return points if weight_column is not None else replace(points, warnings=(*points.warnings, warning))
+        return _points(features, where, label, "no weights")
+    points = _points(features, where, label, f"weights from {table.titles([weight])}")
     weights = columns.read_weights(table, weight)
     if not weights.any():
         raise InputError(f"{table.name}: every weight in {table.titles([weight])} is 0; name another --weight-column.")
@@ -58,9 +58,17 @@ def read_demand(
     return replace(points, weights=weights, warnings=warnings, has_weights=True)
 
 
+def warn_if_unweighted(points: Points, weight_column: str | None) -> Points:
+    """Add a warning if weights were neither found nor declined."""
+    if points.has_weights or weight_column is not None:
+        return points
+    warning = f"{points.name} has no column of weights, so every demand point counts once."
+    return replace(points, warnings=(*points.warnings, warning))
+
+
 def read_places(source: Any, *, crs: Any = None, known_ids: Array | None = None, located: bool = True) -> Points:
     """Read candidates or sites, with distinct ids."""
-    return places_of(read_features(_framed(source), None, None), crs, known_ids, located)
+    return places_of(open_places(source, None, None), crs, known_ids, located)
 
 
 def places_of(features: Features, crs: Any, known_ids: Array | None, located: bool) -> Points:

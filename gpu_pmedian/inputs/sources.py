@@ -141,7 +141,7 @@ def _parquet_batches(path: Path) -> Iterator[Table]:
             schema = file.schema_arrow
             saved = json.loads((schema.metadata or {}).get(b"pandas", "{}")).get("index_columns", [])
             order = sorted(range(len(schema)), key=lambda column: schema.field(column).name not in saved)
-            for batch in file.iter_batches(max(32, _PARQUET_CELLS // max(8, len(schema))), use_threads=False):
+            for batch in file.iter_batches(max(128, _PARQUET_CELLS // max(8, len(schema))), use_threads=False):
                 if len(batch):
                     yield _typed(str(path), batch.select(order), len(batch), done + 1)
                 done += len(batch)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
+from gpu_pmedian.arrays import Ints
 from gpu_pmedian.errors import InputError
 from gpu_pmedian.inputs import limits
 from gpu_pmedian.inputs.crs import parse_crs
@@ -38,6 +39,7 @@ class Layer:
     wkb: pa.ChunkedArray | None
     crs: CRS | None
     files: tuple[Path, ...] = ()
+    fids: Ints | None = None  # GDAL's feature ids, which a filter does not change
 
 
 def is_frame(source: Any) -> bool:
@@ -83,6 +85,8 @@ def choose_layer(path: Path, layer: str | None, kind: str, option: str | None) -
         fitting = [each for each in found if any(word in (each[2] or "") for word in _SHAPES[kind])]
         fitting = fitting or [each for each in found if each[2] in ("Unknown", "GeometryCollection")]
         fitting = fitting or (found if len(found) == 1 else [])
+        if option is None:  # candidates or sites, as in our own solution.gpkg
+            fitting = [each for each in fitting if each[1].lower() in ("sites", "candidates")] or fitting
     if len(fitting) == 1:
         if len(found) > 1:
             log.info("%s: using layer %r.", path, fitting[0][1])
@@ -165,7 +169,7 @@ def _read_gdal(
             # Some drivers filter on fields only if they are read.
             needed = [name for name in fields if name in wanted or name.lower() in (where or "").lower()]
             key = info["fid_column"] if kind == "places" and info["fid_column"] not in ("", *fields) else None
-            meta, table = pyogrio.read_arrow(dataset, layer=layer, columns=needed, where=where, return_fids=bool(key))
+            meta, table = pyogrio.read_arrow(dataset, layer=layer, columns=needed, where=where, return_fids=True)
     except InputError:
         raise
     except (DataSourceError, DataLayerError, ValueError, OSError, pa.ArrowException) as error:
@@ -178,7 +182,7 @@ def _read_gdal(
     shapes = (meta["geometry_name"] or "wkb_geometry") if meta["geometry_type"] else None
     keep = [*wanted, key] if key in table.column_names else wanted
     wkb = _plain(table[shapes]) if shapes in table.column_names else None
-    return Layer(str(path), table.select(keep), wkb, parse_crs(meta["crs"]), sidecars(path))
+    return Layer(str(path), table.select(keep), wkb, parse_crs(meta["crs"]), sidecars(path), table.column(0).to_numpy())
 
 
 def _refuse_references(path: Path) -> None:

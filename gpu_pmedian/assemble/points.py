@@ -1,0 +1,101 @@
+"""Problems whose costs are straight lines."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpu_pmedian.arrays import Floats, Ints
+from gpu_pmedian.costs.straight import StraightSource
+from gpu_pmedian.errors import InputError
+from gpu_pmedian.inputs import ids
+from gpu_pmedian.inputs.crs import fits_degrees, is_geodesic, lonlat, metres_per_unit, transform
+from gpu_pmedian.inputs.overlap import align
+from gpu_pmedian.inputs.points import Points
+from gpu_pmedian.model import Places, ProblemData
+
+if TYPE_CHECKING:
+    from pyproj import CRS
+
+_SAME_PLACE_METRES = 0.05
+
+
+@dataclass(frozen=True)
+class Ruler:
+    """How straight lines are measured between points in one system."""
+
+    crs: CRS | None
+    floor: bool = False
+
+    def source(self, demand: Floats, candidates: Floats) -> StraightSource:
+        """Return the costs between these points: metres if the system is known."""
+        if not is_geodesic(self.crs):
+            return StraightSource(demand, candidates, floor=self.floor, unit_factor=metres_per_unit(self.crs))
+        demand, candidates = (transform(xy, self.crs, lonlat()) for xy in (demand, candidates))
+        if not (np.isfinite(demand).all() and np.isfinite(candidates).all()):
+            raise InputError("Some places lie outside their coordinate system; check the coordinates and --crs.")
+        return StraightSource(demand, candidates, geographic=True)
+
+    def add_candidates(self, data: ProblemData, places: Places) -> tuple[ProblemData, Ints]:
+        """See `ProblemData.add_candidates`. A place with the id and the position of a candidate is that candidate."""
+        known, xy = data.candidates, places.xy
+        assert known.xy is not None and xy is not None and data.demand.xy is not None
+        position = {name: at for at, name in enumerate(known.ids)}
+        found = np.array([position.get(name, -1) for name in places.ids])
+        tolerance = 1e-9 if self.crs is None else _SAME_PLACE_METRES / metres_per_unit(self.crs)
+        new = (found < 0) | (np.hypot(*(known.xy[found] - xy).T) > tolerance)
+        if not new.any():
+            return data, found
+        found[new] = len(known.ids) + np.arange(np.count_nonzero(new))
+        all_xy = np.concatenate([known.xy, xy[new]])
+        candidates = Places(np.concatenate([known.ids, ids.distinct(places.ids[new], known.ids)]), all_xy)
+        return replace(data, candidates=candidates, source=self.source(data.demand.xy, all_xy)), found
+
+
+def load_points(demand: Any, candidates: Any, layer: str | None, weight_column: str | None, crs: Any) -> ProblemData:
+    """Return the problem of these demand points; they are also the candidates unless others are given."""
+    from gpu_pmedian.inputs.places import read_demand, read_places  # TSPLIB needs `Ruler`, but no reader of tables
+
+    began = time.perf_counter()
+    people = read_demand(demand, layer=layer, weight_column=weight_column, crs=crs)
+    warnings, files, system = list(people.warnings), people.files, people.crs
+    if candidates is None or (isinstance(candidates, str) and candidates == "all"):
+        sites = Places(ids.distinct(people.ids) if ids.repeated(people.ids) else people.ids, people.xy)
+    else:
+        given = read_places(candidates, crs=crs)
+        system = _shared_system(people, given, warnings)
+        xy, far = align(given, system, people.xy, people.name)
+        sites, files = Places(given.ids, xy), (*files, *given.files)
+        warnings += [*given.warnings, *far]
+    if system is None and fits_degrees(people.xy) and (people.xy % 1).any() and np.abs(people.xy).max() > 1:
+        warnings.append(
+            f"{people.name} carries no coordinate system, so x and y were taken to lie on a plane. "
+            "If they are longitude and latitude, give --crs EPSG:4326."
+        )
+    assert sites.xy is not None
+    ruler = Ruler(system)
+    return ProblemData(
+        people.places,
+        people.weights,
+        sites,
+        ruler.source(people.xy, sites.xy),
+        np.arange(len(people.ids)),
+        crs=system,
+        unit=None if system is None else "m",
+        seconds={"read": time.perf_counter() - began, "network": 0.0},
+        warnings=tuple(warnings),
+        files=files,
+        add_candidates=ruler.add_candidates,
+    )
+
+
+def _shared_system(people: Points, given: Points, warnings: list[str]) -> CRS | None:
+    """Lend one file's system to the other, if that has none."""
+    known, other = (people, given) if people.crs is not None else (given, people)
+    if known.crs is not None and other.crs is None:
+        align(other, known.crs, known.xy, known.name)
+        warnings.append(f"{other.name} carries no coordinate system, and was taken to be in {known.crs.name}.")
+    return known.crs
