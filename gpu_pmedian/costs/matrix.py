@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 import mmap
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,7 +14,7 @@ import numpy as np
 
 from gpu_pmedian.arrays import LANES, Array, Ints
 from gpu_pmedian.costs.curve import order_by_costs
-from gpu_pmedian.memory import drop_pages
+from gpu_pmedian.memory import disk_array, drop_pages
 
 PIECE = 1 << 17
 """Values handled at a time: few enough to stay in the cache between NumPy's passes over them."""
@@ -31,11 +33,24 @@ class _Survey:
     largest: float
 
 
+def _by_rows(array: Array) -> Array:
+    """Rewrite a file that was saved column by column, as a DataFrame's values are: each block would read all of it."""
+    if not isinstance(array, np.memmap) or abs(array.strides[1]) <= abs(array.strides[0]) or min(array.shape) <= 1:
+        return array
+    turned, side = disk_array(array.shape, array.dtype), 2 * math.isqrt(PIECE)
+    for row, column in itertools.product(*(range(0, size, side) for size in array.shape)):
+        square = np.s_[row : row + side, column : column + side]
+        turned[square] = array[square]
+        drop_pages(array)
+        drop_pages(turned)
+    return turned
+
+
 class _Values:
     """The whole matrix, and what one pass over it tells; shared by all selections."""
 
     def __init__(self, array: Array) -> None:
-        self.array = array
+        self.array = _by_rows(array)
 
     @cached_property
     def survey(self) -> _Survey:
@@ -135,7 +150,7 @@ class MatrixSource:
         if not whole_file or self.shape[0] * self.shape[1] * array.itemsize <= SENT_BYTES:
             return {**state, "array": self._dense()}
         assert isinstance(array, np.memmap)
-        file = (array.filename, array.dtype, "r", array.offset, array.shape, "C" if array.flags.c_contiguous else "F")
+        file = (array.filename, array.dtype, "r", array.offset, array.shape)
         return {**state, "file": file, "rows": self._rows, "candidates": self._candidates}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

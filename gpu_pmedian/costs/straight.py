@@ -74,7 +74,7 @@ class StraightSource:
         padded = np.full((blocks * LANES, axes), np.nan)  # the kernels turn NaN into infinity
         padded[: len(points)] = points
         lanes = np.ascontiguousarray(padded.reshape(blocks, LANES, axes).transpose(0, 2, 1))
-        candidates = np.require(self.candidate_points, requirements="CW")
+        candidates = np.require(self.candidate_points, requirements=["C", "W"])
         (_fill_geodesic if self.geographic else _fill_planar)(
             lanes, candidates, self.unit_factor, self.integral, cost, low
         )

@@ -14,7 +14,7 @@ from gpu_pmedian.jit import helper, kernel
 NODE = np.dtype([("start", np.int64), ("size", np.int32), ("room", np.int32)], align=True)
 LINK = np.dtype([("other", np.int32), ("hops", np.float32), ("out", np.float64), ("back", np.float64)], align=True)
 
-ARCS_PER_CALL = 1 << 20
+ARCS_PER_CALL = 1 << 18
 """Arcs converted to the kernel's types at a time."""
 
 
@@ -31,9 +31,9 @@ class Adjacency:
         done = 0
         while done < len(tail):
             part = slice(done, done + ARCS_PER_CALL)
-            ends = [np.require(end[part], np.int32, "CW") for end in (tail, head)]
-            added = _add_arcs(self.nodes, self.links, self.used, *ends, np.require(cost[part], np.float64, "CW"))
-            if added < len(ends[0]):
+            arcs = (tail[part].astype(np.int32), head[part].astype(np.int32), cost[part].astype(np.float64))
+            added = _add_arcs(self.nodes, self.links, self.used, *arcs)
+            if added < len(arcs[0]):
                 self.grow()
             done += added
 

@@ -10,7 +10,7 @@ from tests.costs.oracles import read_back
 
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
-    monkeypatch.setattr(matrix, "PIECE", 320)
+    monkeypatch.setattr(matrix, "PIECE", 96)
 
 
 @pytest.fixture
@@ -60,7 +60,7 @@ def test_a_mapped_file_goes_to_a_worker_as_values_or_by_name(costs, tmp_path, mo
     np.save(tmp_path / "costs.npy", costs.copy(order))
     source = MatrixSource(np.load(tmp_path / "costs.npy", mmap_mode="r")).select(np.arange(3, 60), np.arange(1, 20))
     sent = pickle.dumps(source)
-    assert (b"costs.npy" in sent) == by_name
+    assert (b"costs.npy" in sent) == (by_name and order == "C")
     np.testing.assert_array_equal(read_back(pickle.loads(sent)), costs[3:60, 1:20])
 
 
