@@ -36,3 +36,22 @@ bench: $(VENV)/.product .venv-peers/.installed
 	test -x .venv-peers/bin/pip || $(PYTHON) -m venv .venv-peers
 	.venv-peers/bin/python -m pip install --quiet --disable-pip-version-check --requirement $<
 	touch $@
+
+# On a machine with an NVIDIA GPU. RAPIDS needs older packages than constraints.txt has, hence its own environment.
+CUDA ?= cuda13
+test-gpu:
+	test -x .venv-$(CUDA)/bin/pip || $(PYTHON) -m venv .venv-$(CUDA)
+	.venv-$(CUDA)/bin/python -m pip install --quiet --disable-pip-version-check --editable ".[$(CUDA),dev]"
+	.venv-$(CUDA)/bin/gpu-pmedian doctor
+	GPU_PMEDIAN_TEST_GPU=1 .venv-$(CUDA)/bin/python -m pytest -ra tests/conformance $(ARGS)
+
+# Needs no GPU: installs each extra afresh (3 GB), checks our calls against it, and runs the tests beside it.
+EXTRAS ?= cuda12 cuda13
+check-extras:
+	set -e; place=$$(mktemp -d); trap 'rm -rf "$$place"' EXIT; \
+	for extra in $(EXTRAS); do \
+	    $(PYTHON) -m venv --clear "$$place"; \
+	    "$$place/bin/python" -m pip install --quiet --disable-pip-version-check --editable ".[$$extra,dev,dask,raster]"; \
+	    "$$place/bin/python" -m pip check; \
+	    GPU_PMEDIAN_TEST_EXTRA=1 "$$place/bin/python" -m pytest -ra $(ARGS); \
+	done
