@@ -77,9 +77,9 @@ def build_roads(
     costs = (metres[inside],) * 2
     if options.time:
         costs = _minutes(lines, classes, named.get("--speed-column"), options, network, metres, inside, warnings)
-    counted = inside & distinct
-    class_km = np.bincount(rank, metres * counted, minlength=len(classes.names))[: len(classes.names)] / 1000
-    share = float(metres[distinct & ~inside].sum() / max(metres[distinct].sum(), 1e-9))
+    on_land = metres * (distinct & (rank < len(classes.names)))
+    class_km = np.bincount(rank, on_land * inside, minlength=len(classes.names))[: len(classes.names)] / 1000
+    share = float(on_land[~inside].sum() / max(on_land.sum(), 1e-9))
     return Roads(
         lines.label,
         lines.crs,
@@ -97,9 +97,8 @@ def build_roads(
 
 def _directions(lines: Lines, options: RoadOptions, column: str | None, warnings: list[str]) -> Ints:
     """Return each feature's direction; CLOSED for what is no road."""
-    if options.ignore_oneway:
-        oneway = np.zeros(len(lines.feature_ids), dtype=np.int8)
-    else:
+    oneway: Ints = np.zeros(len(lines.feature_ids), dtype=np.int8)
+    if not options.ignore_oneway:
         oneway = read_oneway(lines, column, warnings)
     if closed := np.count_nonzero(oneway == CLOSED):
         warnings.append(f"{lines.label}: {closed:,} lines are closed in both directions (N), and are left out.")

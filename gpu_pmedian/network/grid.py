@@ -25,7 +25,7 @@ def grid_candidates(xy: Floats, ends: Ints, rank: Ints, size: float, levels: int
         """Yield the rule's criteria, least first, each for the nodes that the earlier ones left."""
         yield -degree[left]
         yield node_rank[left]
-        yield np.round(np.hypot(*(xy[left] % size - size / 2).T), 6)
+        yield np.linalg.norm(xy[left] % size - size / 2, axis=1).round(6)
         # Position settles what the rule leaves open, so that the order of the file does not.
         yield xy[left, 0]
         yield xy[left, 1]

@@ -24,6 +24,7 @@ def level_candidates(
     ends, rank = network.ends, roads.rank
     if not roads.distinct.all():
         ends, rank = ends[roads.distinct], rank[roads.distinct]
+    found: dict[int, Ints]
     if grid is None:
         found = {level: np.flatnonzero(np.bincount(ends[rank <= level].ravel())) for level in numbers}
     else:

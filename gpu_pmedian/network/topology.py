@@ -69,7 +69,7 @@ def weld(xy: Floats, label: str) -> Ints:
     buckets = np.full(1 << max(8, len(xy).bit_length()), -1, dtype=np.int32)
     first = np.arange(len(xy), dtype=np.int32)
     budget = _COMPARISONS_PER_VERTEX * len(xy) + 10_000_000
-    if not _weld(np.require(xy, np.float64, "CW"), buckets, np.empty_like(first), first, budget):
+    if not _weld(np.require(xy, np.float64, ["C", "W"]), buckets, np.empty_like(first), first, budget):
         raise InputError(
             f"{label}: hundreds of different vertices lie within centimetres of each other, so the coordinates "
             "can hardly be metres. Correct the file's coordinate system, or name it with --crs."

@@ -190,3 +190,19 @@ def test_norway_has_the_known_counts(data_dir, grid, candidates):
     assert (data.counts["nodes"], data.counts["dropped_nodes"]) == (128_862, 131_936 - 128_862)
     assert len(data.candidates.ids) == candidates
     assert round(data.access_metres.mean()) == 798 and warned(data, "44.5 km")
+
+
+@pytest.mark.parametrize(
+    ("name", "demand"),
+    [
+        ("porto_alegre/poa_osm.pbf", "porto_alegre/poa_hexgrid.csv"),
+        ("coquimbo/coquimbo.gpkg", "coquimbo/coquimbo.gpkg"),
+        ("osm/Helsinki.osm.pbf", "other/helsinki_population_grid_2020.gpkg"),
+    ],
+)
+def test_public_files_need_no_option_and_give_the_speeds_of_a_town(data_dir, name, demand):
+    metres, minutes = (
+        load_roads(data_dir / name, data_dir / demand, cost=cost, grid=2000) for cost in ("length", "time")
+    )
+    assert metres.counts["dropped_nodes"] < 0.2 * metres.counts["nodes"]
+    assert 25 < 0.06 * costs(metres).sum() / costs(minutes).sum() < 70

@@ -28,6 +28,7 @@ FERRY = "ferry"
 MOST_CLASSES = 100
 _NOT_DRIVABLE = {"footway", "path", "cycleway", "steps", "pedestrian", "bridleway"}
 _CONNECTOR = "centroid_connector"
+_NO_LEVEL = (FERRY, _CONNECTOR)
 _OTHER = "other"
 
 
@@ -120,8 +121,8 @@ def _evident_order(present: list[str]) -> list[str]:
     classes = {highway_class(value) for value in present}
     known = [name for name in HIGHWAYS if name in classes]
     # One familiar word among many, such as "service" beside "A road", does not make OpenStreetMap's scheme.
-    if len(known) >= 2 or (known and classes <= {*known, FERRY, *_NOT_DRIVABLE}):
-        return known + sorted(classes - {*known, FERRY})
+    if len(known) >= 2 or (known and classes <= {*known, *_NO_LEVEL, *_NOT_DRIVABLE}):
+        return known + sorted(classes - {*known, *_NO_LEVEL})
     return present if len(present) == 1 else []
 
 
@@ -135,7 +136,7 @@ def _rank(lines: Lines, column: Column, names: list[str], warnings: list[str]) -
         )
     if absent := [name for rank, name in enumerate(names) if rank not in ranks.values()]:
         warnings.append(f"{lines.label}: no road has the class {listed(absent)} in column '{column.name}'.")
-    unranked = [value for value, rank in ranks.items() if rank is None and value != FERRY]
+    unranked = [value for value, rank in ranks.items() if rank is None and value not in _NO_LEVEL]
     if unranked:
         ranks.update(dict.fromkeys(unranked, len(names)))
         warnings.append(

@@ -34,8 +34,7 @@ def read_features(source: Any, options: RoadOptions) -> Lines:
     if layer.wkb is None:
         raise InputError(f"{layer.name} has no geometry. Give roads as lines, such as in a GeoPackage or GeoParquet.")
     table, geometry = layer.table, layer.wkb
-    fids = getattr(layer, "fids", None)
-    ids = np.arange(len(geometry)) if fids is None else np.asarray(fids, dtype=np.int64)
+    ids = np.arange(len(geometry)) if layer.fids is None else np.asarray(layer.fids, dtype=np.int64)
     if options.where and not vector.is_gdal(source):
         chosen = matching_rows(table, len(ids), options.where, layer.name, available)
         table, geometry, ids = (

@@ -123,7 +123,7 @@ def _locate_drafts(file: Any, ways: _Ways) -> None:
 
 def _located(xy: Array) -> Array:
     limit = np.array([180, 90]) * _UNITS_PER_DEGREE
-    return ((-limit <= xy) & (xy <= limit)).all(axis=1)
+    return np.all((-limit <= xy) & (xy <= limit), axis=1)
 
 
 def _lines(path: Path, ways: _Ways, table: pa.Table, chosen: Array) -> Lines:

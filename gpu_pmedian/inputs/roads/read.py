@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pyarrow as pa
 
 from gpu_pmedian.errors import InputError
 from gpu_pmedian.inputs import limits, vector
@@ -25,6 +26,7 @@ _LONGEST_TYPICAL_DEGREES = 0.2
 def read_roads(source: Any, options: RoadOptions) -> Lines:
     """Read a path, a GeoDataFrame or a NetworkX graph."""
     lines = _read_graph_or_osm(source, options) or read_features(source, options)
+    pa.default_memory_pool().release_unused()  # Arrow would keep the size of the whole file to itself
     if options.where and not len(lines.feature_ids):
         raise InputError(f'{lines.label}: no road meets --where "{options.where}". Check the spelling of its values.')
     if not (lines.shapes.sizes >= 2).any():
