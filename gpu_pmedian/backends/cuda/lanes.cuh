@@ -5,7 +5,8 @@
 // waits for another. Sums are float64, folded in the order of the CPU's and without fused multiply-adds, so equal
 // costs give equal bits on both backends.
 
-#define KERNEL extern "C" __global__ void __launch_bounds__(128)
+// Told of no least number of blocks, the compiler spills registers to fit the most.
+#define KERNEL extern "C" __global__ void __launch_bounds__(128, 4)
 #define INLINE __device__ __forceinline__
 
 typedef long long Index;

@@ -1,0 +1,56 @@
+# One solve on one GPU. Set the image, the claim and the arguments, then: kubectl create -f docker/job.yaml
+apiVersion: batch/v1
+kind: Job
+metadata:
+  generateName: gpu-pmedian-
+spec:
+  backoffLimit: 2
+  podFailurePolicy:
+    rules:
+      - action: FailJob # bad input stays bad
+        onExitCodes:
+          containerName: solve
+          operator: In
+          values: [2]
+  template:
+    spec:
+      restartPolicy: Never
+      terminationGracePeriodSeconds: 120 # to write the best solution so far
+      automountServiceAccountToken: false
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 10001
+        runAsGroup: 10001
+        fsGroup: 10001
+        seccompProfile:
+          type: RuntimeDefault
+      tolerations:
+        - key: nvidia.com/gpu
+          operator: Exists
+          effect: NoSchedule
+      containers:
+        - name: solve
+          image: gpu-pmedian:cuda # as you pushed it to your registry
+          args: [solve, --roads, roads.gpkg, --demand, people.csv, -p, "50", --backend, cuda, --out, result]
+          resources:
+            requests:
+              cpu: "4"
+              memory: 16Gi
+            limits:
+              memory: 16Gi
+              nvidia.com/gpu: 1
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities:
+              drop: [ALL]
+          volumeMounts:
+            - { name: data, mountPath: /data }
+            - { name: cache, mountPath: /cache }
+            - { name: tmp, mountPath: /tmp }
+      volumes:
+        - name: data
+          persistentVolumeClaim:
+            claimName: gpu-pmedian-data
+        - { name: cache, emptyDir: {} }
+        - { name: tmp, emptyDir: {} }

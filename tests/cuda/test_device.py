@@ -1,0 +1,234 @@
+"""What only a GPU has: its own memory, a bus, two engines, and ways to be missing."""
+
+import logging
+import subprocess
+import sys
+from unittest import mock
+
+import numpy as np
+import pytest
+
+from gpu_pmedian.arrays import block_count
+from gpu_pmedian.backends import select
+from gpu_pmedian.backends.cpu.device import CpuDevice
+from gpu_pmedian.backends.select import choose_device
+from gpu_pmedian.costs.matrix import MatrixSource
+from gpu_pmedian.costs.network import NetworkSource
+from gpu_pmedian.errors import InputError, RunError
+from tests.conformance.dense import dense
+from tests.costs.oracles import shortest_paths, street_grid
+from tests.cuda.standins import cupy, emulated_gpu, pylibcugraph
+from tests.same_costs import assert_same_answers, random_case
+
+STREETS = (*street_grid(9, one_way=0.4, lengths=(1, 50)), np.arange(81), np.arange(0, 81, 2))
+
+
+@pytest.fixture(autouse=True)
+def notes(caplog):
+    caplog.set_level(logging.INFO, "gpu_pmedian")
+    return caplog
+
+
+def whole(device, source, limit=None):
+    return device.compute(source, 0, block_count(source.shape[0]), limit)
+
+
+def assert_right_roads(device):
+    np.testing.assert_array_equal(dense(whole(device, NetworkSource(*STREETS)))[:81], shortest_paths(*STREETS))
+
+
+@pytest.mark.parametrize("kind", range(6))
+def test_every_answer_has_the_bits_of_the_cpu(kind):
+    """Half of the cases have so little scratch memory that swaps and solutions go one at a time."""
+    rng = np.random.default_rng(kind)
+    source, weight, limit = random_case(rng, kind)
+    with emulated_gpu(backwards=kind in (1, 2, 5)):
+        device = choose_device("cuda")
+        device.scratch = 1 if kind % 2 else device.scratch
+        for _ in range(2):
+            assert_same_answers(whole(device, source, limit), whole(CpuDevice(), source, limit), weight, rng)
+
+
+def test_few_warps_take_many_turns():
+    rng = np.random.default_rng(0)
+    source, weight, _ = random_case(rng, 0)
+    with emulated_gpu():
+        device = choose_device("cuda")
+        with mock.patch("gpu_pmedian.backends.cuda.tiles.WARPS", 2 * block_count(source.shape[0])):
+            for _ in range(3):
+                assert_same_answers(whole(device, source), whole(CpuDevice(), source), weight, rng)
+
+
+def test_a_swap_round_moves_vectors_only():
+    def moved(rows, count):
+        cost = np.random.default_rng(0).random((rows, count), np.float32)
+        with emulated_gpu() as gpu:
+            tiles, weight = whole(choose_device("cuda"), MatrixSource(cost)), np.ones(rows)
+            before = gpu.bytes_moved
+            near = tiles.nearest(np.arange(5), weight)
+            tiles.best_swaps(weight, near, 5)
+            tiles.swap_changes(weight, near, np.arange(5, 9), np.arange(4))
+            return gpu.bytes_moved - before
+
+    small, tall, wide, large = moved(64, 50), moved(512, 50), moved(64, 400), moved(512, 400)
+    assert large - wide == tall - small  # a sum of the two sizes, with no term in their product
+    assert large < 100 * (512 + 400)
+
+
+def test_only_a_matrix_crosses_the_bus_and_through_pinned_memory():
+    cost = np.random.default_rng(0).random((160, 300), np.float32)
+    with emulated_gpu() as gpu:
+        device = choose_device("cuda", threads=2)
+        with mock.patch("gpu_pmedian.backends.cuda.engines.PINNED_BYTES", 2 * 300 * 128):
+            tiles = whole(device, MatrixSource(cost))
+        before = gpu.bytes_moved
+        device.stack([tiles, tiles.restrict(np.arange(300), np.ones(160))])
+        assert gpu.pinned_bytes_in == cost.nbytes
+        assert gpu.bytes_moved - before < cost.nbytes / 50
+        np.testing.assert_array_equal(dense(tiles), cost)
+
+
+@pytest.mark.parametrize(("paths", "scratch"), [("sweep", 1), ("sweep", 25_000), ("cugraph", 1), ("cugraph", 150_000)])
+def test_engines_work_in_smaller_batches(paths, scratch):
+    with emulated_gpu(capacity=1 << 22) as gpu:
+        device = choose_device("cuda", paths)
+        device.engines = type(device.engines)(paths, 1, scratch)
+        assert_right_roads(device)
+        assert gpu.launches["sssp"] > 3 if paths == "cugraph" else gpu.launches["start_sweep"] > 1
+
+
+@pytest.mark.parametrize("paths", ["sweep", "cugraph"])
+def test_tiles_may_take_all_the_free_bytes(paths):
+    with emulated_gpu(capacity=1 << 20) as gpu:
+        device = choose_device("cuda", paths)
+        ballast = cupy.empty(device.free_bytes() - 3 * 41 * 136, np.uint8)
+        tiles, weight = whole(device, NetworkSource(*STREETS)), np.ones(96)
+        tiles.best_swaps(weight, tiles.nearest(np.arange(40), 1e4 * weight), 40)
+        assert device.free_bytes() == 0
+        del ballast, tiles
+        assert device.free_bytes() > 0.8 * gpu.memory.capacity
+
+
+def test_a_limit_on_the_pool_is_kept():
+    with emulated_gpu() as gpu:
+        gpu.pool_limit = 1 << 20
+        assert 0.8 * gpu.pool_limit < choose_device("cuda").free_bytes() < gpu.pool_limit
+
+
+@pytest.mark.parametrize("allocator", ["pool", "rmm"])
+def test_running_out_of_memory_is_explained(allocator):
+    with emulated_gpu(capacity=50_000) as gpu, pytest.raises(RunError, match=r"GPU ran out of memory.*--backend cpu"):
+        gpu.allocator = allocator
+        whole(choose_device("cuda"), MatrixSource(np.ones((64, 500))))
+
+
+def test_cugraph_running_out_of_memory_is_explained():
+    with emulated_gpu(capacity=15_000), pytest.raises(RunError, match=r"cuGraph ran out of GPU memory.*--paths sweep"):
+        whole(choose_device("cuda", "cugraph"), NetworkSource(*STREETS))
+
+
+def test_a_fault_of_the_gpu_is_explained():
+    with emulated_gpu():
+        tiles = whole(choose_device("cuda"), MatrixSource(np.ones((32, 5))))
+        fault = mock.patch.object(cupy.ndarray, "get", side_effect=cupy.CUDARuntimeError("cudaErrorECCUncorrectable"))
+        with fault, pytest.raises(RunError, match=r"ECCUncorrectable.*doctor"):
+            tiles.tile_counts(np.ones(32))
+
+
+def test_indices_and_lengths_are_checked_before_a_kernel_sees_them():
+    with emulated_gpu():
+        tiles = whole(choose_device("cuda"), MatrixSource(np.ones((32, 5))))
+        with pytest.raises(IndexError):
+            tiles.nearest(np.array([5]), np.ones(32))
+        with pytest.raises(ValueError, match="31 entries"):
+            tiles.tile_counts(np.ones(31))
+
+
+def test_cugraph_gets_the_cheapest_of_parallel_arcs():
+    from gpu_pmedian.network.reduction import ReducedGraph
+
+    graph = ReducedGraph(2, np.zeros(3, int), np.ones(3, int), np.array([5.0, 2, 7]), np.array([0]), np.array([1]))
+    with emulated_gpu() as gpu:
+        from gpu_pmedian.backends.cuda.rapids import CugraphEngine
+
+        CugraphEngine(graph, np.float32, 1 << 20).fill(0, 1, cost := cupy.empty((1, 32), np.float32))
+        assert cost.get()[0, 0] == 2
+        assert gpu.allocator == "pool"  # as before cuDF was imported
+
+
+@pytest.mark.parametrize(("winner", "kernel"), [("SweepEngine", "gather_targets"), ("CugraphEngine", "sssp")])
+def test_auto_keeps_the_faster_engine(winner, kernel, notes):
+    with emulated_gpu() as gpu:
+        device = choose_device("cuda")
+        clock = mock.Mock(side_effect=lambda engine, _: 1.0 if type(engine).__name__ == winner else 2.0)
+        with mock.patch("gpu_pmedian.backends.cuda.engines.block_seconds", clock):
+            assert_right_roads(device)
+            assert_right_roads(device)
+        assert clock.call_count == 2
+        assert {"gather_targets", "sssp"} & set(gpu.launches) == {kernel}
+        assert "the faster on a trial block" in notes.text
+
+
+@pytest.mark.parametrize(
+    ("machine", "reason"),
+    [
+        ({"missing": ["cudf"]}, "cudf is not installed"),
+        ({"missing": ["pylibcugraph"]}, "pylibcugraph is not installed"),
+        ({"capacity": 200_000}, "too much of this GPU's memory"),
+        ({}, "cuGraph failed (no kernel image)"),
+    ],
+)
+def test_auto_falls_back_to_the_sweep(machine, reason, notes):
+    with emulated_gpu(**machine), mock.patch.object(pylibcugraph, "sssp", side_effect=RuntimeError("no kernel image")):
+        assert_right_roads(choose_device("cuda"))
+    assert reason in notes.text
+
+
+def test_cugraph_by_name_needs_rapids():
+    with emulated_gpu(missing=["cudf"]), pytest.raises(InputError, match=r"cudf is not installed.*--paths sweep"):
+        choose_device("auto", "cugraph")
+
+
+@pytest.mark.parametrize(
+    ("fault", "reason"),
+    [
+        (lambda: mock.patch.object(select, "find_spec", return_value=None), "CuPy is not installed"),
+        (lambda: mock.patch.object(select, "driver_version", return_value=None), "no NVIDIA driver"),
+        (lambda: mock.patch.dict(sys.modules, {"gpu_pmedian.backends.cuda.probe": None}), "CuPy does not load"),
+        (lambda: mock.patch.object(cupy.cuda.runtime, "getDeviceCount", return_value=0), "finds no GPU"),
+        (
+            lambda: mock.patch.object(cupy.cuda.runtime, "getDeviceCount", side_effect=cupy.CUDARuntimeError("old")),
+            "old",
+        ),
+        (lambda: mock.patch.object(cupy.RawKernel, "__call__", side_effect=OSError("no nvrtc\nmore")), "no nvrtc"),
+        (lambda: mock.patch.object(cupy.RawKernel, "__call__"), "got a test sum wrong"),
+    ],
+)
+def test_without_a_usable_gpu_auto_says_why_and_cuda_refuses(fault, reason, notes):
+    with emulated_gpu(), fault():
+        assert choose_device("auto").name == "cpu"
+        assert len(notes.text.splitlines()) == 1 and reason in notes.text
+        for options in ("cuda", "auto"), ("auto", "cugraph"):
+            with pytest.raises(InputError, match=f"needs a usable GPU, but .*{reason}"):
+                choose_device(*options)
+
+
+def test_with_a_gpu_auto_takes_it_and_cpu_leaves_it_alone():
+    with emulated_gpu() as gpu:
+        assert choose_device("cpu").name == "cpu"
+        assert not gpu.launches
+        assert choose_device("auto").name == "cuda"
+
+
+@pytest.mark.parametrize("options", [("cpu", "cugraph"), ("gpu", "auto"), ("auto", "dijkstra")])
+def test_options_that_make_no_sense(options):
+    with pytest.raises(InputError, match=r"--paths|--backend"):
+        choose_device(*options)
+
+
+def test_a_machine_without_a_driver_never_imports_cupy():
+    code = (
+        "import sys; from gpu_pmedian.backends import select; select.driver_version = lambda: None;"
+        "sys.exit(select.gpu_obstacle() is None or 'cupy' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -1,0 +1,78 @@
+"""Whole solves on an emulated GPU that is too small, or wrong."""
+
+import logging
+from unittest import mock
+
+import numpy as np
+import pytest
+
+import gpu_pmedian as gp
+from gpu_pmedian.costs.network import NetworkSource
+from gpu_pmedian.costs.store import open_costs
+from gpu_pmedian.costs.straight import StraightSource
+from gpu_pmedian.errors import InputError, RunError
+from gpu_pmedian.resources import Resources
+from tests.costs.oracles import street_grid
+from tests.cuda.standins import cupy, emulated_gpu
+from tests.same_costs import assert_same_answers
+
+
+def valleys(rows, count):
+    """Costs between points on a line that crowd around a few places, so that the proof is short."""
+    rng = np.random.default_rng(0)
+    demand, places = (1000 * rng.integers(4, size=size) + rng.integers(200, size=size) for size in (rows, count))
+    return np.abs(demand[:, None] - places).astype(np.float32)
+
+
+def test_a_matrix_larger_than_the_gpu_gives_the_same_optimum(caplog):
+    caplog.set_level(logging.INFO, "gpu_pmedian")
+    costs = valleys(300, 900)
+    with emulated_gpu(capacity=1_100_000) as gpu:
+        solution = gp.solve(gp.Problem.from_matrix(costs), 4, backend="cuda")
+        assert gpu.pinned_bytes_in > costs.nbytes
+    assert "Streaming the costs" in caplog.text and "GPU" in caplog.text
+    on_cpu = gp.solve(gp.Problem.from_matrix(costs), 4, backend="cpu")
+    assert (solution.status, solution.objective) == ("optimal", on_cpu.objective)
+
+
+@pytest.mark.parametrize("paths", ["sweep", "cugraph", "auto"])
+def test_costs_larger_than_the_gpu_are_recomputed_there(paths):
+    rng = np.random.default_rng(0)
+    ends = np.sort(rng.integers(100, size=330)), rng.integers(100, size=900)
+    roads = NetworkSource(*street_grid(10, one_way=0.2, lengths=(1, 20)), *ends)
+    source = StraightSource(*(np.c_[nodes, nodes % 7] for nodes in ends)) if paths == "auto" else roads
+    weight = np.pad(rng.random(330), (0, 22))
+    with emulated_gpu(capacity=1_200_000) as gpu:
+        streamed = open_costs(source, Resources("cuda", paths)).costs
+        assert_same_answers(streamed, open_costs(source, Resources("cpu")).costs, weight, rng)
+        assert streamed.passes > 1 and gpu.pinned_bytes_in == 0
+
+
+def test_a_gpu_too_small_for_any_of_it_is_refused_at_once():
+    with emulated_gpu(capacity=200_000) as gpu, pytest.raises(InputError, match=r"at least .* of GPU memory"):
+        gp.solve(gp.Problem.from_matrix(valleys(300, 900)), 4, backend="cuda")
+    assert gpu.pinned_bytes_in == 0
+
+
+def test_the_costs_stay_on_the_gpu_during_the_search():
+    with emulated_gpu():
+        from gpu_pmedian.backends.cuda.tiles import CudaTiles
+
+        with mock.patch.object(CudaTiles, "to_host", side_effect=AssertionError):
+            solution = gp.solve(gp.Problem.from_matrix(valleys(70, 50)), 4, method="swap", backend="cuda")
+    assert len(solution.sites) == 4
+
+
+def test_a_gpu_that_understates_savings_proves_nothing():
+    """The fault that would give a false "optimal": the bound is too high, and the objective is right."""
+    launch = cupy.RawKernel.__call__
+
+    def faulty(self, grid, block, args):
+        launch(self, grid, block, args)
+        if self._kernel.name == "savings":
+            args[-1]._values[:] -= args[-1]._values // 10_000
+
+    with emulated_gpu(), mock.patch.object(cupy.RawKernel, "__call__", faulty):
+        problem = gp.Problem.from_matrix(valleys(70, 50))
+        with pytest.raises(RunError, match="disagree about the savings"):
+            gp.solve(problem, 4, backend="cuda")
