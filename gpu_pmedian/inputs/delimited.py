@@ -25,6 +25,7 @@ from gpu_pmedian.inputs.table import SAMPLE, Table
 _SEPARATORS = "\t;|,"  # on a tie the first wins: commas also stand in numbers and names
 _SAMPLE_CHARACTERS = 1 << 18
 _BLOCK_BYTES = 1 << 23
+_NOTE_ROWS = 20
 _TITLE_LINES = 100_000
 
 
@@ -104,6 +105,9 @@ def _regular_batches(text: Text, blank: Table, separator: str) -> Iterator[Table
     converting = pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(keys, pa.string()))
     try:
         for block in _blocks(text, done):
+            if (block.count(b"\n") + block.count(b"\r")) * len(keys) > 2 * len(block) + _BLOCK_BYTES:
+                yield None  # Arrow would spend a cell on each column of every empty line
+                return
             reading = pyarrow.csv.ReadOptions(use_threads=False, block_size=len(block) + 1, column_names=keys)
             table = pyarrow.csv.read_csv(pa.BufferReader(block), reading, parsing, converting)
             columns = [column.combine_chunks() for column in table.columns]
@@ -126,12 +130,13 @@ def _blocks(text: Text, skip: int) -> Iterator[bytes]:
 
 
 def _checked(rows: Iterable[Row], blank: Table, separator: str, complete_rows: bool) -> Iterator[Row]:
-    width = len(blank.header)
+    width, lone = len(blank.header), 0
     named = max((column + 1 for column, title in enumerate(blank.header) if title), default=width)
     for number, cells in rows:
-        if len(cells) < width and cells and cells[0].startswith("#"):
+        if len(cells) < width and (not filled(cells) or cells[0].startswith("#")):
             continue
-        if complete_rows and 1 < len(cells) < named and filled(cells):
+        lone += len(cells) == 1  # a few may be notes
+        if complete_rows and len(cells) < named and (len(cells) > 1 or lone > _NOTE_ROWS):
             raise InputError(
                 f"{blank.name}, row {number}: there are {len(cells)} cells, but the header names {named}; "
                 "see whether the file was cut short, and keep an empty cell for each missing cost."

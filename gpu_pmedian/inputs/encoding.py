@@ -42,7 +42,7 @@ def survey(path: Path, limit: int) -> Text:
     decoder = codecs.getincrementaldecoder("utf-8")()
     marked, foreign, quoted, line = None, b"", False, 0
     for number, chunk in enumerate(limits.chunks(path, limit)):
-        marked = _wide_encoding(chunk) if number == 0 else marked
+        marked = wide_encoding(chunk) if number == 0 else marked
         if not marked and b"\0" in chunk:
             raise InputError(f"{path} is not a text file, or is damaged; save it as CSV, xlsx or Parquet.")
         if not marked and not foreign:
@@ -57,12 +57,13 @@ def survey(path: Path, limit: int) -> Text:
     foreign = foreign or decoder.getstate()[0]
     if not foreign:
         return Text(path, marked or "utf-8", quoted)
-    encoding = _code_page(foreign)
-    warning = f"{path} is not UTF-8 and was read as {encoding}. If names look wrong, save it as UTF-8."
+    encoding = guess_encoding(foreign)
+    warning = f"{path} is not clean UTF-8, and was read as {encoding}. If names look wrong, save it as UTF-8."
     return Text(path, encoding, quoted, (warning,))
 
 
-def _wide_encoding(start: bytes) -> str | None:
+def wide_encoding(start: bytes) -> str | None:
+    """Return the UTF-16 or UTF-32 that a byte-order mark, or every second byte being zero, gives away."""
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
@@ -73,10 +74,13 @@ def _wide_encoding(start: bytes) -> str | None:
     return None
 
 
-def _code_page(chunk: bytes) -> str:
+def guess_encoding(chunk: bytes) -> str:
     """Guess from the words that are not ASCII. Accents stand among plain letters; other scripts come in runs."""
     words = [word for word in re.split(rb"[\x00-\x2f;]+", chunk) if not word.isascii()][:2000]
     sample = b" ".join(words)
+    attempt = sample.decode("utf-8", "replace")
+    if len(re.findall("[^\x00-\x7f\ufffd]", attempt)) > 2 * attempt.count("\ufffd"):
+        return "utf-8"  # with a stray byte
     in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
     if 2 * in_runs > len(re.findall(rb"[\x80-\xff]", sample)):
         from charset_normalizer import from_bytes

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -77,7 +78,6 @@ def read_tsplib(source: Any) -> PointSet:
     keyword = re.compile(r"EOF|[A-Z_]+_SECTION", re.IGNORECASE)
     end = next((at for at in range(start + 1, len(lines)) if keyword.match(lines[at][1])), len(lines))
     body = lines[start + 1 : end]
-    limits.check_count(len(body), limits.POINTS, "points", path)
     xy = _triples(body, path, "a point's number, x and y")[:, 1:]
     if not body or stated.get("DIMENSION", str(len(body))).lstrip("0") != str(len(body)):
         raise InputError(
@@ -95,7 +95,9 @@ def read_tsplib(source: Any) -> PointSet:
 def _lines(source: Any) -> tuple[Path, list[Line]]:
     path = limits.check_file(source, limits.INSTANCE_BYTES)
     with survey(path, limits.INSTANCE_BYTES).open() as file:
-        lines = [(number, text) for number, line in enumerate(file, 1) if (text := line.strip(" \t\r\n\xa0\x1a"))]
+        stripped = (line.strip(" \t\r\n\xa0\x1a") for line in islice(file, limits.INSTANCE_LINES))
+        lines = [(number, line) for number, line in enumerate(stripped, 1) if line]
+        limits.check_count(limits.INSTANCE_LINES + len(file.read(1)), limits.INSTANCE_LINES, "or more lines", path)
     if not lines:
         raise InputError(f"{path} is blank; save or copy it again.")
     return path, lines

@@ -20,7 +20,8 @@ Row = tuple[int, list[str]]
 """A row's number and its cells."""
 
 _BATCH_CELLS = 1 << 19
-_NOTE = re.compile(r"#|©|\*|\x1a|(sources?|notes?|quelle|kilde|fonte|fuente)\s*:|\(?\d+ rows?\b", re.IGNORECASE)
+_UNIT = re.compile(r"-|[\[(].*[\])]|k?m|min|s|h|deg(rees)?|°|%|units?|text|count|persons", re.IGNORECASE)
+_NOTE = re.compile(r"```|#|©|\*|\x1a|(sources?|notes?|quelle|kilde|fonte|fuente)\s*:|\(?\d+ rows?\b", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|totalt):?", re.IGNORECASE)
 
 
@@ -42,11 +43,15 @@ def find_header(sample: list[Row]) -> int:
     known = [at for at in above if counts[at] >= min(least, 2) and any(map(names.is_known, sample[at][1][:100]))]
     if known:
         return max(known[:3], key=lambda at: counts[at])
-    worded = [at for at in wide if at < first_data]
+    worded = [at for at in wide if at < first_data and not (at > wide[0] and _is_units(sample[at][1]))]
     if worded:
         return worded[-1] if first_data < len(sample) else next((at for at in worded if at in above), worded[0])
     corner = first_data > 0 and not sample[first_data - 1][1][0].strip() and counts[first_data - 1] == usual - 1
     return first_data - corner
+
+
+def _is_units(cells: list[str]) -> bool:
+    return all(_UNIT.fullmatch(cell) for cell in filled(cells))
 
 
 def _is_remark(cells: list[str]) -> bool:
@@ -93,9 +98,11 @@ def batches_of(blank: Table, rows: Iterable[Row]) -> Iterator[Table]:
 
 
 def tidy(batches: Iterable[Table]) -> Iterator[Table]:
-    """Drop empty rows, and notes and totals below the table."""
+    """Drop empty rows, units below the header, and notes and totals below the table."""
     held = None
     for batch in map(_without_empty_rows, batches):
+        if held is None and len(batch) > 1 and _is_units([column[0].as_py() for column in batch.columns]):
+            batch = batch.take(np.arange(1, len(batch)))
         if len(batch):
             if held is not None:
                 yield held

@@ -56,21 +56,22 @@ def is_long(table: Table, named: ColumnNames) -> bool:
     titles = [title for title in table.header if title]
     if not 3 <= len(titles) <= _MOST_COLUMNS:
         return False
-    ends = [title for title in titles if names.is_origin(title) or names.is_site(title) or names.is_label(title)]
     costs = [title for title in titles if names.is_cost(title)]
+    ends = [title for title in titles if title not in costs and _names_an_end(title)]
     if len(ends) >= 2 and costs and any(map(names.is_site, ends)):
         return True
-    keys = [column for column, title in enumerate(table.header) if title][:2]
+    keys = [column for column, title in enumerate(table.header) if title and title not in costs][:2]
     repeating = [table.count_distinct(column) < len(table) for column in keys]
+    if len(keys) < 2 or not any(repeating):
+        return False
     if all(map(table.holds_text, keys)):
-        return all(repeating) or (any(repeating) and len(titles) == 3)
-    coded = all(table.holds_text(column) or table.header[column] in ends for column in keys)
-    return len(costs) < len(titles) - 1 and (bool(costs) or (coded and len(titles) == 3)) and _repeats_pairs(table)
+        return all(repeating) or len(titles) == 3
+    coded = len(titles) == 3 and any(map(names.is_origin, titles)) and any(map(names.is_site, titles))
+    return all(repeating) and (bool(costs) or coded)
 
 
-def _repeats_pairs(table: Table) -> bool:
-    named = [column for column, title in enumerate(table.header) if title and not names.is_cost(title)]
-    return all(table.count_distinct(column) < len(table) for column in named[:2])
+def _names_an_end(title: str) -> bool:
+    return (names.is_origin(title) or names.is_site(title) or names.is_label(title)) and names.axis(title) is None
 
 
 def read_long(first: Table, rest: Iterator[Table], named: ColumnNames, demand_ids: Array | None) -> MatrixFile:
@@ -189,19 +190,13 @@ def _ends(
     Routing tools often start their trips at the sites, so `destination` may well be the demand point.
     """
     header = table.header
-    keys = [
-        at
-        for at in free
-        if table.holds_text(at)
-        or names.is_origin(header[at])
-        or names.is_site(header[at])
-        or names.is_label(header[at])
-    ]
-    keys = [at for at in keys if names.axis(header[at]) is None]
+    keys = [at for at in free if table.holds_text(at) or _names_an_end(header[at])]
     keys = keys if len(keys) >= (origin is None) + (site is None) else free
     origins, sites = (keys if given is None else [given] for given in (origin, site))
     ends = [(first, second) for first in origins for second in sites if first != second]
-    if demand_ids is not None:
+    if len(ends) > 2:
+        ends = [pair for pair in ends if _tell_rows_apart(table, *pair)] or ends
+    if demand_ids is not None and len(ends) > 1:
         share = {at: np.mean(ids.find_ids(np.unique(table.ids(at)[:2000]), demand_ids)[0] >= 0) for at in origins}
         ends = [pair for pair in ends if share[pair[0]] > 0.9 * max(share.values())] or ends
     if weight is not None and len(ends) > 1:
@@ -218,8 +213,16 @@ def _ends(
     return ends[0]
 
 
+def _codes(table: Table, column: int) -> Ints:
+    return table.text(column).dictionary_encode().indices.to_numpy().astype(np.int64)
+
+
+def _tell_rows_apart(table: Table, first: int, second: int) -> bool:
+    return len(np.unique(_codes(table, first) * len(table) + _codes(table, second))) == len(table)
+
+
 def _determines(table: Table, column: int, values: Floats) -> bool:
-    codes = table.text(column).dictionary_encode().indices.to_numpy()
+    codes = _codes(table, column)
     last = np.empty(codes.max() + 1)
     last[codes] = values
     return np.array_equal(last[codes], values, equal_nan=True)

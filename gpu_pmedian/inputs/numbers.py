@@ -13,6 +13,8 @@ import pyarrow.compute as pc
 from gpu_pmedian.arrays import Array, Floats
 
 MISSING = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "\u2013", "\u2014", "..", "unreachable")
+_FOREIGN = {"\u2212": "-", "∞": "inf"} | {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789.,-"}  # full width
+_TO_PLAIN = str.maketrans(_FOREIGN)
 _INFINITE = "[+-]?inf(?:inity)?"
 _SPACERS = "[ '_\xa0\u2009\u202f\u2019]"
 
@@ -43,7 +45,7 @@ class NumberError(Exception):
 
 def is_number(text: str) -> bool:
     """Whether the text is a number in some style."""
-    return len(text) < 100 and any(style.fullmatch(text.strip()) for style in _COMPILED.values())
+    return len(text) < 100 and any(style.fullmatch(text.strip().translate(_TO_PLAIN)) for style in _COMPILED.values())
 
 
 def is_text(text: str) -> bool:
@@ -93,7 +95,9 @@ def _matches(text: pa.Array, pattern: str) -> Array:
 
 def _parse_styled(values: pa.Array, notation: Notation, small: bool) -> Floats:
     text = pc.utf8_lower(pc.utf8_trim_whitespace(values))
-    text = pc.replace_substring(pc.replace_substring(text, "\u2212", "-"), "∞", "inf")
+    if not pc.all(pc.string_is_ascii(text)).as_py():
+        for foreign, plain in _FOREIGN.items():
+            text = pc.replace_substring(text, foreign, plain)
     text = pc.if_else(pc.is_in(text, pa.array(MISSING, text.type)), None, text)
     given = text.is_valid().to_numpy(zero_copy_only=False)
     wrong = {mark: given & ~_matches(text, f"^(?:{style}|{_INFINITE})$") for mark, style in _STYLES.items()}

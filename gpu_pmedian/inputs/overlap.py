@@ -64,8 +64,11 @@ def align(points: Points, crs: CRS | None, reference: Floats, reference_name: st
     swapped = area.distance(transform(points.xy[away, ::-1], points.crs, crs)) <= area.at_least(0.1, _NEAR_METRES / 4)
     if swapped.any() and (not mostly or 4 * swapped.sum() >= len(away) or crs is not None):
         raise _swapped(points, int(away[swapped.argmax()]), int(swapped.sum()), reference_name)
-    far = distance > (area.at_least(3, _FAR_METRES) if crs is not None else 100 * area.span)
-    if 2 * np.count_nonzero(far) > len(xy) or not np.isfinite(xy).all():
+    if not np.isfinite(xy).all():
+        raise _mismatched(points, int(distance.argmax()), area, reference_name)
+    spread = 0.0 if points.crs is None else float(np.hypot(*np.ptp(xy, axis=0)))  # depots far around one town
+    far = distance > (100 * area.span if crs is None else max(spread, area.at_least(3, _FAR_METRES)))
+    if 2 * np.count_nonzero(far) > len(xy):
         raise _mismatched(points, int(distance.argmax()), area, reference_name)
     farthest = int(distance.argmax())
     how_far = "" if crs is None else f", about {distance[farthest] * metres_per_unit(crs) / 1000:,.0f} km away"
@@ -83,14 +86,14 @@ def check_alone(points: Points) -> Points:
     if crs.is_geographic:
         return _check_strays(points)
     if (
-        len(points.xy) > 1
-        and fits_degrees(points.xy)
-        and np.ptp(points.xy, axis=0).max() < 30
+        fits_degrees(points.xy)
         and (points.xy % 1).any()
+        and np.ptp(points.xy, axis=0).max() < np.abs(points.xy).max() / 2
     ):
-        raise InputError(
-            f"{points.name} is said to be in {crs.name}, but {_describe(points, 0)} looks like degrees; "
-            "call the columns lon and lat, or give --crs EPSG:4326."
+        return _warned(
+            points,
+            f"{points.name} is said to be in {crs.name}, but {_describe(points, 0)} looks like degrees. "
+            "If so, call the columns lon and lat, or give --crs EPSG:4326.",
         )
     if crs.area_of_use is None:
         return points
@@ -103,6 +106,10 @@ def check_alone(points: Points) -> Points:
         f"{points.name} lies far outside the area that {crs.name} is made for. "
         "Check the system, and whether x and y are swapped."
     )
+    return _warned(points, warning)
+
+
+def _warned(points: Points, warning: str) -> Points:
     return replace(points, warnings=(*points.warnings, warning))
 
 
@@ -116,9 +123,10 @@ def _check_strays(points: Points) -> Points:
         raise _swapped(points, int(strays[swapped.argmax()]), int(swapped.sum()), "the other rows")
     unset = strays[~points.xy[strays].any(axis=1)]
     if len(unset):
-        raise InputError(
+        return _warned(
+            points,
             f"{points.name}: {_describe(points, int(unset[0]))} seems to have no real position "
-            f"({len(unset):,} in all); correct or remove such rows."
+            f"({len(unset):,} in all). Correct or remove such rows.",
         )
     return points
 

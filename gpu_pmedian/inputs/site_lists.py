@@ -53,7 +53,7 @@ def _from_json(path: Path) -> Points | None:
         return _of_ids(path, ids.id_array(result))
     if not isinstance(result, dict) or "sites" not in result:
         return None
-    if result.get("format_version", 1) != 1:
+    if result.get("format_version", 1) not in (1, "1"):
         raise InputError(f"{path} is in a format that this version cannot read; upgrade gpu-pmedian.")
     try:
         points = _of_ids(path, ids.id_array(site["id"] for site in result["sites"]))

@@ -69,6 +69,7 @@ def read_features(source: Any, layer: str | None, option: str | None) -> Feature
         for part in _cells(path, form, layer, option, matrix=False):
             parts.append(part)
             limits.check_count(sum(map(len, parts)), limits.POINTS, "or more rows", path)
+            limits.check_count(sum(map(len, parts)) * len(part.header), limits.TABLE_CELLS, "or more cells", path)
         return Features(concatenate(parts), files=(path,))
     found = vector.read_layer(source, "places", layer, option)
     count = len(found.table if found.wkb is None else found.wkb)
@@ -129,7 +130,7 @@ def _with_index(table: Table, frame: Any) -> Table:
         return table
     columns = [vector.frame_column(index.get_level_values(level)) for level in range(index.nlevels)]
     header = ["" if name is None else str(name) for name in index.names]
-    return replace(table, header=header + table.header, columns=columns + table.columns)
+    return replace(table, header=header + table.header, columns=columns + table.columns, index_columns=len(columns))
 
 
 def _parquet_batches(path: Path) -> Iterator[Table]:
@@ -143,7 +144,8 @@ def _parquet_batches(path: Path) -> Iterator[Table]:
             order = sorted(range(len(schema)), key=lambda column: schema.field(column).name not in saved)
             for batch in file.iter_batches(max(128, _PARQUET_CELLS // max(8, len(schema))), use_threads=False):
                 if len(batch):
-                    yield _typed(str(path), batch.select(order), len(batch), done + 1)
+                    table = _typed(str(path), batch.select(order), len(batch), done + 1)
+                    yield replace(table, index_columns=sum(isinstance(name, str) for name in saved))
                 done += len(batch)
     except InputError:
         raise

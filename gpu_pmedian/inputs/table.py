@@ -29,6 +29,7 @@ class Table:
     notation: Notation = field(default_factory=Notation)
     warnings: tuple[str, ...] = ()
     header_row: int | None = None  # in a text file or a sheet, where the header may turn out to be data
+    index_columns: int = 0  # how many of the first columns were a DataFrame's index
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -17,6 +17,7 @@ from gpu_pmedian.arrays import Ints
 from gpu_pmedian.errors import InputError
 from gpu_pmedian.inputs import limits
 from gpu_pmedian.inputs.crs import parse_crs
+from gpu_pmedian.inputs.encoding import guess_encoding, wide_encoding
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -158,6 +159,8 @@ def _read_gdal(
     if path.is_file():
         limits.check_file(path)
         _refuse_references(path)
+        if path.suffix.lower().endswith("json") and wide_encoding(limits.signature(path)):
+            raise InputError(f"{path} is saved as UTF-16 or UTF-32, which GeoJSON does not allow; save it as UTF-8.")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about measures and repaired ids, neither of which matters here
@@ -182,7 +185,23 @@ def _read_gdal(
     shapes = (meta["geometry_name"] or "wkb_geometry") if meta["geometry_type"] else None
     keep = [*wanted, key] if key in table.column_names else wanted
     wkb = _plain(table[shapes]) if shapes in table.column_names else None
-    return Layer(str(path), table.select(keep), wkb, parse_crs(meta["crs"]), sidecars(path), table.column(0).to_numpy())
+    return Layer(
+        str(path), _as_utf8(table.select(keep)), wkb, parse_crs(meta["crs"]), sidecars(path), table.column(0).to_numpy()
+    )
+
+
+def _as_utf8(table: pa.Table) -> pa.Table:
+    """GDAL passes text on as it is where a file, such as a shapefile without .cpg, names no encoding."""
+    for position, column in enumerate(table.columns):
+        if pa.types.is_string(column.type):
+            try:
+                column.validate(full=True)
+            except pa.ArrowInvalid:
+                cells = column.cast(pa.binary()).to_pylist()
+                encoding = guess_encoding(b" ".join(cell for cell in cells if cell and not cell.isascii()))
+                decoded = [None if cell is None else cell.decode(encoding, "replace") for cell in cells]
+                table = table.set_column(position, table.field(position), pa.array(decoded, pa.string()))
+    return table
 
 
 def _refuse_references(path: Path) -> None:

@@ -21,6 +21,8 @@ from gpu_pmedian.memory import drop_pages
 
 log = logging.getLogger("gpu_pmedian")
 
+_FIRST_COLUMN = "To be clear, name the column of ids with --origin-column, or add one called id."
+
 
 def read_wide(
     first: Table, rest: Iterator[Table], origin_column: str | None, weight_column: str | None, demand_ids: Array | None
@@ -95,12 +97,14 @@ def _is_headless(table: Table) -> bool:
     header = table.header
     if table.header_row is None or not header[0] or any(map(is_text, header)):
         return False
-    if len(header) == len(table) + 1 and not any(
-        table.sample(at)[at - 1 : at] not in (["0"], []) for at in range(1, len(header))
-    ):
-        return header[0] == "0"  # a square with zeros down its diagonal
+    if len(header) == len(table) + 1 and header[0] == "0" and _has_zero_diagonal(table):
+        return True
     start = int(header[0]) if header[0] in ("0", "1") else 0
     return header != [str(start + column) for column in range(len(header))]
+
+
+def _has_zero_diagonal(table: Table) -> bool:
+    return all(table.columns[row + 1][row].as_py().strip() == "0" for row in range(len(table)))
 
 
 def _header_as_data(table: Table) -> Table:
@@ -118,13 +122,13 @@ def _roles(
     if headless:
         return None, None, list(range(len(table.header))), []
     used = [column for column, title in enumerate(table.header) if title or table.sample(column)]
-    labels, warnings = _label_columns(table, used, demand_ids)
-    if origin_column is not None:
-        labels, warnings = [table.find(origin_column, "--origin-column"), *labels], []
-        label: int | None = labels[0]
+    label = None if origin_column is None else table.find(origin_column, "--origin-column")
+    if label is not None:
+        others = [column for column in used if column < table.index_columns or _only_text(table, column)]
+        labels, warnings = [label, *others], []
     else:
-        others = set(range(len(table.header))) - set(labels)
-        label = columns.id_column(table, others, demand_ids)
+        labels, warnings = _label_columns(table, used, demand_ids)
+        label = columns.id_column(table, set(range(len(table.header))) - set(labels), demand_ids)
         label = labels[0] if label is None and labels else label
     weight = columns.named_weight_column(table, weight_column, labels)
     aside = {*labels, *_position_columns(table)}
@@ -151,16 +155,38 @@ def _position_columns(table: Table) -> list[int]:
 
 
 def _label_columns(table: Table, used: list[int], demand_ids: Array | None) -> tuple[list[int], list[str]]:
-    """Return the columns in front that name the rows."""
+    """Return the columns that describe the rows, and warnings."""
     labels: list[int] = []
     for column in used[:-1]:
-        title = table.header[column]
-        named = names.is_label(title) and (names.key(title) == "id" or not _alike(title, table.header[used[-1]]))
-        if not (table.holds_text(column) or not title or (named and not any(table.header[at] for at in labels))):
+        if not (column < table.index_columns or _is_label(table, column, used[-1])):
             break
         labels.append(column)
-    if labels or len(used) < 2:
-        return labels, []
+    wordy = [column for column in used[len(labels) :] if _only_text(table, column)]
+    if wordy and labels:
+        return labels + wordy, [f"{table.name}: {table.titles(wordy)} holds text and no costs, and was left out."]
+    if labels or wordy or len(used) < 2:
+        return labels or wordy, []
+    return _unmarked_ids(table, used, demand_ids)
+
+
+def _only_text(table: Table, column: int) -> bool:
+    first = table.columns[column][0].as_py()
+    if first is not None and not (isinstance(first, str) and (is_text(first) or not first.strip())):
+        return False  # settles nearly every column of a very wide table at once
+    return bool(table.sample(column)) and all(map(is_text, table.sample(column)))
+
+
+def _is_label(table: Table, column: int, last: int) -> bool:
+    title = table.header[column]
+    if not title or names.key(title) == "id" or table.holds_text(column):
+        return True
+    if not names.is_label(title) or _alike(title, table.header[last]):
+        return False
+    return names.is_id(title) if names.is_label(table.header[last]) or column else True
+
+
+def _unmarked_ids(table: Table, used: list[int], demand_ids: Array | None) -> tuple[list[int], list[str]]:
+    """Decide whether a first column of numbers, whose name does not tell, holds ids or costs."""
     column, title = used[0], table.header[used[0]]
     if _alike(title, table.header[used[1]]) or names.is_weight(title) or table.count_distinct(column) < len(table):
         return [], []
@@ -168,14 +194,13 @@ def _label_columns(table: Table, used: list[int], demand_ids: Array | None) -> t
     matched = demand_ids is not None and (ids.find_ids(ids.id_array(cells), demand_ids)[0] >= 0).all()
     if matched or any(re.match(r"0\d", cell) or is_text(cell) for cell in cells):
         return [column], []
-    if not all(cell.isdigit() for cell in cells) or table.name == "The DataFrame":
-        return [], []
     if len(used) > 2 and all(_alike(table.header[used[1]], table.header[other]) for other in used[2:20]):
-        return [column], []
-    raise InputError(
-        f"{table.name}: the first column, {title!r}, may hold ids or costs. If ids, give --origin-column {title!r}; "
-        "if costs, add a first column called id."
-    )
+        whole = all(cell.isdigit() for cell in cells)
+        read_as = "ids" if whole else "a candidate's costs"
+        return [column][:whole], [f"{table.name}: the first column, {title!r}, was read as {read_as}. {_FIRST_COLUMN}"]
+    if table.header_row is None or not all(cell.isdigit() for cell in cells):
+        return [], []
+    raise InputError(f"{table.name}: the first column, {title!r}, may hold ids or costs. {_FIRST_COLUMN}")
 
 
 def _alike(title: str, other: str) -> bool:
