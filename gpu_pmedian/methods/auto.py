@@ -15,6 +15,8 @@ from gpu_pmedian.methods.swap import first_solution, polish, search_radius
 
 SHORT_LISTS = 150
 """With at most this many tiles a block, the host's method is faster than the volume algorithm."""
+BEYOND_DUAL = 1.3
+"""The host's lists reach at least this many times the radius of the bound."""
 HOST_BYTES_PER_TILE = LANES * 48
 """The lists with their working copies, if every lane of a tile is an entry."""
 
@@ -56,7 +58,7 @@ def auto(search: Search) -> None:
 def _radius(search: Search, bounding: Bounding, reach: Floats) -> Floats:
     """Return how far the host's lists go. A trip beyond is charged as if it ended there."""
     task, priced = search.task, bounding.best
-    likely = np.maximum(search_radius(search, Layout.of(task.costs, search.best, search)), 1.3 * priced.radius)
+    likely = np.maximum(search_radius(search, Layout.of(task.costs, search.best, search)), BEYOND_DUAL * priced.radius)
     # A longer trip than this would alone lift the bound above the best solution.
     possible = priced.radius + 2 * (search.objective - priced.bound) / np.maximum(task.weight, 1e-100)
     return np.minimum(np.minimum(np.maximum(likely, reach), possible), task.ceiling)

@@ -1,122 +1,54 @@
-"""Annealing and the genetic algorithm."""
+"""Greedy and swap do what their names say."""
 
 import numpy as np
 import pytest
 
-from gpu_pmedian.errors import InputError
-from gpu_pmedian.methods import anneal as annealing
-from gpu_pmedian.methods.anneal import Proposer, anneal
-from gpu_pmedian.methods.genetic import crossover, genetic, hypermutated, mutate
+from gpu_pmedian.methods import swap as swap_module
+from gpu_pmedian.methods.greedy import greedy
 from gpu_pmedian.methods.search import Search
-from tests.helpers import brute_force, make_task, score
-
-QUICK = [(anneal, {"iterations": 400}), (genetic, {"iterations": 8, "population": 20})]
-
-
-def plane(seed, points=150, candidates=80):
-    rng = np.random.default_rng(seed)
-    costs = np.linalg.norm(rng.random((points, 1, 2)) - rng.random((candidates, 2)), axis=2)
-    return costs, rng.integers(0, 9, points).astype(float)
+from gpu_pmedian.methods.swap import swap
+from gpu_pmedian.methods.warm import resize
+from tests.helpers import make_task, score
+from tests.methods.cases import matrix
 
 
-@pytest.mark.parametrize(("method", "settings"), QUICK)
-@pytest.mark.parametrize("p", [1, 2, 4, 8, 9])
-def test_small_cases_with_ties_and_unreachable_pairs_reach_the_optimum(method, settings, p):
-    rng = np.random.default_rng(p)
-    costs, weights = rng.integers(0, 9, (40, 9)).astype(float), rng.integers(0, 4, 40)
-    costs[:, 1:][rng.random((40, 8)) < 0.2] = np.inf
-    search = Search(make_task(costs, weights, p))
-    method(search, **settings)
+def run(method, costs, weights, p, time_limit=60):
+    search = Search(make_task(costs, weights, p), time_limit=time_limit)
+    method(search)
     assert len(set(search.sites)) == p
-    assert search.objective == score(costs, weights, search.sites) == brute_force(costs, weights, p)[0]
-    assert search.bound is None
+    assert search.objective == pytest.approx(score(costs, weights, search.sites))
+    return search
 
 
-@pytest.mark.parametrize(("method", "settings"), QUICK)
-def test_the_seed_decides_the_whole_course(method, settings):
-    def course(seed, threads):
-        seen = []
-        search = Search(make_task(*plane(0), 12, threads=threads), seed=seed, report=lambda s: seen.append(s.objective))
-        method(search, **settings)
-        return seen
-
-    assert course(1, 1) == course(1, 2) != course(2, 1)
+@pytest.mark.parametrize("seed", range(6))
+def test_lazy_greedy_equals_plain_greedy(seed):
+    costs, weights, _ = matrix("plane", seed, rows=100, candidates=400)
+    sites = []
+    for _ in range(8):
+        sites.append(min(range(400), key=lambda j: score(costs, weights, [*sites, j])))
+    assert run(greedy, costs, weights, 8).sites.tolist() == sorted(sites)
 
 
-@pytest.mark.parametrize("method", [anneal, genetic])
-def test_without_time_there_are_still_p_sites(method):
-    search = Search(make_task(*plane(0), 7), time_limit=0)
-    method(search, iterations=10**9)
-    assert len(set(search.sites)) == 7
+@pytest.mark.parametrize("kind", ["ties", "plane", "wide", "duplicates"])
+@pytest.mark.parametrize("p", [1, 4, 25])
+def test_no_swap_improves_on_swap(kind, p, monkeypatch):
+    monkeypatch.setattr(swap_module, "CORE_TILES", 20)
+    costs, weights, _ = matrix(kind, p, rows=150, candidates=60)
+    search = run(swap, costs, weights, p)
+    sites = search.sites.tolist()
+    best = min(score(costs, weights, [*sites[:k], j, *sites[k + 1 :]]) for k in range(p) for j in range(60))
+    assert best >= search.objective * (1 - 1e-9)
+    assert search.objective <= run(greedy, costs, weights, p).objective
 
 
-@pytest.mark.parametrize("batch", [1, 128])
-def test_batched_annealing_is_the_sequential_chain(batch, monkeypatch):
-    monkeypatch.setattr(annealing, "BATCH", batch)
-    (costs, weights), p, steps = plane(3), 6, 600
-    task = make_task(costs, weights, p)
-    plain = Search(task, seed=5)
-    sites = plain.rng.choice(80, p, replace=False)
-    moves, chain = Proposer(plain, 0.8).draw(steps), [score(costs, weights, sites)]
-    heat, refused, reheats = 0.3, 0, 0
-    for entering, slot, point, luck in zip(moves.entering, moves.slot, moves.follows, moves.luck, strict=True):
-        trial = sites.copy()
-        trial[slot if point < 0 else costs[point, sites].argmin()] = entering
-        accepted = entering not in sites and score(costs, weights, trial) - chain[-1] < luck * heat * min(chain) / p
-        heat, refused = heat * 0.001 ** (1 / steps), refused + 1
-        if accepted:
-            sites, refused = trial, 0
-            chain.append(score(costs, weights, sites))
-        elif refused == 30:
-            heat, refused, reheats = min(4 * heat, 0.3), 0, reheats + 1
-    search, offered = Search(task, seed=5), []
-    search.offer = lambda sites, objective: offered.append(objective) or objective
-    anneal(search, starts=1, iterations=steps, temperature=0.3, cooling=0.001, patience=30, reheat=4, guided=0.8)
-    assert offered == pytest.approx(chain)
-    assert reheats
-    assert (np.diff(chain) > 0).any()
+@pytest.mark.parametrize("method", [greedy, swap])
+def test_there_are_p_sites_when_nothing_is_gained_or_no_time_is_left(method):
+    assert run(method, np.zeros((5, 7)), np.ones(5), 6).objective == 0
+    run(method, *matrix("plane", 0, candidates=30)[:2], 12, time_limit=0)
 
 
-def test_crossover_exchanges_only_what_one_parent_lacks():
-    rng = np.random.default_rng(0)
-    mothers, fathers = (np.array([rng.choice(12, 6, replace=False) for _ in range(200)]) for _ in range(2))
-    children = crossover(rng, mothers, fathers)
-    for mother, father, daughter, son in zip(mothers, fathers, children[:200], children[200:], strict=True):
-        assert len(set(daughter)) == len(set(son)) == 6
-        assert sorted([*daughter, *son]) == sorted([*mother, *father])
-        if len(set(mother) - set(father)) > 1:
-            assert set(daughter) not in (set(mother), set(father))
-
-
-def test_mutation_keeps_sites_distinct():
-    children = np.tile(np.arange(6), (50, 1))
-    mutate(np.random.default_rng(0), children, 8, 0.5)
-    assert all(len(set(child)) == 6 for child in children)
-    assert children.max() == 7
-
-
-def test_hypermutation_leaves_no_helpful_swap():
-    costs, weights = plane(1, 60, 25)
-    search = Search(make_task(costs, weights, 4))
-    sites = list(hypermutated(search, np.arange(4)))
-    swapped = [score(costs, weights, [*sites[:k], j, *sites[k + 1 :]]) for k in range(4) for j in range(25)]
-    assert min(swapped) == pytest.approx(score(costs, weights, sites))
-
-
-def test_breeding_alone_improves_on_the_founders():
-    def best(iterations):
-        search = Search(make_task(*plane(2), 10))
-        genetic(search, iterations=iterations, hypermutation=0, hypermutation_share=0)
-        return search.objective
-
-    assert best(30) < 0.9 * best(0)
-
-
-@pytest.mark.parametrize(
-    ("method", "name", "value"),
-    [(anneal, "starts", 0), (anneal, "iterations", 2.5), (anneal, "cooling", float("nan")), (anneal, "guided", "1"),
-     (genetic, "population", 1), (genetic, "mutation", 2), (genetic, "iterations", True)],
-)  # fmt: skip
-def test_a_bad_setting_is_named(method, name, value):
-    with pytest.raises(InputError, match=f"Setting {name} of method {method.__name__}"):
-        method(Search(make_task(*plane(0), 3)), **{name: value})
+def test_a_start_is_resized_to_p():
+    costs = np.abs(np.array([0.0, 1, 50, 51, 100])[:, None] - np.array([0.0, 1, 50, 51, 100]))
+    search = Search(make_task(costs, [9, 1, 9, 1, 5], 3))
+    assert sorted(resize(search, np.arange(5))) == [0, 2, 4]
+    assert sorted(resize(search, np.array([0]))) == [0, 2, 4]

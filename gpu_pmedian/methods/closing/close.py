@@ -12,6 +12,9 @@ from gpu_pmedian.methods.closing.remainder import Remainder, say
 from gpu_pmedian.methods.closing.tree import Tree
 
 MANY_SITES = 40
+"""With fewer sites there is nothing to split."""
+FEW_FRACTIONS = 15
+"""With shares that are this near to whole in all, a small tree is tried before splitting."""
 
 
 def close(remainder: Remainder) -> None:
@@ -25,7 +28,7 @@ def close(remainder: Remainder) -> None:
         return
     tree = Tree(node.lists, node.point, search.tolerance, remainder.allowance)
     if node.lists.count >= MANY_SITES and not os.environ.get("NOSPLIT"):
-        if np.minimum(node.point.share, 1 - node.point.share).sum() < 15:
+        if np.minimum(node.point.share, 1 - node.point.share).sum() < FEW_FRACTIONS:
             _branch(remainder, tree, 20)
         if not search.done:
             Conquest(remainder, node).run()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 from dataclasses import replace
 
@@ -18,6 +19,8 @@ from gpu_pmedian.methods.closing.tree import Tree
 
 MARGIN = float(os.environ.get("MARGIN", 0.02))
 FIRST_EFFORT = 500_000
+LARGEST_PIECE = 0.6
+"""When one piece has more than this share of the rows, a single tree does better."""
 
 
 class Conquest:
@@ -35,7 +38,7 @@ class Conquest:
             groups = split.groups()
             sizes = sorted(map(len, groups))
             say("pieces", len(groups), sum(sizes), sizes[-3:], "of", rows, self._search.objective, self._search.bound)
-            if max(map(len, groups), default=0) > 0.6 * rows:
+            if max(map(len, groups), default=0) > LARGEST_PIECE * rows:
                 return
             split.cut(groups, self._plant)
             while not self._search.done:
@@ -99,13 +102,11 @@ class Conquest:
             due = [(piece, k) for piece, k in pending if k not in piece.trees or piece.trees[k].work < self._effort]
             if not due:
                 break
-            self._reach = min(slack, max(2 * excess, 0.002 * abs(split.price)))
-            if self._missing:  # look at all the counts that would come up next
-                step = 1 if self._missing > 0 else -1
-                due += [(piece, k) for piece in pieces for k in piece.unexplored(step, self._reach)]
+            steps = {int(np.sign(k - piece.upper.argmin())) for piece, k in due if k not in piece.trees}
             for piece, k in due:
-                work = min(self._effort, 2 * piece.trees[k].work) if k in piece.trees else 0
-                piece.work_on(k, work, piece.lower.min() + slack + piece.free.tolerance)
+                piece.work_on(k, min(self._effort, 4 * piece.trees[k].work) if k in piece.trees else 0, slack)
+            for step, piece in itertools.product(sorted(steps - {0}), pieces):  # these would come up next
+                piece.explore(step, min(slack, max(2 * excess, 0.002 * abs(split.price))), slack)
         say("  count", round(self._base + excess,2), sum(len(p.trees) - 1 for p in pieces), len(pending))
         if counts is None or search.done:
             return False, False

@@ -36,11 +36,11 @@ class Piece:
         """Whether no more can be learnt about this count."""
         return bool(self.known()[count]) or (count in self.trees and self.trees[count].finished)
 
-    def unexplored(self, step: int, reach: float) -> list[int]:
-        """Return the count one step from the best, if it may be within `reach` of it and has not been looked at."""
-        count = int(self.upper.argmin()) + step
-        promising = 0 <= count < len(self.lower) and self.lower[count] <= self.lower.min() + reach
-        return [count] if promising and count not in self.trees and not self.known()[count] else []
+    def explore(self, step: int, reach: float, slack: float) -> None:
+        """Take a first look at each count on one side of the best that may be within `reach` of it."""
+        for count in range(int(self.upper.argmin()) + step, len(self.lower) if step > 0 else -1, step):
+            if count not in self.trees and self.lower[count] <= self.free.lower + reach and not self.known()[count]:
+                self.work_on(count, 0, slack)
 
     def offer(self, solution: Bools) -> None:
         """Take note of a solution from elsewhere."""
@@ -50,13 +50,17 @@ class Piece:
             for tree in self.trees.values():
                 tree.offer(solution)
 
-    def work_on(self, count: int, work: float, limit: float = np.inf) -> None:
-        """Search with this count, or with any, until `work` has been done on it in all."""
+    def work_on(self, count: int, work: float, slack: float = np.inf) -> None:
+        """Search with this count, or with any, until `work` has been done on it in all.
+
+        Values more than `slack` above the best of any count are of no interest.
+        """
         if count not in self.trees:
             self.trees[count] = self._plant(replace(self.lists, count=count), self.free.point)
             self.trees[count].offer(self.solutions.get(count, self.free.solution))
         tree = self.trees[count]
-        tree.limit, fresh = min(tree.limit, limit), tree.root is None
+        fresh = tree.root is None
+        tree.limit = min(tree.limit, self.free.value + slack)
         tree.run(work)
         if fresh and tree.root is not None:
             self.lower = np.maximum(self.lower, _bounds_by_count(self.lists, tree.root))

@@ -92,7 +92,8 @@ class Split:
         self.lone = lone[np.argsort(self._reduced[lone], kind="stable")]
         self.lone_values = np.r_[0, self._reduced[self.lone].cumsum()]
         rounding = 1e-13 * (abs(lists.offset) + float(dual.sum()) + abs(self.price) * lists.count)
-        self.constant = lists.offset + float(dual[~self._inside].sum()) - self.price * lists.count - rounding
+        outside = np.delete(dual, np.concatenate([lone[:0], *groups]))
+        self.constant = lists.offset + float(outside.sum()) - self.price * lists.count - rounding
 
     def _part(self, rows: Ints) -> tuple[Ints, Lists, Floats]:
         """Return the candidates that these rows reach, the rows' lists, and what each candidate saves them."""
