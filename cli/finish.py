@@ -56,6 +56,7 @@ def answer(
                 if out is not None:
                     report(Progress("writing", solution.mean_cost, solution.gap))
                     written = save(solution._outcome, out, command_line(), inputs)
+            report(Progress("done", solution.mean_cost, solution.gap))
     finally:
         if solution is not None:  # even if it could not be saved
             with signals.held():

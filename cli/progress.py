@@ -97,6 +97,8 @@ def _periodic_lines(status: _Status) -> Iterator[None]:
     finally:
         done.set()
         thread.join()
+    if status.latest is not None and status.latest.mean_cost is not None:
+        say(status.line())
 
 
 class _Notes(logging.Handler):

@@ -6,52 +6,62 @@ import _thread
 import signal
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
-_received = threading.Event()
-_held = threading.Event()
+GRACE_SECONDS = 10.0
+"""After an interrupt, others are ignored for this long: the best solution is still to be gathered. People press
+Ctrl-C twice, and `timeout` signals both the process and its group."""
+
+_grace_ends = 0.0
+_received = _held = False  # plain flags: a handler must take no lock, since it can interrupt itself
 
 
 def install() -> None:
-    for number in _SIGNALS:
+    for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, _interrupt)
     sys.unraisablehook = _raise_again
 
 
 def ignore() -> None:
     """For the interpreter's shutdown, where an interrupt could only print a traceback."""
-    _held.set()
+    global _held
+    _held = True
 
 
 def received() -> bool:
-    return _received.is_set()
+    return _received
 
 
 @contextmanager
 def held() -> Iterator[None]:
     """Note signals without acting on them, so that a second Ctrl-C cannot lose what the first one kept."""
-    _held.set()
+    global _held
+    _held = True
     try:
         yield
     finally:
-        _held.clear()
+        _held = False
 
 
 def _interrupt(number: int, frame: Any) -> None:
-    _received.set()
-    if not _held.is_set():
+    global _grace_ends, _received
+    _received = True
+    if not _held and time.monotonic() >= _grace_ends:
+        _grace_ends = time.monotonic() + GRACE_SECONDS
         raise KeyboardInterrupt
 
 
 def _raise_again(event: Any) -> None:
     """Python drops an interrupt that lands in a destructor or in a callback from C, as while Numba compiles."""
+    global _grace_ends
     if not issubclass(event.exc_type, KeyboardInterrupt):
         if not received():  # objects that an interrupt left half made complain as they go
             sys.__unraisablehook__(event)
         return
+    _grace_ends = 0.0
     timer = threading.Timer(0.05, _thread.interrupt_main)
     timer.daemon = True
     timer.start()

@@ -26,8 +26,8 @@ NUMBERED_SITES = 99
 
 _INK = "#1c2733"
 _ROAD_WIDTHS = (0.9, 0.5, 0.25)  # points, by tier
-_INCHES, _ABOVE, _BELOW, _BESIDE = 9.0, 0.75, 0.65, 0.2
-_DOT_SIZES = 16
+_INCHES, _ABOVE, _BELOW, _BESIDE = 9.0, 0.75, 0.45, 0.2
+_DOT_SIZES, _LEAST_DOT = 16, 0.7  # a dot that would be smaller, in points, is made fainter instead
 _VERTICES_AT_ONCE = 20_000  # Agg's memory grows with the length of a path
 
 
@@ -51,7 +51,8 @@ def plot(scene: Scene, result: wording.Record, ax: Axes | None) -> Axes:
     layers = [_catchments(ax, scene), _roads(ax, scene), _people(ax, scene, points), _sites(ax, scene)]
     ax.legend(
         handles=[entry for layer in reversed(layers) for entry in layer],
-        loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4, frameon=False, fontsize=9, labelcolor=_INK,
+        loc="upper center", bbox_to_anchor=(0.5, 0), ncols=6, frameon=False, fontsize=8, labelcolor=_INK,
+        handlelength=1.3, handletextpad=0.4, columnspacing=1.1,
     )  # fmt: skip
     _scale_bar(ax, scene)
     mean, longest = (cost_text(result["trips"][key], result["unit"]) for key in ("mean", "longest"))
@@ -102,8 +103,9 @@ def _people(ax: Axes, scene: Scene, points: float) -> list[Artist]:
     style: dict[str, Any] = {"ls": "", "marker": "o", "mew": 0, "color": PEOPLE_COLOUR, "alpha": 0.6, "zorder": 3}
     size = np.ceil(np.sqrt(np.minimum(scene.weights / full, 4)) * _DOT_SIZES)
     for step in np.unique(size[size > 0]):
-        xy = scene.demand[size == step]
-        ax.add_artist(Line2D(*xy.T, ms=max(0.7, diameter * step / _DOT_SIZES), snap=False, **style))
+        xy, across = scene.demand[size == step], diameter * step / _DOT_SIZES
+        alpha = style["alpha"] * np.clip(across / _LEAST_DOT, 0.15, 1)
+        ax.add_artist(Line2D(*xy.T, ms=max(_LEAST_DOT, across), snap=False, **style | {"alpha": alpha}))
     shown = [full] if len(np.unique(size[size > 0])) == 1 else [_round_down(full), _round_down(full) / 10]
     return [Line2D([], [], ms=diameter * math.sqrt(w / full), label=f"Demand of {number(w)}", **style) for w in shown]
 

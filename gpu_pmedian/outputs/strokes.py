@@ -13,7 +13,7 @@ TIERS = 3
 """Main, middling and minor roads."""
 
 _CHUNK = 200_000
-# Classes are main, and middling, up to this share of all road length, or this many times the map's side if that is more.
+# Main and middling classes end at this share of all road length or, if that is more, this many times the map's side.
 _SHARES, _SIDES = np.array([0.08, 0.3]), np.array([4.0, 30.0])
 
 

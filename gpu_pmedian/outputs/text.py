@@ -44,12 +44,12 @@ def plot_label(text: object, width: int = 40) -> str:
 
 
 def number(value: float | None) -> str:
-    """Format a quantity with separators and two decimals, or four significant digits if it is below 1."""
+    """Format a quantity with separators and, unless it is whole, two decimals; below 1, four significant digits."""
     if value is None or not math.isfinite(value):
         return "none"
     if 0 < abs(value) < 1 or abs(value) >= 1e15:
         return f"{value:.4g}"
-    return f"{value:,.2f}".removesuffix(".00")
+    return f"{value:,.0f}" if value == round(value) else f"{value:,.2f}"
 
 
 def cost_text(value: float | None, unit: str | None) -> str:

@@ -70,7 +70,9 @@ def comparison(result: Record) -> tuple[list[str], list[list[str]]]:
 def site_table(result: Record) -> tuple[list[str], list[list[str]]]:
     """Header and rows for the sites, numbered as on the map."""
     unit, total = result["unit"], sum(site["demand"] for site in result["sites"])
-    header = ["No.", "Site", "Demand", "Share", "Mean trip", "Longest trip"]
+    axes = [axis for axis in "xy" if any(axis in site for site in result["sites"])]
+    decimals = 5 if all(abs(site.get(axis, 0)) <= 360 for site in result["sites"] for axis in axes) else 0
+    header = ["No.", "Site", "Demand", "Share", "Mean trip", "Longest trip", *axes]
     rows = [
         [
             str(position),
@@ -79,6 +81,7 @@ def site_table(result: Record) -> tuple[list[str], list[list[str]]]:
             f"{site['demand'] / total:.1%}",
             cost_text(site["mean_cost"], unit),
             cost_text(site["longest_cost"], unit),
+            *(f"{site[axis]:.{decimals}f}" if axis in site else "" for axis in axes),
         ]
         for position, site in enumerate(result["sites"], 1)
     ]

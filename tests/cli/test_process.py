@@ -47,8 +47,7 @@ def test_sigterm_in_a_log_keeps_the_best_solution_and_its_bound(endless, tmp_pat
     assert result == json.loads((tmp_path / "out" / "result.json").read_text())
     assert len(result["sites"]) == 15
     assert result["lower_bound"] < result["objective"]
-    first = int(np.loadtxt(tmp_path / "out" / "allocation.csv", delimiter=",", skiprows=1, usecols=0)[0])
-    assert result["objective"] == costs[:, [int(site["id"]) - first for site in result["sites"]]].min(axis=1).sum()
+    assert result["objective"] == costs[:, [int(site["id"]) for site in result["sites"]]].min(axis=1).sum()
 
 
 def test_ctrl_c_on_a_terminal_keeps_the_best_solution(endless, tmp_path):
@@ -68,7 +67,7 @@ def test_ctrl_c_on_a_terminal_keeps_the_best_solution(endless, tmp_path):
     assert "interrupted" in json.loads((tmp_path / "out" / "result.json").read_text())["warnings"][-1]
 
 
-def test_an_interrupt_that_python_would_drop_is_raised_again():
+def test_an_interrupt_is_raised_once_even_where_python_would_drop_it():
     script = """
 import signal, time
 from gpu_pmedian_cli import signals
@@ -85,6 +84,7 @@ try:
     for _ in range(3000):
         time.sleep(0.01)
 except KeyboardInterrupt:
+    signal.raise_signal(signal.SIGINT)  # pressed twice
     print("interrupted")
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
