@@ -56,7 +56,8 @@ def our_matrix(
             laps.append(perf_counter())
         return float(np.diff(laps).min())
 
-    seconds["write"] = best_of_three(lambda _, begin, end: cost[begin:end].view(np.uint8).fill(0))
+    seconds["clear"] = best_of_three(lambda _, begin, end: cost[begin:end].view(np.uint8).fill(0))
+    seconds["write"] = best_of_three(lambda _, begin, end: cost[begin:end].fill(1.5))
     seconds["sweep"] = best_of_three(lambda _, begin, end: source.fill(begin, cost[begin:end], low[begin:end]))
     lane = order.argsort()
     return seconds, lambda rows: cost[lane[rows] // LANES, :, lane[rows] % LANES]
@@ -90,7 +91,8 @@ def compare_distances(run: Comparison) -> str:
         "Agree",
     ]
     steps = {
-        "Writing zeros to mapped memory": "write",
+        "Clearing mapped memory (memset)": "clear",
+        "Writing a number to mapped memory": "write",
         "The sweep into mapped memory": "sweep",
         "The sweep into new memory, as above": "queries",
     }

@@ -18,6 +18,9 @@ from gpu_pmedian.backends.cpu.tiles import empty_tiles
 from gpu_pmedian.jit import kernel
 from gpu_pmedian.network.hierarchy import Hierarchy
 
+WINDOW = 1024
+"""Steps that may change places in a plan. More of them need more slots."""
+
 
 class Plan(NamedTuple):
     """The downward pass for some targets, as a *step* per node. Unsigned indices spare Numba a sign test."""
@@ -44,7 +47,7 @@ def plan_sweep(hierarchy: Hierarchy, rank: Ints, targets: Ints) -> Plan:
     start, tail = hierarchy.down_start, hierarchy.down_tail
     by_rank = rank[targets].argsort().astype(np.int32)
     roots = targets[by_rank]
-    nodes = _Ancestry(start, tail).above(roots)
+    nodes = _like_with_like(hierarchy, _Ancestry(start, tail).above(roots), targets)
     step = np.full(hierarchy.nodes, len(nodes), np.uint32)
     step[nodes] = np.arange(len(nodes))
     size = start[nodes + 1] - start[nodes]
@@ -58,6 +61,16 @@ def plan_sweep(hierarchy: Hierarchy, rank: Ints, targets: Ints) -> Plan:
     candidate[step[roots[leads]]] = by_rank[leads]
     twin[by_rank[:-1][~leads[1:]]] = by_rank[~leads]
     return Plan(step, arc_end, slot[arc_step], hierarchy.down_cost[arcs], slot, candidate, twin, slots)
+
+
+def _like_with_like(hierarchy: Hierarchy, nodes: Ints, targets: Ints) -> Ints:
+    """Within each window, go by level and group the steps that branch alike, so that the processor can predict them."""
+    level = hierarchy.level_start.searchsorted(nodes, "right")
+    arcs = np.minimum(hierarchy.down_start[nodes + 1] - hierarchy.down_start[nodes], 127)
+    wanted = np.zeros(hierarchy.nodes, np.bool_)
+    wanted[targets] = True
+    stage = np.arange(len(nodes)) // WINDOW * (hierarchy.levels + 1) + level
+    return nodes[(256 * stage + 2 * arcs + wanted[nodes]).argsort(kind="stable")]
 
 
 def sweep(hierarchy: Hierarchy, plan: Plan, origins: Ints, cost: Array, low: Array) -> None:

@@ -71,7 +71,7 @@ def test_no_candidates_or_rows():
 def test_few_candidates_sweep_few_nodes():
     source = NetworkSource(*street_grid(40, lengths=(50, 150)), np.arange(5), np.arange(1600))
     assert len(source.select(candidates=np.array([7, 900]))._plan().slot) < 300
-    assert source._plan().slots < 800
+    assert source._plan().slots < 1000
 
 
 def test_threads_can_share_a_cold_source():
