@@ -1,131 +1,121 @@
-"""Exact: SCIP alone, on the radius formulation, with lists that are deepened only where a solution needs it.
-
-A list that is cut short charges its point too little, so every round's bound is valid, and a solution that
-stays within all lists is optimal.
-"""
+"""Exact: SCIP alone, by branch and cut, with no help from the other methods' solutions or bounds."""
 
 from __future__ import annotations
 
+from contextlib import closing, suppress
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
-from gpu_pmedian.arrays import LANES, Array, Ints
+from gpu_pmedian.arrays import LANES, Floats
 from gpu_pmedian.errors import InputError
 from gpu_pmedian.methods.radius import DOUBT, SET_BYTES, RadiusModel, Sets, SortedCosts
 from gpu_pmedian.methods.search import Search, Task
 
+GROUPS = 250
+"""Neighbouring demand points share a variable, so that there are about this many. Up to twice as many do not."""
+
 CHUNK = 1 << 22
-"""Costs that are sorted at a time."""
+"""Costs that are fetched at a time."""
 
-ENTRY_BYTES = 56
-"""What an entry of a list takes while the sets are made."""
+CUTS_PER_GROUP, COEFFICIENT_BYTES, VARIABLE_BYTES = 8, 80, 2000
+"""What SCIP and its LP solver hold, for the estimate of the model's size."""
 
-LARGE = 1 << 27
-"""From this many costs on, a part is tried first, so that a refusal comes quickly."""
+CUT_DOUBT = 1e-8
+"""The share of the cut model's scale by which SCIP's tolerances are taken to lift a bound."""
 
 
 def exact(search: Search) -> None:
     """Offer SCIP's solutions and prove its bounds. Raises InputError if the model cannot fit in memory."""
     task = search.task
-    points, count = task.costs.shape
+    group = max(1, np.count_nonzero(task.weight) // GROUPS)
+    _refuse_beyond_memory(task, group)
     search.prove(0.0)
-    search.offer(np.arange(task.p) * count // task.p)  # so that there is an answer at any time limit
-    depth = _allowed_depth(task, np.full(points, 2 + count // task.p))
-    try:
-        if points * count > LARGE:
-            _sets(search, depth * (np.arange(points) <= points // 16), 16)
-        while not search.done:
-            search.enter("SCIP")
-            sites, doubt = _round(search, _sets(search, depth))
-            if sites is None or search.done or (search.bound or 0.0) >= task.feasible_below:
-                return
-            deeper = _deepened(task, depth, sites)
-            if (deeper == depth).all() and doubt <= 2 * DOUBT * search.objective:
-                if search.objective - (search.bound or 0.0) <= 2 * doubt + 1e-12 * search.objective:
-                    search.prove(search.objective - 1e-12 * search.objective)  # closed as far as SCIP can tell
-                return
-            depth = deeper
-    except TimeoutError:
+    search.offer(np.arange(task.p) * task.costs.shape[1] // task.p)  # so that there is an answer at any time limit
+    if (extra := _costs(search)) is None:
         return
+    least = extra.min(axis=1)
+    extra -= least[:, None]
+    base = float((task.weight[task.weight > 0] * least).sum())
+    search.prove(min(base * (1 - 1e-13), search.objective))
+    search.enter("SCIP")
+    for solve in partial(_by_cuts, group=group), _by_radii:
+        scale = np.inf  # A model is scaled by the best objective, and is made again if SCIP finds a far better one.
+        while not search.done and search.objective - base < scale / 2 and (search.bound or 0) < task.feasible_below:
+            scale = search.objective - base
+            solve(search, extra, base)
 
 
-def _round(search: Search, sets: Sets) -> tuple[Ints | None, float]:
-    """Solve one model, scaled by the best objective so far. Return its solution and the doubt in its bound."""
-    task = search.task
-    model = RadiusModel(sets, (task.p, task.p), search.objective, search.seconds_left)
-    try:
-        model.solve(0.5 * search.gap * max(search.bound or 0.0, sets.base))
-    finally:
-        if (sites := model.solution) is not None:
-            search.offer(sites)
-        search.prove(min(model.bound, search.objective))
-    return sites, model.doubt
+def _by_cuts(search: Search, extra: Floats, base: float, group: int) -> None:
+    from gpu_pmedian.methods.benders import BendersModel
+
+    task, top = search.task, max(search.objective - base, DOUBT * search.objective)
+    with closing(BendersModel(extra, task.weight[task.weight > 0], task.p, group, top, search.offer)) as model:
+        try:
+            model.solve(search.seconds_left, 0.5 * search.gap * base)
+        finally:
+            _prove(search, base + model.bound - CUT_DOUBT * top, CUT_DOUBT * top)
 
 
-def _deepened(task: Task, depth: Ints, sites: Ints) -> Ints:
-    """Lengthen the lists that these sites run past the end of, and with them those that they nearly do."""
-    trip = task.costs.nearest(sites, task.ceiling).first
-    nearer = _allowed_depth(task, task.costs.coverage(np.arange(task.costs.shape[1]), trip))
-    if (nearer <= depth).all():
-        return depth
-    return _allowed_depth(task, np.clip(nearer + nearer // 2 + 2, depth, 3 * depth))
+def _by_radii(search: Search, extra: Floats, base: float) -> None:
+    """Finish what cuts cannot, as when costs span many powers of ten: this model has none in its constraints."""
+    task, (points, count) = search.task, extra.shape
+    sets = None
+    if 80 * extra.size < task.host_bytes:  # the sorted lists, and the sets made from them
+        lists = extra.argsort(axis=1).ravel(), np.sort(extra).ravel(), task.weight[task.weight > 0], extra.max(axis=1)
+        sets = replace(Sets.of(SortedCosts(count, np.arange(points + 1) * count, *lists)), base=base)
+    if sets is None or sets.rows * SET_BYTES > task.host_bytes:
+        search.warnings.append("SCIP could not close the gap any further within its tolerances; use method auto.")
+        return
+    with suppress(TimeoutError):
+        model = RadiusModel(sets, (task.p, task.p), search.objective, search.seconds_left)
+        try:
+            model.solve(0.5 * search.gap * base)
+        finally:
+            if (sites := model.solution) is not None:
+                search.offer(sites)
+            _prove(search, model.bound, model.doubt)
 
 
-def _allowed_depth(task: Task, depth: Ints) -> Ints:
-    """Of any `candidates - p + 1` candidates one is open, so the last step that can be paid leads to that one."""
-    return np.where(task.weight > 0, np.minimum(depth, task.costs.shape[1] - task.p), 0)
+def _prove(search: Search, bound: float, doubt: float) -> None:
+    """Record a bound from which `doubt` has been taken, unless it is so small that it alone keeps the gap open."""
+    objective = search.objective
+    closed = doubt <= 2 * CUT_DOUBT * objective and bound + 1.1 * doubt >= objective * (1 - 1e-12)
+    search.prove(min(objective if closed else bound, objective) * (1 - 1e-13))
 
 
-def _sets(search: Search, depth: Ints, parts: int = 1) -> Sets:
-    """Return the sets of lists of these lengths, which are one of so many parts of the problem."""
-    task, entries = search.task, int(depth.sum())
-    _refuse_beyond_memory(task, parts, entries, "list entries", ENTRY_BYTES)
-    sets = Sets.of(_sorted_costs(search, depth))
-    _refuse_beyond_memory(task, parts, sets.rows, "constraints", SET_BYTES)
-    return sets
-
-
-def _refuse_beyond_memory(task: Task, parts: int, count: int, what: str, each: int) -> None:
-    if count * each > task.host_bytes:
+def _refuse_beyond_memory(task: Task, group: int) -> None:
+    """A cut holds the candidates that are nearer than a site: some three times as many as there are per site."""
+    points, count = np.count_nonzero(task.weight), task.costs.shape[1]
+    coefficients = CUTS_PER_GROUP * (points // group) * min(count, 3 * count // task.p)
+    needed = 8 * points * count + COEFFICIENT_BYTES * coefficients + VARIABLE_BYTES * count
+    if needed > task.host_bytes:
         raise InputError(
-            f"Method exact cannot fit: {np.count_nonzero(task.weight):,} demand points and {task.costs.shape[1]:,} "
-            f"candidates at p = {task.p} make a model of about {parts * count:,} {what}, which needs "
-            f"{parts * count * each / 1e6:,.0f} MB, and {task.host_bytes / 1e6:,.0f} MB are free for it. "
-            "Use method auto, which proves the same optimum, or a sparser level, or raise --memory."
+            f"Method exact cannot fit: {points:,} demand points and {count:,} candidates at p = {task.p} make a "
+            f"model of about {coefficients:,} coefficients. With its costs that needs {needed / 1e6:,.0f} MB, and "
+            f"{task.host_bytes / 1e6:,.0f} MB are free for it. Use method auto, which proves the same optimum, "
+            "or a sparser level, or raise --memory."
         )
 
 
-def _sorted_costs(search: Search, depth: Ints) -> SortedCosts:
-    """Return each point's `depth` nearest candidates, less those at or above its ceiling."""
+def _costs(search: Search) -> Floats | None:
+    """Return the points with weight x the candidates, no cost above its ceiling; or None if time runs out."""
     task = search.task
     points, count = task.costs.shape
-    step = max(1, min(CHUNK, task.host_bytes // 64) // (LANES * count)) * LANES
-    length, beyond, candidates, costs = np.zeros(points, np.int64), np.zeros(points), [], []
-    for first in range(0, int(np.flatnonzero(depth).max(initial=0)) + 1, step):
+    table, filled = np.empty((np.count_nonzero(task.weight), count)), 0
+    step = max(1, CHUNK // (LANES * count)) * LANES
+    for first in range(0, points, step):
         if search.seconds_left == 0:
-            raise TimeoutError
-        part = slice(first, min(first + step, points))
-        table, deepest = _table(task, part), int(depth[part].max())
-        nearest = table.argpartition(deepest, axis=1)[:, : deepest + 1]
-        nearest = np.take_along_axis(nearest, np.take_along_axis(table, nearest, 1).argsort(axis=1), 1)
-        cost = np.take_along_axis(table, nearest, 1).astype(np.float64)
-        listed = (np.arange(deepest + 1) < depth[part, None]) & np.isfinite(cost)
-        length[part] = listed.sum(axis=1)
-        beyond[part] = np.minimum(cost[np.arange(len(cost)), length[part]], task.ceiling[part])
-        candidates.append(nearest[listed].astype(np.int32))
-        costs.append(cost[listed])
-    start = np.r_[0, np.cumsum(length)]
-    return SortedCosts(count, start, np.concatenate(candidates), np.concatenate(costs), task.weight, beyond)
-
-
-def _table(task: Task, part: slice) -> Array:
-    """Return the costs of these whole blocks as points x candidates, infinite from the ceiling on."""
-    points, count = task.costs.shape
-    radius = np.zeros(points)
-    radius[part] = task.ceiling[part]
-    tiles = task.costs.restrict(np.arange(count), radius).to_host()
-    start = tiles.start[part.start // LANES : part.stop // LANES + 1]
-    table = np.full((len(start) - 1, LANES, count), np.inf, tiles.cost.dtype)
-    for block, rows in enumerate(table):
-        own = slice(start[block], start[block + 1])
-        rows[:, tiles.candidate[own]] = tiles.cost[own].T
-    return table.reshape(-1, count)
+            return None
+        radius = np.zeros(points)
+        radius[first : first + step] = task.ceiling[first : first + step]
+        tiles = task.costs.restrict(np.arange(count), radius).to_host()
+        for block in range(first // LANES, min(first + step, points) // LANES):
+            own, lanes = slice(*tiles.start[block : block + 2]), slice(block * LANES, (block + 1) * LANES)
+            counted = task.weight[lanes] > 0
+            rows, ceiling = table[filled : filled + counted.sum()], task.ceiling[lanes][counted, None]
+            rows[:] = ceiling
+            rows[:, tiles.candidate[own]] = np.minimum(tiles.cost[own].T[counted], ceiling)
+            filled += len(rows)
+    return table

@@ -107,11 +107,9 @@ class RadiusModel:
         model.addCons((quicksum(self._open) >= sites[0]) <= sites[1])
         self._add_sets(sets)
 
-    def solve(self, absolute_gap: float = 0.0, relaxed: bool = False) -> None:
+    def solve(self, absolute_gap: float = 0.0) -> None:
         """Run SCIP in what is left of the time. `solution` and `bound` hold after Ctrl-C too."""
         self._model.setParam("limits/absgap", min(absolute_gap / self._unit, SCALED_TOP))
-        if relaxed:
-            self._model.setParam("limits/nodes", 1)
         optimize(self._model, self._deadline - time.monotonic())
 
     @property

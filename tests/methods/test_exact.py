@@ -32,8 +32,12 @@ def awkward(rng, kind):
 
 
 @pytest.mark.parametrize("kind", ["ties", "wide", "tiny beside huge", "offset", "unreachable"])
-def test_exact_proves_what_brute_force_finds(kind):
-    for seed in range(25):
+@pytest.mark.parametrize("model", ["cuts, then radii", "radii alone"])
+def test_exact_proves_what_brute_force_finds(kind, model, monkeypatch, seeds=range(20)):
+    monkeypatch.setattr(exact_module, "GROUPS", 12)
+    if model == "radii alone":
+        monkeypatch.setattr(exact_module, "_by_cuts", lambda *_, group: None)
+    for seed in seeds:
         rng = np.random.default_rng(seed)
         costs, weights = awkward(rng, kind)
         p = int(rng.integers(1, costs.shape[1] + 1))
@@ -77,11 +81,9 @@ def test_opening_costs_and_a_range_of_sites(seed):
     assert min(values.values()) * (1 - 1e-8) <= model.bound <= min(values.values())
 
 
-@pytest.mark.parametrize("large", [1 << 27, 1])
-def test_a_model_too_large_is_refused_with_its_size(large, monkeypatch):
-    monkeypatch.setattr(exact_module, "LARGE", large)
+def test_a_model_too_large_is_refused_with_its_size():
     task = make_task(np.random.default_rng(0).random((640, 200)), np.ones(640), 5)
-    with pytest.raises(InputError, match=r"640 demand points and 200 candidates.* constraints.* 1\d\d MB.*auto"):
+    with pytest.raises(InputError, match=r"640 demand points and 200 candidates.* coefficients.* \d+ MB.*auto"):
         exact(Search(replace(task, host_bytes=2_000_000)))
 
 
