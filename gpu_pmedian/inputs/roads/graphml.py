@@ -31,7 +31,7 @@ def parse_graphml(chunks: Iterable[bytes], label: str) -> Graph:
             f"{label}, line {parser.CurrentLineNumber}: an element lacks its {error} attribute. Save the graph again."
         ) from error
     except (expat.ExpatError, LookupError, ValueError) as error:
-        raise InputError(f"{label} is no readable GraphML ({error}). Save the graph again.") from error
+        raise InputError(f"{label} is no readable GraphML ({error}). Save the graph again, as UTF-8.") from error
     return builder.graph
 
 

@@ -77,7 +77,7 @@ def read_osm(path: Path, kind: str, options: RoadOptions) -> Lines:
         raise
     except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
         raise InputError(
-            f"{label} is no readable OpenStreetMap file ({error}). Download or export it again."
+            f"{label} is no readable OpenStreetMap file ({error}). Export it again (XML as UTF-8)."
         ) from error
     if not ways.ids:
         raise InputError(f"{label} has no road that a car may use. Export an area with `highway` ways and their nodes.")

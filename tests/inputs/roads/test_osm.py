@@ -8,6 +8,7 @@ import pytest
 
 from gpu_pmedian.assemble.roads import load_roads
 from gpu_pmedian.errors import InputError
+from gpu_pmedian.inputs import limits
 from gpu_pmedian.inputs.roads.options import RoadOptions
 from gpu_pmedian.inputs.roads.osm import is_drivable
 from gpu_pmedian.inputs.roads.read import read_roads
@@ -114,6 +115,14 @@ def test_entities_and_files_without_roads_are_refused(write):
         load_roads(path := write([([1, 2], STREET)], {}), PLACES)
     path.write_text(path.read_text().replace("<osm ", '<!DOCTYPE osm [<!ENTITY a "b">]><osm '))
     with pytest.raises(InputError, match="entities"):
+        load_roads(path, PLACES)
+
+
+def test_packed_files_obey_the_limit_on_unpacked_size(write, tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "_ANY_RATIO_BYTES", 0)
+    padded = write([([1, 2], STREET)]).read_bytes() + b" " * 20_000_000
+    (path := tmp_path / "padded.osm.gz").write_bytes(gzip.compress(padded))
+    with pytest.raises(InputError, match="unpacks to more than"):
         load_roads(path, PLACES)
 
 
