@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from gpu_pmedian.errors import InputError
 from gpu_pmedian.inputs import ids, limits, names
 from gpu_pmedian.inputs.numbers import find_notation, is_number
-from gpu_pmedian.inputs.table import Table
+from gpu_pmedian.inputs.table import Table, concatenate
 
 Row = tuple[int, list[str]]
 """A row's number and its cells."""
@@ -99,16 +99,16 @@ def batches_of(blank: Table, rows: Iterable[Row]) -> Iterator[Table]:
 
 def tidy(batches: Iterable[Table]) -> Iterator[Table]:
     """Drop empty rows, units below the header, and notes and totals below the table."""
-    held = None
+    held: list[Table] = []
     for batch in map(_without_empty_rows, batches):
-        if held is None and len(batch) > 1 and _is_units([column[0].as_py() for column in batch.columns]):
+        if not held and len(batch) > 1 and _is_units([column[0].as_py() for column in batch.columns]):
             batch = batch.take(np.arange(1, len(batch)))
         if len(batch):
-            if held is not None:
-                yield held
-            held = batch
-    if held is not None:
-        yield _without_footer(held)
+            held.append(batch)
+        if len(held) > 2:  # the footer may straddle the last two
+            yield held.pop(0)
+    if held:
+        yield _without_footer(concatenate(held))
 
 
 def _without_empty_rows(table: Table) -> Table:

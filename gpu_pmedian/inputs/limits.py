@@ -75,7 +75,7 @@ def zip_members(path: Path, limit: int = UNPACKED_BYTES) -> list[str]:
     except (*UNPACKING_ERRORS, ValueError) as error:
         raise damaged(path, error) from error
     check_count(len(members), ARCHIVE_FILES, "packed files", path)
-    _check_unpacked(path, sum(member.file_size for member in members), limit)
+    _check_unpacked(path, path.stat().st_size, sum(member.file_size for member in members), limit)
     names = [member.filename for member in members if not member.filename.endswith("/")]
     return [name for name in names if not name.startswith("__MACOSX") and not Path(name).name.startswith(".")]
 
@@ -98,12 +98,13 @@ def open_unpacked(path: Path) -> IO[bytes]:
 
 def chunks(path: Path, limit: int = UNPACKED_BYTES) -> Iterator[bytes]:
     """Yield the unpacked content, and refuse it as soon as it passes the limit."""
-    total = 0
+    total, zipped = 0, signature(path).startswith(b"PK\x03\x04")
     try:
         with open_unpacked(path) as file:
             while chunk := file.read(1 << 22):
                 total += len(chunk)
-                _check_unpacked(path, total, limit)
+                packed = path.stat().st_size if zipped else os.lseek(file.fileno(), 0, os.SEEK_CUR)
+                _check_unpacked(path, packed, total, limit)
                 yield chunk
     except UNPACKING_ERRORS as error:
         raise damaged(path, error) from error
@@ -126,8 +127,8 @@ def damaged(name: object, error: BaseException) -> InputError:
     return InputError(f"{name} cannot be read ({reason}); check its format, or save or copy it again.")
 
 
-def _check_unpacked(path: Path, size: int, limit: int) -> None:
-    limit = min(limit, max(_ANY_RATIO_BYTES, PACKING_RATIO * path.stat().st_size))
+def _check_unpacked(path: Path, packed: int, size: int, limit: int) -> None:
+    limit = min(limit, max(_ANY_RATIO_BYTES, PACKING_RATIO * packed))
     if size > limit:
         raise InputError(
             f"{path} unpacks to more than {limit:,} bytes, the limit for a file of its kind and size; "

@@ -162,6 +162,8 @@ def _label_columns(table: Table, used: list[int], demand_ids: Array | None) -> t
             break
         labels.append(column)
     wordy = [column for column in used[len(labels) :] if _only_text(table, column)]
+    if not labels and not wordy and len(used) > 1 and table.holds_text(used[-1]):
+        return used[-1:], []
     if wordy and labels:
         return labels + wordy, [f"{table.name}: {table.titles(wordy)} holds text and no costs, and was left out."]
     if labels or wordy or len(used) < 2:
