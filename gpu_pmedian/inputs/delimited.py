@@ -12,7 +12,6 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 
 from gpu_pmedian.errors import InputError
@@ -99,25 +98,39 @@ def _split(lines: Iterable[str], separator: str, path: Path) -> Iterator[Row]:
 
 def _regular_batches(text: Text, blank: Table, separator: str) -> Iterator[Table | None]:
     """Yield batches for as long as each line is one full row, and None at the first sign of anything else."""
-    keys = [str(column) for column in range(len(blank.header))]
     done = blank.header_row or 0
-    parsing = pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=text.quoted, ignore_empty_lines=False)
-    converting = pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(keys, pa.string()))
+    for block in _blocks(text, done):
+        columns = _regular_columns(block, separator, len(blank.header))
+        if columns is None:
+            yield None
+            return
+        count = len(columns[0])
+        yield replace(blank, columns=columns, rows=np.arange(done + 1, done + 1 + count))
+        done += count
+
+
+def _regular_columns(block: bytes, separator: str, width: int) -> list[pa.Array] | None:
+    codes = np.frombuffer(block, np.uint8)
+    lines = np.count_nonzero(codes[:-1] == ord("\n")) + 1
+    lines += np.count_nonzero((codes[:-1] == ord("\r")) & (codes[1:] != ord("\n")))
+    if lines * width > 2 * len(block) + _BLOCK_BYTES:
+        return None  # Arrow would spend a cell on each column of every empty line
+    quotes = np.flatnonzero(codes == ord('"'))
+    if len(quotes) % 2 or (codes[quotes[::2] - 1] == ord(" ")).any():
+        return None  # a quote left open, or one after a space, which Arrow takes for text
+    keys = [str(column) for column in range(width)]
     try:
-        for block in _blocks(text, done):
-            if (block.count(b"\n") + block.count(b"\r")) * len(keys) > 2 * len(block) + _BLOCK_BYTES:
-                yield None  # Arrow would spend a cell on each column of every empty line
-                return
-            reading = pyarrow.csv.ReadOptions(use_threads=False, block_size=len(block) + 1, column_names=keys)
-            table = pyarrow.csv.read_csv(pa.BufferReader(block), reading, parsing, converting)
-            columns = [column.combine_chunks() for column in table.columns]
-            if text.quoted and pc.any(pc.match_substring_regex(pa.concat_arrays(columns), '[\r\n]|^ +"')).as_py():
-                yield None
-                return
-            yield replace(blank, columns=columns, rows=np.arange(done + 1, done + 1 + len(table)))
-            done += len(table)
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(block),
+            pyarrow.csv.ReadOptions(use_threads=False, block_size=len(block) + 1, column_names=keys),
+            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(keys, pa.string())),
+        )
     except pa.ArrowException:
-        yield None
+        return None
+    if len(table) != lines:
+        return None  # a cell of several lines
+    return [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns]
 
 
 def _blocks(text: Text, skip: int) -> Iterator[bytes]:

@@ -28,7 +28,6 @@ class Text:
 
     path: Path
     encoding: str
-    quoted: bool  # whether it has a double quote anywhere
     warnings: tuple[str, ...] = ()
 
     def open(self) -> IO[str]:
@@ -40,7 +39,7 @@ class Text:
 def survey(path: Path, limit: int) -> Text:
     """Pass over the file once, to enforce the limits and to see whether all of it is UTF-8."""
     decoder = codecs.getincrementaldecoder("utf-8")()
-    marked, foreign, quoted, line = None, b"", False, 0
+    marked, foreign, line = None, b"", 0
     for number, chunk in enumerate(limits.chunks(path, limit)):
         marked = wide_encoding(chunk) if number == 0 else marked
         if not marked and b"\0" in chunk:
@@ -50,16 +49,15 @@ def survey(path: Path, limit: int) -> Text:
                 decoder.decode(chunk)
             except UnicodeDecodeError:
                 foreign = chunk
-        quoted = quoted or b'"' in chunk
         end = max(chunk.rfind(b"\n"), chunk.rfind(b"\r"))
         line = line + len(chunk) if end < 0 else len(chunk) - end
         limits.check_count(line, limits.LINE_BYTES, "or more bytes in one line", path)
     foreign = foreign or decoder.getstate()[0]
     if not foreign:
-        return Text(path, marked or "utf-8", quoted)
+        return Text(path, marked or "utf-8")
     encoding = guess_encoding(foreign)
     warning = f"{path} is not clean UTF-8, and was read as {encoding}. If names look wrong, save it as UTF-8."
-    return Text(path, encoding, quoted, (warning,))
+    return Text(path, encoding, (warning,))
 
 
 def wide_encoding(start: bytes) -> str | None:

@@ -77,7 +77,8 @@ def _names_an_end(title: str) -> bool:
 def read_long(first: Table, rest: Iterator[Table], named: ColumnNames, demand_ids: Array | None) -> MatrixFile:
     """Read the batches of a long matrix. Pairs without a row are unreachable."""
     origin, site, cost, weight = _roles(first, named, demand_ids)
-    origins, sites, weights, warnings = _Register(), _Register(), np.empty(0), []
+    origins, sites, weights = _Register(), _Register(), np.empty(0)
+    warnings: list[str] = []
     with spool() as waiting:
         for batch in chain([first], rest):
             pairs = np.empty(len(batch), _PAIR)

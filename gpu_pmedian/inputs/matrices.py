@@ -20,6 +20,7 @@ from gpu_pmedian.inputs.matrix_file import MatrixFile, pieces, refuse_bad_costs,
 from gpu_pmedian.inputs.sources import format_of, read_batches
 from gpu_pmedian.inputs.vector import is_frame
 from gpu_pmedian.inputs.wide_matrix import read_wide
+from gpu_pmedian.memory import release_freed
 
 
 def is_tabular(source: Any) -> bool:
@@ -43,6 +44,8 @@ def read_matrix(source: Any, named: ColumnNames, demand_ids: Array | None = None
             matrix = read_long(first, batches, named, demand_ids)
         else:
             matrix = read_wide(first, batches, named.origin, named.weight, demand_ids)
+        del first
+        release_freed()
     return replace(
         matrix,
         warnings=(*matrix.warnings, *sentinel_warning(matrix.costs, matrix.name)),
@@ -70,7 +73,7 @@ def _as_array(source: Any) -> Array:
         raise InputError("The matrix is sparse, so a zero may mean free or unreachable; give a dense array with inf.")
     try:
         if isinstance(source, np.ma.MaskedArray):
-            return source.astype(np.float64).filled(np.inf)
+            return np.ma.filled(source.astype(np.float64), np.inf)
         costs = source if isinstance(source, np.memmap) else np.asarray(source)
         return costs if costs.dtype.kind in "fiuc" else costs.astype(np.float64)
     except (TypeError, ValueError, OverflowError) as error:

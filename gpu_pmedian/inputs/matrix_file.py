@@ -101,17 +101,17 @@ def sentinel_warning(costs: Array, name: str) -> list[str]:
         if largest > top:
             top, below, repeats = largest, top, 0
         if largest == top:
-            repeats += np.count_nonzero(piece == top)
+            repeats += int(np.count_nonzero(piece == top))
             below = max(below, _largest_below(piece, top))
         else:
             below = max(below, largest)
         for value in _NINES:
-            nines[value] += np.count_nonzero(piece == value) if value <= largest else 0
+            nines[value] += int(np.count_nonzero(piece == value)) if value <= largest else 0
     digits = f"{top:.0f}" if top == int(top) else ""
     all_nines = len(digits) >= 3 and not digits.strip("9")
     round_number = len(digits) >= 4 and len(digits.rstrip("0")) == 1
     apart = below > 0 and top >= below * (1.02 if all_nines else 2 if round_number else 10)
-    suspects = {value: count for value, count in nines.items() if count > max(2, costs.size // 200)}
+    suspects: dict[float, int] = {value: count for value, count in nines.items() if count > max(2, costs.size // 200)}
     if (apart and (repeats > 1 or all_nines)) or (all_nines and repeats > max(1, costs.size // 100)):
         suspects = {top: repeats} | suspects
     return [

@@ -56,7 +56,7 @@ def is_text(text: str) -> bool:
 
 def find_notation(cells: Iterable[str], separator: str) -> Notation:
     """Learn the decimal mark from a sample of cells. Codes with leading zeros are no evidence."""
-    marks = set()
+    marks: set[str] = set()
     for cell in map(str.strip, cells):
         if len(cell) < 100 and ("." in cell or "," in cell) and not re.match(r"0\d", cell):
             fitting = [mark for mark, style in _COMPILED.items() if style.fullmatch(cell)]

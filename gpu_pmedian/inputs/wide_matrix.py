@@ -123,9 +123,10 @@ def _roles(
         return None, None, list(range(len(table.header))), []
     used = [column for column, title in enumerate(table.header) if title or table.sample(column)]
     label = None if origin_column is None else table.find(origin_column, "--origin-column")
+    warnings: list[str] = []
     if label is not None:
         others = [column for column in used if column < table.index_columns or _only_text(table, column)]
-        labels, warnings = [label, *others], []
+        labels = [label, *others]
     else:
         labels, warnings = _label_columns(table, used, demand_ids)
         label = columns.id_column(table, set(range(len(table.header))) - set(labels), demand_ids)

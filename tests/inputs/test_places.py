@@ -174,6 +174,13 @@ def test_crs_is_for_coordinates_that_carry_none(tmp_path):
     assert "looks like degrees" in read_demand(degrees, crs=25833).warnings[0]
 
 
+@pytest.mark.parametrize("block", [1 << 20, 1])
+def test_a_cell_of_several_lines(tmp_path, monkeypatch, block):
+    monkeypatch.setattr(delimited, "_BLOCK_BYTES", block)
+    points = read_places(write(tmp_path, 'x,y,name\n1,2,Mill\n3,4,"Old\nFarm"\n5,6,5" Road\n'))
+    assert list(points.ids) == ["Mill", "Old\nFarm", '5" Road']
+
+
 def test_a_place_called_total_is_kept(tmp_path):
     assert list(read_places(write(tmp_path, "name,x,y\nShell,1,2\nEsso,5,3\nTotal,4,9\n")).ids)[-1] == "Total"
 
