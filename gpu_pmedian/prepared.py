@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_pmedian.arrays import LANES, Floats, Ints, block_count
+from gpu_pmedian.arrays import LANES, Array, Floats, Ints, block_count
 from gpu_pmedian.backends.cpu.device import CpuDevice
 from gpu_pmedian.costs.source import Source
 from gpu_pmedian.costs.store import OpenCosts, open_costs
@@ -77,5 +77,5 @@ def _row_limits(data: ProblemData, max_cost: float) -> Floats:
     return max_cost - access
 
 
-def _padded(vector: Floats) -> Floats:
+def _padded(vector: Array) -> Floats:
     return np.pad(vector.astype(np.float64), (0, -len(vector) % LANES))

@@ -40,7 +40,9 @@ def auto(search: Search) -> None:
         names = np.union1d(bounding.best.survivors(search.cutoff), search.best)
         radius = _radius(search, bounding, reach)
         tiles = int(task.costs.tile_counts(radius)[names].sum())
-        short = tiles <= SHORT_LISTS * len(radius) // LANES and bounding.rounds >= 2 and 16 * task.p >= len(radius) // LANES
+        short = (
+            tiles <= SHORT_LISTS * len(radius) // LANES and bounding.rounds >= 2 and 16 * task.p >= len(radius) // LANES
+        )
         if not (stalled or short):
             continue
         if tiles * HOST_BYTES_PER_TILE > task.host_bytes:

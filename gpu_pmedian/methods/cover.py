@@ -36,7 +36,8 @@ def serve_everybody(search: Search) -> None:
         raise NoCoverError(task.p + 1)
     if search.sites is None:
         first_solution(search)
-    sites, reach = search.best, []
+    sites = search.best
+    reach: list[Bools] = []
     polish(search, sites)
     while search.objective >= task.feasible_below:
         left = np.flatnonzero(_unserved(search, sites))

@@ -51,11 +51,13 @@ def spread(search: Search) -> Ints:
     """
     task = search.task
     count = task.costs.shape[1]
-    closest = task.costs.nearest(np.arange(count), search.ceiling).slot
+    shuffled = search.rng.permutation(count)
+    sample = np.sort(shuffled[: 8 * task.p + 500])
+    closest = np.r_[sample, -1][task.costs.nearest(sample, search.ceiling).slot]
     mass = np.cumsum(task.weight ** (2 / 3))
     drawn = np.searchsorted(mass, (np.arange(task.p) + search.rng.random(task.p)) / task.p * mass[-1])
     drawn = np.minimum(drawn, len(mass) - 1)
-    wishes = np.r_[closest[drawn], search.rng.permutation(closest), search.rng.permutation(count)]
+    wishes = np.r_[closest[drawn], search.rng.permutation(closest), shuffled]
     wishes = wishes[wishes >= 0]
     return wishes[np.sort(np.unique(wishes, return_index=True)[1])[: task.p]].astype(np.int64)
 

@@ -24,7 +24,7 @@ from gpu_pmedian.backends.cpu.lanes import (
 )
 from gpu_pmedian.jit import kernel
 
-# mypy: disable-error-code="call-arg"
+# mypy: disable-error-code="call-arg,var-annotated"
 # (An intrinsic is called without its first parameter.)
 
 

@@ -28,7 +28,7 @@ def empty_tiles(count: int, dtype: Any) -> Array:
 
 def by_block(vector: Array, dtype: Any = np.float64) -> Array:
     """Return a vector over demand as the kernels take it."""
-    return np.require(vector, dtype, "CW").reshape(-1, LANES)
+    return np.require(vector, dtype, ["C", "W"]).reshape(-1, LANES)
 
 
 class CpuTiles:
@@ -71,7 +71,7 @@ class CpuTiles:
         return Nearest(slot, first, second_slot, second)
 
     def evaluate(self, weight: Floats, ceiling: Floats, solutions: Ints) -> Floats:
-        rows, objective = np.require(solutions, np.int64, "CW"), np.empty(len(solutions))
+        rows, objective = np.require(solutions, np.int64, ["C", "W"]), np.empty(len(solutions))
         demand, count = (by_block(weight), by_block(ceiling)), self.shape[1]
 
         def work(own: tuple[Array, Array], begin: int, end: int) -> None:
@@ -107,7 +107,8 @@ class CpuTiles:
             return *work, np.zeros(count, np.int64), np.full(count, loss.min()), np.full(count, loss.argmin())
 
         def work(own: tuple[Array, ...], begin: int, end: int) -> None:
-            kernels.best_swaps(*self._arrays, begin, end, *visits, *demand, scale, loss, *own)
+            arguments: tuple[Any, ...] = (*visits, *demand, scale, loss, *own)
+            kernels.best_swaps(*self._arrays, begin, end, *arguments)
 
         parts = self._share(p + 1, work, scratch, 3 * len(self._tiles.low))
         gain, least, leaving = parts[0][3:]
@@ -150,7 +151,7 @@ class CpuTiles:
 
     def _lookup(self, wanted: Ints, kernel: Any, terms: Callable[[], tuple[Any, ...]]) -> list[tuple[Any, ...]]:
         """Run a kernel that calls `find_tiles`, with `terms()` made anew for each thread."""
-        wanted = np.require(wanted, np.int64, "CW")
+        wanted = np.require(wanted, np.int64, ["C", "W"])
         slot_of = np.full(self.shape[1], -1, np.int32)
         slot_of[wanted] = np.arange(len(wanted))
 

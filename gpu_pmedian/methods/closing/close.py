@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import os
-
 import numpy as np
 
 from gpu_pmedian.methods.closing.conquer import Conquest
-from gpu_pmedian.methods.closing.relaxation import cheapest
-from gpu_pmedian.methods.closing.remainder import Remainder, say
+from gpu_pmedian.methods.closing.remainder import Remainder
 from gpu_pmedian.methods.closing.tree import Tree
 
 MANY_SITES = 40
@@ -19,27 +16,25 @@ FEW_FRACTIONS = 15
 
 def close(remainder: Remainder) -> None:
     """Return when the search is done, or when the remainder's radii have proved too short."""
-    search = remainder.search
     remainder.tighten()
-    node = remainder.node
-    if node is None:
-        remainder.prove(np.inf)
-    if node is None or search.done:
+    if not remainder.goes_on:
         return
-    tree = Tree(node.lists, node.point, search.tolerance, remainder.allowance)
-    if node.lists.count >= MANY_SITES and not os.environ.get("NOSPLIT"):
-        if np.minimum(node.point.share, 1 - node.point.share).sum() < FEW_FRACTIONS:
+    lists, point = remainder.node.lists, remainder.node.point
+    tree = Tree(lists, point, remainder.search.tolerance, remainder.allowance)
+    if MANY_SITES <= lists.count < len(lists.price) and len(lists.cap):
+        if np.minimum(point.share, 1 - point.share).sum() < FEW_FRACTIONS:
             _branch(remainder, tree, 20)
-        if not search.done:
-            Conquest(remainder, node).run()
+        if remainder.goes_on:
+            Conquest(remainder, lists, point).run()
     _branch(remainder, tree, np.inf)
-    say("nodes", tree.nodes, tree.work / 1e6, tree.lower, tree.value)
 
 
 def _branch(remainder: Remainder, tree: Tree, nodes: float) -> None:
-    search = remainder.search
-    while tree.nodes < nodes and not tree.finished and not search.done and remainder.undercharged is None:
-        tree.limit = search.cutoff
+    tree.offer(remainder.incumbent())
+    while remainder.goes_on and tree.nodes < nodes:
+        tree.limit = remainder.search.cutoff
         tree.run(0)
         remainder.offer(tree.solution)
         remainder.prove(tree.lower)
+        if tree.finished:
+            return

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-import os
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -11,51 +11,63 @@ import numpy as np
 from gpu_pmedian.arrays import Bools
 from gpu_pmedian.methods.closing.counts import share_out
 from gpu_pmedian.methods.closing.lists import FREE, Lists
-from gpu_pmedian.methods.closing.node import Node
+from gpu_pmedian.methods.closing.piece import Piece
 from gpu_pmedian.methods.closing.relaxation import Certificate, Point, relax
-from gpu_pmedian.methods.closing.remainder import Remainder, say
+from gpu_pmedian.methods.closing.remainder import Remainder
+from gpu_pmedian.methods.closing.rounding import with_count
 from gpu_pmedian.methods.closing.split import Split
 from gpu_pmedian.methods.closing.tree import Tree
 
-MARGIN = float(os.environ.get("MARGIN", 0.02))
+log = logging.getLogger("gpu_pmedian")
+
+MARGIN = 0.02
+"""The reduced cost sought for every settled candidate, as a share of the price of a site."""
 FIRST_EFFORT = 500_000
 LARGEST_PIECE = 0.6
 """When one piece has more than this share of the rows, a single tree does better."""
 
 
 class Conquest:
-    def __init__(self, remainder: Remainder, node: Node) -> None:
-        self._remainder, self._search, self._lists = remainder, remainder.search, node.lists
-        self._split = Split(node.lists, *_with_margins(node.lists, node.point))
+    """Effort is doubled only while the pieces stay as they are, since a piece that grows starts afresh."""
+
+    def __init__(self, remainder: Remainder, lists: Lists, point: Point) -> None:
+        self._remainder, self._search, self._lists = remainder, remainder.search, lists
+        self._split = Split(lists, *_with_margins(lists, point))
         self._effort = FIRST_EFFORT  # the work that each tree may have had
         self._base = -np.inf  # the bound if the number of sites were free
-        self._reach = 0.0
+        self._missing = 0  # p less the number of sites that is best then
 
     def run(self) -> None:
         """Return when the search is done, or when splitting is of no more use."""
-        split, rows = self._split, len(self._lists.cap)
-        while not self._search.done and self._remainder.undercharged is None:
-            groups = split.groups()
-            sizes = sorted(map(len, groups))
-            say("pieces", len(groups), sum(sizes), sizes[-3:], "of", rows, self._search.objective, self._search.bound)
-            if max(map(len, groups), default=0) > LARGEST_PIECE * rows:
+        grew = True
+        while grew and self._remainder.goes_on:
+            groups = self._split.groups()
+            largest = max(map(len, groups), default=0)
+            log.debug("%d pieces with %d rows, the largest with %d", len(groups), sum(map(len, groups)), largest)
+            if largest > LARGEST_PIECE * len(self._lists.cap):
                 return
-            split.cut(groups, self._plant)
-            while not self._search.done:
-                if self._solve_pieces():
-                    break
-                solved = all(piece.free.finished for piece in split.pieces)
-                grew, pending = self._share_sites() if solved else (False, True)
-                if grew:
-                    break
-                if not pending:
-                    return
-                self._effort *= 2
+            self._split.cut(groups, self._plant)
+            grew = self._work_until_growth()
+
+    def _work_until_growth(self) -> bool:
+        while self._remainder.goes_on:
+            if self._solve_pieces():
+                return True
+            if all(piece.free.finished for piece in self._split.pieces):
+                choice = self._cheapest_counts()
+                if choice is None:
+                    return False
+                if self._try_counts(*choice):
+                    return True
+                if all(piece.settled(count) for piece, count in choice[0]):
+                    return False
+            self._effort *= 2
+        return False
 
     def _plant(self, part: Lists, point: Point) -> Tree:
         tolerance = 0.7 * self._search.tolerance * len(part.cap) / len(self._lists.cap)
         allowance = self._remainder.allowance
-        return Tree(part, point, tolerance, replace(allowance, node_bytes=allowance.node_bytes // 4))
+        return Tree(part, point, tolerance, replace(allowance, node_bytes=allowance.node_bytes // 2))
 
     def _solve_pieces(self) -> bool:
         """Work on each piece with any number of sites. Return whether they grew."""
@@ -71,55 +83,50 @@ class Conquest:
         solutions = [piece.free.solution for piece in split.pieces]
         joined = split.join(solutions, int(split.lone_values.argmin()))
         self._missing = self._lists.count - int(joined.sum())
-        say("  free", self._effort, round(self._base,2), "missing", self._missing, [(len(p.lists.cap), p.free.nodes, round(p.free.value - p.free.lower, 2)) for p in split.pieces if not p.free.finished][:6])
-        self._offer_with_count(joined)
+        log.debug("effort %d: bound %.2f, %d sites missing", self._effort, self._base, self._missing)
+        self._remainder.offer(with_count(self._lists, joined), 10)
         return self._grow(solutions, joined)
 
-    def _offer_with_count(self, is_open: Bools) -> None:
-        """Open or close the best few to get p sites."""
-        lists, is_open = self._lists, is_open.copy()
-        while (missing := lists.count - int(is_open.sum())) and not self._search.done:
-            site, first, second = lists.serve(is_open)
-            change = lists.reduced_costs(first) if missing > 0 else np.bincount(site + 1, second - first, len(is_open) + 1)[1:]
-            is_open[np.where(is_open == (missing < 0), change, np.inf).argmin()] ^= True
-        if not missing:
-            self._remainder.offer(is_open, 10)
+    def _cheapest_counts(self) -> tuple[list[tuple[Piece, int]], float] | None:
+        """Bound the counts that seem cheapest, until they are real or the effort is spent.
 
-    def _share_sites(self) -> tuple[bool, bool]:
-        """Bound the counts that seem cheapest until the cheapest is real. Return (pieces grew, work is pending)."""
-        split, pieces, search = self._split, self._split.pieces, self._search
-        counts, pending, excess = None, [], 0.0
+        Return each piece's count and what meeting p adds to the bound; None if there is nothing left to find.
+        """
+        split, search = self._split, self._search
         while not search.done:
             slack = max(search.cutoff - self._base, 0.0)
             # Among equals, prefer the counts that are known.
-            tables = [piece.lower - 0.01 * piece.free.tolerance * piece.known() for piece in pieces]
+            tables = [piece.lower - 0.01 * piece.free.tolerance * piece.known() for piece in split.pieces]
             value, counts = share_out(tables, split.lone_values, self._lists.count, slack + search.tolerance)
             excess = min(split.constant + value - self._base, slack + 0.1 * search.tolerance)
             self._remainder.prove(self._base + excess)
             if counts is None or search.done:
-                return False, False
-            pending = [(piece, k) for piece, k in zip(pieces, counts, strict=True) if not piece.settled(k)]
-            due = [(piece, k) for piece, k in pending if k not in piece.trees or piece.trees[k].work < self._effort]
-            if not due:
                 break
-            steps = {int(np.sign(k - piece.upper.argmin())) for piece, k in due if k not in piece.trees}
+            chosen = list(zip(split.pieces, counts, strict=True))
+            due = [(piece, k) for piece, k in chosen if not piece.settled(k) and piece.work(k) < self._effort]
+            if not due:
+                log.debug("meeting p adds %.2f", excess)
+                return chosen, excess
+            steps = {int(np.sign(k - piece.upper.argmin())) for piece, k in due if piece.work(k) == 0} - {0}
             for piece, k in due:
-                piece.work_on(k, min(self._effort, 4 * piece.trees[k].work) if k in piece.trees else 0, slack)
-            for step, piece in itertools.product(sorted(steps - {0}), pieces):  # these would come up next
+                piece.work_on(k, min(self._effort, 4 * piece.work(k)), slack)
+            for step, piece in itertools.product(sorted(steps), split.pieces):  # these would come up next
                 piece.explore(step, min(slack, max(2 * excess, 0.002 * abs(split.price))), slack)
-        say("  count", round(self._base + excess,2), sum(len(p.trees) - 1 for p in pieces), len(pending))
-        if counts is None or search.done:
-            return False, False
-        if all(k in piece.solutions for piece, k in zip(pieces, counts, strict=True)):
-            solutions = [piece.solutions[k] for piece, k in zip(pieces, counts, strict=True)]
-            joined = split.join(solutions, self._lists.count - sum(counts))
-            self._remainder.offer(joined, 10)
-            if self._grow(solutions, joined):
-                if self._missing:
-                    self._reach = max(3 * excess, 0.005 * abs(split.price))
-                    split.take_cheap_changes(self._missing > 0, min(self._reach, search.cutoff - self._base))
-                return True, True
-        return False, bool(pending)
+        return None
+
+    def _try_counts(self, chosen: list[tuple[Piece, int]], excess: float) -> bool:
+        """Offer the solution with these counts. Return whether it made the pieces grow."""
+        split = self._split
+        if not all(count in piece.solutions for piece, count in chosen):
+            return False
+        solutions = [piece.solutions[count] for piece, count in chosen]
+        joined = split.join(solutions, self._lists.count - sum(count for _, count in chosen))
+        self._remainder.offer(joined, 10)
+        grew = self._grow(solutions, joined)
+        if grew and self._missing:
+            reach = min(max(3 * excess, 0.005 * abs(split.price)), self._search.cutoff - self._base)
+            split.take_cheap_changes(self._missing > 0, reach)
+        return grew
 
     def _grow(self, solutions: list[Bools], joined: Bools) -> bool:
         return self._split.grow(solutions, joined, 0.2 * self._search.tolerance / len(self._lists.cap))
@@ -131,9 +138,7 @@ def _with_margins(lists: Lists, point: Point) -> tuple[Point, Certificate]:
     A first-order method stops at the edge of the optimal duals, where many candidates seem free to change.
     A spell with prices that tempt every candidate to change pushes the duals inside.
     """
-    price = abs(point.shift)
     whole = np.abs(point.share - 0.5) > 0.48
-    tempting = replace(lists, price=lists.price + MARGIN * price * whole * np.sign(point.share - 0.5))
+    tempting = replace(lists, price=lists.price + MARGIN * abs(point.shift) * whole * np.sign(point.share - 0.5))
     pushed = relax(tempting, point, lambda history: len(history) > 4)[0]
-    settled, proof = relax(lists, replace(pushed, share=point.share), lambda history: len(history) > 12)
-    return settled, proof
+    return relax(lists, replace(pushed, share=point.share), lambda history: len(history) > 12)

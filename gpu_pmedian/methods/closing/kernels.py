@@ -79,7 +79,9 @@ def ball_shares(
 
 
 @kernel
-def step_sizes(start: Array, candidate: Array, cost: Array, dual: Array, share: Array, sigma: Array, load: Array) -> None:
+def step_sizes(
+    start: Array, candidate: Array, cost: Array, dual: Array, share: Array, sigma: Array, load: Array
+) -> None:
     """Add to each candidate's `load` the steps of the rows that it reaches, times the shares that they feel."""
     for row in range(len(dual)):
         end, active = start[row], 0.0

@@ -110,4 +110,6 @@ class Node:
         )
         rows_per_site = len(point.dual) / max(1.0, float(point.share.sum()))
         step = point.sigma[row] * max(1.0, rows_per_site / 8)
-        return replace(self, lists=lists, point=replace(point, dual=np.r_[point.dual, 0], sigma=np.r_[point.sigma, step]))
+        return replace(
+            self, lists=lists, point=replace(point, dual=np.r_[point.dual, 0], sigma=np.r_[point.sigma, step])
+        )

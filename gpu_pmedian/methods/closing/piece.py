@@ -36,6 +36,10 @@ class Piece:
         """Whether no more can be learnt about this count."""
         return bool(self.known()[count]) or (count in self.trees and self.trees[count].finished)
 
+    def work(self, count: int) -> int:
+        """The work done on this count."""
+        return self.trees[count].work if count in self.trees else 0
+
     def explore(self, step: int, reach: float, slack: float) -> None:
         """Take a first look at each count on one side of the best that may be within `reach` of it."""
         for count in range(int(self.upper.argmin()) + step, len(self.lower) if step > 0 else -1, step):

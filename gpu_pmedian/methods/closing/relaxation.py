@@ -46,7 +46,9 @@ class Certificate:
         chosen = cheapest(lists, reduced)
         paid = float(dual.sum())
         terms = reduced[chosen]
-        rounding = 1e-13 * (abs(lists.offset) + abs(paid) + float(np.abs(terms).sum() + np.abs(lists.price[chosen]).sum()))
+        rounding = 1e-13 * (
+            abs(lists.offset) + abs(paid) + float(np.abs(terms).sum() + np.abs(lists.price[chosen]).sum())
+        )
         return cls(dual, reduced, lists.offset + paid + float(terms.sum()) - rounding, chosen)
 
     def penalties(self, lists: Lists) -> Floats:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import os
-import time
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -18,9 +17,7 @@ from gpu_pmedian.methods.closing.rounding import improve, round_shares
 from gpu_pmedian.methods.closing.tree import Allowance
 from gpu_pmedian.methods.search import Search
 
-
-def say(*a):
-    if os.environ.get("V"): print(f"     [{time.process_time():.2f}]", *a, flush=True)
+log = logging.getLogger("gpu_pmedian")
 
 
 class Remainder:
@@ -32,14 +29,19 @@ class Remainder:
     def __init__(self, search: Search, bounding: Bounding, names: Ints, radius: Floats) -> None:
         task, priced, volume = search.task, bounding.best, bounding.volume
         self.search = search
-        self.allowance = Allowance(lambda: search.done, task.host_bytes // 4, task.threads, search.seed)
+        self.allowance = Allowance(search, task.host_bytes // 3)
         self._floor = search.cutoff  # no solution that fixing removed is better
         lists = Lists.from_tiles(task.costs.restrict(names, radius).to_host(), task.weight, radius, task.p)
         sigma = DUAL_STEP * task.weight * volume.stride
         point = Point(task.weight * priced.radius, sigma, volume.share[names], priced.threshold)
         nothing = np.zeros(len(names), bool)
-        self.node = Node(lists, point, names, names[:0]).decide(nothing, nothing)
+        whole = Node(lists, point, names, names[:0])
+        self.node = whole.decide(nothing, nothing) or whole  # without the rows that have no entries
         self.undercharged: Ints | None = None  # sites that looked better here than they are
+
+    @property
+    def goes_on(self) -> bool:
+        return not self.search.done and self.undercharged is None
 
     def prove(self, bound: float) -> None:
         """Record a bound of the node."""
@@ -47,16 +49,16 @@ class Remainder:
 
     def offer(self, is_open: Bools, moves: int = 0) -> None:
         """Hand a solution of the node to the search, after some moves."""
-        assert self.node is not None
         is_open = improve(self.node.lists, is_open, moves)
         if (value := self.node.lists.value(is_open)) < self.search.objective:
             sites = self.node.solution(is_open)
-            if self.search.offer(sites) > value + 1e-12 * abs(value):
+            # It matters only if the node now holds a value that no bound can pass.
+            self.search.offer(sites)
+            if value < self.search.objective - self.search.tolerance / 10:
                 self.undercharged = sites
 
     def incumbent(self) -> Bools:
         """The best solution, as far as its sites are still here."""
-        assert self.node is not None
         return np.isin(self.node.names, self.search.best)
 
     def tighten(self) -> None:
@@ -67,7 +69,7 @@ class Remainder:
             self.prove(history[-1])
             return search.done or len(history) > 5
 
-        while self.node is not None and len(self.node.lists.cap) and not search.done:
+        while len(self.node.lists.cap) and self.goes_on:
             point, proof = relax(self.node.lists, self.node.point, enough)
             rise = proof.bound - self.node.bound
             self.node = node = replace(self.node, point=point, bound=max(self.node.bound, proof.bound))
@@ -76,10 +78,10 @@ class Remainder:
             if not search.done and dives < 2 and rise < search.objective - proof.bound:
                 dives += 1
                 self.offer(np.isin(node.names, dive(node, search.rng, self.allowance.stopped)[0]), 30)
-            say("root", len(node.names), len(node.lists.cost), search.objective, proof.bound, ((point.share > .02) & (point.share < .98)).sum())
+            log.debug("%d candidates left, objective %.2f, bound %.2f", len(node.names), search.objective, proof.bound)
             if search.done:
                 return
             self._floor = min(self._floor, search.cutoff)
-            self.node = node.fix(proof, search.cutoff)
+            self.node = node.fix(proof, search.cutoff) or node
             if rise < 0.01 * (search.cutoff - proof.bound):
                 return

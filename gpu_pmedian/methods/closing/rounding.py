@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpu_pmedian.arrays import Bools, Floats
+from gpu_pmedian.arrays import Bools, Floats, Ints
 from gpu_pmedian.methods.closing import kernels
 from gpu_pmedian.methods.closing.lists import FREE, Lists
 from gpu_pmedian.methods.closing.relaxation import cheapest
@@ -27,7 +27,7 @@ def improve(lists: Lists, is_open: Bools, moves: int) -> Bools:
     for _ in range(moves):
         site, first, second = lists.serve(is_open)
         opening = np.where(is_open, np.inf, lists.reduced_costs(first))
-        closing = np.where(is_open, np.bincount(site + 1, second - first, size + 1)[1:] - lists.price, np.inf)
+        closing = np.where(is_open, _closing_costs(lists, site, second - first), np.inf)
         # With a count, a counted candidate can only take the place of another.
         loss = closing if lists.count == FREE else np.where(bound, closing, np.inf)
         least, leaving = np.full(size, loss.min()), np.full(size, loss.argmin())
@@ -42,3 +42,17 @@ def improve(lists: Lists, is_open: Bools, moves: int) -> Bools:
         if best >= size:
             is_open[leaving[best - size]] = False
     return is_open
+
+
+def with_count(lists: Lists, is_open: Bools) -> Bools:
+    """Open the most useful candidates, or close the least useful, until the count is met. All must be counted."""
+    is_open = is_open.copy()
+    while missing := lists.count - int(is_open.sum()):
+        site, first, second = lists.serve(is_open)
+        change = lists.reduced_costs(first) if missing > 0 else _closing_costs(lists, site, second - first)
+        is_open[np.where(is_open == (missing < 0), change, np.inf).argmin()] ^= True
+    return is_open
+
+
+def _closing_costs(lists: Lists, site: Ints, detour: Floats) -> Floats:
+    return np.bincount(site + 1, detour, len(lists.price) + 1)[1:] - lists.price

@@ -4,25 +4,29 @@ from __future__ import annotations
 
 import heapq
 import itertools
-import os
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpu_pmedian.arrays import Bools, Ints
 from gpu_pmedian.backends.cpu.threads import share
+from gpu_pmedian.methods.closing import cutting
 from gpu_pmedian.methods.closing.dive import dive
 from gpu_pmedian.methods.closing.lists import Lists
 from gpu_pmedian.methods.closing.node import Node
 from gpu_pmedian.methods.closing.relaxation import Certificate, Point, cheapest, relax
 from gpu_pmedian.methods.closing.rounding import improve, round_shares
+from gpu_pmedian.methods.radius import SET_BYTES
+from gpu_pmedian.methods.search import Search
 
-TRIALS = int(os.environ.get("TRIALS", 4))
+TRIALS = 3
 """Balls whose children are tried before one is branched on."""
-TRIAL_PERIODS = int(os.environ.get("TP", 2))
-STALL = float(os.environ.get("STALL", 0.1))
+TRIAL_PERIODS = 2
+STALL = 0.1
 """A relaxation ends when its last periods closed less than this share of the way to the cutoff."""
+FIRST_REVIEW = 10_000_000
+"""The work after which a tree first asks whether SCIP would do better."""
 OVERHEAD = 5_000
 """What Python spends on a period, in entries."""
 
@@ -31,10 +35,11 @@ OVERHEAD = 5_000
 class Allowance:
     """What a tree may use."""
 
-    stopped: Callable[[], bool]
+    search: Search  # for its clock, seed and threads
     node_bytes: int
-    threads: int = 1
-    seed: int = 0
+
+    def stopped(self) -> bool:
+        return self.search.done
 
 
 class Tree:
@@ -52,6 +57,8 @@ class Tree:
         self._order = itertools.count()
         self._open: list[tuple[float, int, Node]] = []
         self._stack = [Node.root(lists, point)]
+        self._cutting: cutting.Cutting | None = None
+        self._review = FIRST_REVIEW // 2, -np.inf  # the work at the next review, and the bound at the last
 
     @property
     def cutoff(self) -> float:
@@ -60,11 +67,11 @@ class Tree:
     @property
     def lower(self) -> float:
         waiting = [node.bound for node in self._stack] + [bound for bound, _, _ in self._open[:1]]
-        return min(self.value, self._floor, *waiting)
+        return min(self.value, max(min([self._floor, *waiting]), self._cutting.bound if self._cutting else -np.inf))
 
     @property
     def finished(self) -> bool:
-        return not self._stack and (not self._open or self._open[0][0] > self.cutoff)
+        return self.lower >= self.cutoff or not (self._stack or self._open)
 
     def offer(self, solution: Bools, moves: int = 0) -> None:
         """Keep a solution if it meets the count and, after some moves, is the best so far."""
@@ -87,8 +94,33 @@ class Tree:
                     heapq.heappush(self._open, (child.bound, next(self._order), child))
                 else:  # out of room: depth first
                     self._stack.append(child)
+            if self.work >= self._review[0] and not self.finished:
+                self._consider_cuts()
             if self.work >= work:
                 break
+
+    def _consider_cuts(self) -> None:
+        """Each time the work has doubled, give SCIP a turn if this tree looks set to take longer than it would.
+
+        A tree's bound rises by about the same amount with each doubling.
+        """
+        rise, self._review = self.lower - self._review[1], (2 * self.work, self.lower)
+        allowance = self._allowance
+        assert self.root is not None
+        trunk = Node.root(self.lists, self.point).fix(self.root, self.cutoff)
+        entries = 0 if trunk is None else len(trunk.lists.cost)
+        expected = cutting.WORK_PER_ENTRY * entries
+        foreseen = self.work * 2 ** min((self.cutoff - self.lower) / max(rise, 1e-300), 30.0)
+        fits = 0 < entries <= min(cutting.MOST_ENTRIES, 2 * allowance.node_bytes // SET_BYTES)
+        if trunk is None or not fits or self.work < expected / 16 or foreseen < 3 * expected:
+            return
+        with suppress(TimeoutError):
+            self._cutting = self._cutting or cutting.Cutting(
+                trunk, self.cutoff, self.value, allowance.search.seconds_left
+            )
+            found = self._cutting.run(self.cutoff + self.tolerance / 4, self.tolerance)
+            if found is not None:
+                self._offer_from(found)
 
     def _expand(self, node: Node) -> list[Node]:
         if self._discard(node):
@@ -112,7 +144,7 @@ class Tree:
         if node.depth == 0:  # a first look is cheap: most trees are not looked at again
             return [replace(fixed, depth=1)]
         if self._dived <= self.work // 8:
-            rng = np.random.default_rng([self._allowance.seed, self.nodes])
+            rng = np.random.default_rng([self._allowance.search.seed, self.nodes])
             names, work = dive(fixed, rng, self._allowance.stopped)
             self._dived += work + 20 * OVERHEAD
             self._offer_from(names, 30)
@@ -139,7 +171,7 @@ class Tree:
             children[at], _proof, work[at] = self._relax(children[at], TRIAL_PERIODS)
 
         large = bool(children) and len(children[0].lists.cap) > 400
-        share(self._allowance.threads if large else 1, len(children), bound, lambda: None, 1)
+        share(self._allowance.search.task.threads if large else 1, len(children), bound, lambda: None, 1)
         self.work += sum(work)
         return [child for child in children if not self._discard(child)]
 

@@ -12,14 +12,14 @@ from gpu_pmedian.methods.closing.lists import FREE
 from gpu_pmedian.methods.closing.piece import Piece
 from gpu_pmedian.methods.closing.relaxation import Point, relax
 from gpu_pmedian.methods.closing.split import Split
-from gpu_pmedian.methods.closing.tree import Allowance, Tree
+from gpu_pmedian.methods.closing.tree import Tree
 from gpu_pmedian.methods.search import Search
 from tests.helpers import make_task
-from tests.methods.cases import as_lists, milp_optimum, priced_problem
+from tests.methods.cases import allowance, as_lists, milp_optimum, priced_problem
 
 
 def plant(lists, point):
-    return Tree(lists, point, 1e-6, Allowance(lambda: False, 1 << 20))
+    return Tree(lists, point, 1e-6, allowance())
 
 
 def chain(seed, groups, size=7):

@@ -1,18 +1,15 @@
 """Each pruning rule keeps every solution that matters, checked against all solutions of small problems."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from gpu_pmedian.methods.closing import tree as tree_module
+from gpu_pmedian.methods.closing.cutting import Cutting
 from gpu_pmedian.methods.closing.node import Node
 from gpu_pmedian.methods.closing.relaxation import Certificate, relax
 from gpu_pmedian.methods.closing.rounding import improve
-from gpu_pmedian.methods.closing.tree import Allowance, Tree
-from tests.methods.cases import priced_problem
-
-ALLOWANCE = Allowance(lambda: False, 1 << 20)
+from gpu_pmedian.methods.closing.tree import Tree
+from tests.methods.cases import allowance, priced_problem
 
 
 def value_in(node, solution):
@@ -70,7 +67,7 @@ def test_the_tree_needs_no_heuristic_to_find_the_optimum(node_bytes, monkeypatch
     nodes = 0
     for seed in range(40):
         lists, point, _, values = priced_problem(seed, rows=70)
-        tree = Tree(lists, point, 1e-6, replace(ALLOWANCE, node_bytes=node_bytes))
+        tree = Tree(lists, point, 1e-6, allowance(node_bytes))
         while not tree.finished:
             tree.run(0)
             assert tree.lower <= values.min() + 1e-9
@@ -83,7 +80,7 @@ def test_the_tree_needs_no_heuristic_to_find_the_optimum(node_bytes, monkeypatch
 @pytest.mark.parametrize("seed", range(10))
 def test_a_limit_below_the_optimum_is_proven_and_no_more(seed):
     lists, point, _, values = priced_problem(seed)
-    tree = Tree(lists, point, 1e-6, ALLOWANCE)
+    tree = Tree(lists, point, 1e-6, allowance())
     tree.limit = values.min() - 0.5
     tree.run(np.inf)
     assert tree.limit <= tree.lower <= values.min() + 1e-9
@@ -94,6 +91,34 @@ def test_no_single_move_improves_an_improved_solution(seed):
     lists, _, solutions, values = priced_problem(seed)
     found = improve(lists, solutions[-1], 100)
     changed = solutions != found
-    swapped = (changed.sum(axis=1) == 2) & ((changed & found).sum(axis=1) == 1) & ~(changed & ~lists.counted).any(axis=1)
+    swapped = (
+        (changed.sum(axis=1) == 2) & ((changed & found).sum(axis=1) == 1) & ~(changed & ~lists.counted).any(axis=1)
+    )
     assert lists.allows(found)
     assert lists.value(found) <= values[(changed.sum(axis=1) <= 1) | swapped].min() + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_scip_solves_a_node_with_prices_and_uncounted_candidates(seed):
+    node, _, _, values = relaxed(seed, periods=1)
+    cutting = Cutting(node, np.inf, values.max(), 60)
+    assert cutting.run(values.min() - 5, 1e-4) is None or cutting.bound <= values.min()
+    assert values.min() - 5.001 <= cutting.bound <= values.min()
+    cutting = Cutting(node, np.inf, values.max(), 60)
+    found = np.isin(node.names, cutting.run(np.inf, 1e-4))
+    assert node.lists.allows(found)
+    assert node.lists.value(found) == pytest.approx(values.min(), abs=1e-3)
+    assert values.min() - 1e-3 <= cutting.bound <= values.min()
+
+
+def test_a_tree_that_turns_to_scip_ends_at_the_optimum(monkeypatch):
+    monkeypatch.setattr(tree_module, "FIRST_REVIEW", 0)
+    monkeypatch.setattr(tree_module.cutting, "WORK_PER_ENTRY", 0)
+    turns = 0
+    for seed in range(20):
+        lists, point, _, values = priced_problem(seed, rows=70)
+        tree = Tree(lists, point, 1e-3, allowance())
+        tree.run(np.inf)
+        assert values.min() - 2e-3 <= tree.lower <= values.min() + 1e-9 <= tree.value + 2e-9
+        turns += tree._cutting is not None
+    assert turns >= 3
