@@ -23,7 +23,7 @@ def anneal(
     *,
     starts: int = 3,
     iterations: int = 20_000,
-    temperature: float = 0.02,
+    temperature: float = 0.1,
     cooling: float = 0.01,
     patience: int = 1000,
     reheat: float = 2.0,

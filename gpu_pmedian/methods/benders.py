@@ -61,7 +61,9 @@ class BendersModel(Conshdlr):
         self._open = [scip.addVar(vtype="B") for _ in range(extra.shape[1])]
         self._pays = [scip.addVar(obj=1) for _ in self._starts]
         scip.addCons(quicksum(self._open) == p)
-        scip.includeConshdlr(self, "trips", "groups pay their trips", enfopriority=-1, chckpriority=-(10**7), sepafreq=1)
+        scip.includeConshdlr(
+            self, "trips", "groups pay their trips", enfopriority=-1, chckpriority=-(10**7), sepafreq=1
+        )
         scip.addPyCons(scip.createCons(self, "trips"))
 
     def solve(self, seconds: float, absolute_gap: float) -> None:
