@@ -1,8 +1,8 @@
-# One solve on one GPU. Set the image, the claim and the arguments, then: kubectl create -f docker/job.yaml
+# One solve on one GPU. Set the image, the claim and the arguments, then: kubectl apply -f docker/job.yaml
 apiVersion: batch/v1
 kind: Job
 metadata:
-  generateName: gpu-pmedian-
+  name: gpu-pmedian
 spec:
   backoffLimit: 2
   podFailurePolicy:

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpu_pmedian.arrays import LANES, Array, Floats, Ints, block_count
 from gpu_pmedian.backends.protocol import Costs, fixed_point_scale
+from gpu_pmedian.costs.network import NetworkSource
 from gpu_pmedian.costs.source import Source
 from gpu_pmedian.errors import RunError
 
@@ -29,7 +30,7 @@ def verify(
     `costs` were made from `source`, in the same order, with costs above `limit` infinite.
     """
     limit = np.full(len(weight), np.inf) if limit is None else limit
-    rounding = ROAD_ROUNDING if hasattr(source, "reduced") else 0.0
+    rounding = ROAD_ROUNDING if isinstance(source, NetworkSource) else 0.0
     extremes = (1 - rounding, 1 + rounding)
 
     nearest = np.concatenate([cost.min(axis=1).ravel() for _, cost in _pieces(source, sites)])

@@ -50,7 +50,7 @@ class Kernels:
 
     def on_threads(self, name: str, threads: int, *arguments: Any) -> None:
         """Launch at least this many threads; the kernel sends the surplus home."""
-        passed = []
+        passed: list[Any] = []
         for (dtype, is_array), value in zip(self._parameters[name], arguments, strict=True):
             if is_array and not (isinstance(value, cupy.ndarray) and value.dtype == dtype and value.flags.c_contiguous):
                 raise TypeError(f"Argument {len(passed)} of {name} must be a contiguous {dtype} array on the device.")

@@ -6,8 +6,7 @@ import numpy as np
 
 from gpu_pmedian.arrays import LANES
 from gpu_pmedian.backends.cuda.runtime import DeviceArray, kernels, upload
-from gpu_pmedian.costs.straight import ARCTAN as ARCTAN
-from gpu_pmedian.costs.straight import ECCENTRICITY_SQUARED, EQUATOR_RADIUS, StraightSource
+from gpu_pmedian.costs.straight import ARCTAN, ECCENTRICITY_SQUARED, EQUATOR_RADIUS, StraightSource
 
 
 class StraightEngine:
