@@ -7,12 +7,13 @@ that have the same set share one variable, `closed[set] >= closed[smaller set] -
 
 from __future__ import annotations
 
+import math
 import time
 from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_pmedian.arrays import Floats, Ints
+from gpu_pmedian.arrays import Bools, Floats, Ints
 from gpu_pmedian.methods.scip import new_model, optimize
 
 SET_BYTES = 5000
@@ -86,10 +87,20 @@ class RadiusModel:
 
     `upper` is the objective of any solution. It serves only to scale the model and to cap huge penalties; the
     nearer it is to the optimum, the smaller is `doubt`. Raises TimeoutError if building passes `seconds`.
+    Only the `counted` candidates count as sites, if given. `cuts` turns on SCIP's presolving and cutting planes,
+    which pay only where the relaxation leaves a gap.
     """
 
     def __init__(
-        self, sets: Sets, sites: tuple[int, int], upper: float, seconds: float, opening: Floats | None = None
+        self,
+        sets: Sets,
+        sites: tuple[int, int],
+        upper: float,
+        seconds: float,
+        opening: Floats | None = None,
+        *,
+        counted: Bools | None = None,
+        cuts: bool = False,
     ) -> None:
         from pyscipopt import SCIP_PARAMSETTING, quicksum
 
@@ -99,17 +110,31 @@ class RadiusModel:
         self.doubt = DOUBT * top
         self._base, self._unit = sets.base, top / SCALED_TOP or 1.0
         self._model = model = new_model()
-        # The relaxation is nearly integral and the rows hold no redundancy: these only take time.
-        model.setPresolve(SCIP_PARAMSETTING.OFF)
-        model.setSeparating(SCIP_PARAMSETTING.OFF)
+        self._cutoff = math.inf
+        if not cuts:
+            model.setPresolve(SCIP_PARAMSETTING.OFF)
+            model.setSeparating(SCIP_PARAMSETTING.OFF)
         model.setHeuristics(SCIP_PARAMSETTING.FAST)
         self._open = [model.addVar(vtype="B", obj=cost) for cost in self._scaled(opening)]
-        model.addCons((quicksum(self._open) >= sites[0]) <= sites[1])
+        opened = quicksum(own for j, own in enumerate(self._open) if counted is None or counted[j])
+        model.addCons((opened >= sites[0]) <= sites[1])
         self._add_sets(sets)
 
-    def solve(self, absolute_gap: float = 0.0) -> None:
-        """Run SCIP in what is left of the time. `solution` and `bound` hold after Ctrl-C too."""
+    def solve(self, absolute_gap: float = 0.0, cutoff: float = math.inf, nodes: int | None = None) -> None:
+        """Run SCIP in what is left of the time. `solution` and `bound` hold after Ctrl-C too.
+
+        Solutions above `cutoff` are not looked for. `nodes` limits the search tree over all calls: a later
+        call, with more nodes or a lower cutoff, goes on where this one stopped.
+        """
+        from pyscipopt import SCIP_STAGE
+
+        earlier, self._cutoff = self._cutoff, min(self._cutoff, cutoff)
+        if self._model.getStage() == SCIP_STAGE.SOLVED:
+            return
+        if cutoff < earlier:
+            self._model.setObjlimit((cutoff + 1e-12 * abs(cutoff) + self.doubt - self._base) / self._unit)
         self._model.setParam("limits/absgap", min(absolute_gap / self._unit, SCALED_TOP))
+        self._model.setParam("limits/totalnodes", -1 if nodes is None else nodes)
         optimize(self._model, self._deadline - time.monotonic())
 
     @property
@@ -122,14 +147,16 @@ class RadiusModel:
 
     @property
     def bound(self) -> float:
-        """No solution costs less, SCIP's tolerances allowed for."""
+        """No solution costs less, SCIP's tolerances allowed for. It is at most the cutoff."""
         from pyscipopt import SCIP_STAGE
 
         started = self._model.getStage() in (SCIP_STAGE.SOLVING, SCIP_STAGE.SOLVED)
         dual = self._model.getDualbound() if started else 0.0
-        if self._model.isInfinity(dual):  # the model always has a solution, so SCIP has lost its way
+        if started and self._model.getStatus() == "infeasible" and math.isfinite(self._cutoff):
+            return self._cutoff
+        if self._model.isInfinity(dual):  # without a cutoff there is a solution, so SCIP has lost its way
             dual = 0.0
-        return (self._base + max(0.0, dual * self._unit - self.doubt)) * (1 - 1e-13)
+        return min(self._cutoff, (self._base + max(0.0, dual * self._unit - self.doubt)) * (1 - 1e-13))
 
     def _scaled(self, costs: Floats) -> list[float]:
         """Capping lowers no optimum, as a solution that pays the cap is worse than the known one."""

@@ -113,3 +113,20 @@ def test_ctrl_c_stops_scip_and_leaves_its_solution():
         signal.signal(signal.SIGINT, earlier)
     assert model.getStatus() == "userinterrupt"
     assert model.getDualbound() <= model.getPrimalbound()
+
+
+@pytest.mark.parametrize("cuts", [False, True])
+@pytest.mark.parametrize("share", [0.1, 0.999, 1.02])
+def test_a_cutoff_and_a_node_limit_keep_the_bound_valid(cuts, share):
+    rng = np.random.default_rng(1)
+    costs, weights, counted = rng.random((40, 14)), np.ones(40), np.arange(14) > 0
+    optimum = min(score(costs, weights, (0, *sites)) for sites in combinations(range(1, 14), 3))
+    model = RadiusModel(Sets.of(sorted_costs(costs, weights)), (3, 3), 2 * optimum, 60, counted=counted, cuts=cuts)
+    model.solve(cutoff=1.05 * optimum, nodes=1)
+    assert model.bound <= optimum
+    model.solve(cutoff=share * optimum)
+    if share < 1:
+        assert model.bound == share * optimum
+    else:
+        assert optimum * (1 - 1e-8) <= model.bound <= optimum
+        assert score(costs, weights, model.solution) == pytest.approx(optimum)
