@@ -22,7 +22,7 @@ COUNTS = 5, 20, 50
 VARIANTS = [
     "greedy",
     "anneal",
-    *(f"anneal:temperature={value}" for value in (0, 0.02, 0.5)),
+    *(f"anneal:temperature={value}" for value in (0, 0.005, 0.1)),
     *(f"anneal:guided={value}" for value in (0, 1)),
     "anneal:reheat=1",
     "genetic",

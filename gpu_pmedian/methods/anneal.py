@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpu_pmedian.arrays import Floats, Ints
+from gpu_pmedian.methods.compact import People, compacted
 from gpu_pmedian.methods.descent import Layout
 from gpu_pmedian.methods.search import Search
 from gpu_pmedian.methods.settings import check_settings
@@ -23,7 +24,7 @@ def anneal(
     *,
     starts: int = 3,
     iterations: int = 20_000,
-    temperature: float = 0.1,
+    temperature: float = 0.02,
     cooling: float = 0.01,
     patience: int = 1000,
     reheat: float = 2.0,
@@ -38,12 +39,13 @@ def anneal(
     """
     check_settings("anneal", locals())
     task = search.task
-    proposer = Proposer(search, guided)
     schedule = Schedule(iterations, temperature, cooling ** (1 / iterations), patience, reheat)
-    for _ in range(starts):
-        _chain(search, search.rng.choice(task.costs.shape[1], task.p, replace=False), proposer, schedule)
-        if search.done:
-            return
+    with compacted(search):
+        proposer = Proposer(search, guided)
+        for _ in range(starts):
+            _chain(search, search.rng.choice(task.costs.shape[1], task.p, replace=False), proposer, schedule)
+            if search.done:
+                return
 
 
 @dataclass(frozen=True)
@@ -70,20 +72,17 @@ class Moves:
 
 
 class Proposer:
-    """Draws moves. Among tens of thousands of candidates, a uniform draw alone would almost never help."""
+    """Draws moves."""
 
     def __init__(self, search: Search, guided: float) -> None:
-        task = search.task
-        self._search, self._guided = search, guided
-        self._closest = task.costs.nearest(np.arange(task.costs.shape[1]), task.ceiling).slot
-        self._people = np.cumsum(task.weight)
+        self._search, self._guided, self._people = search, guided, People(search)
 
     def draw(self, count: int) -> Moves:
         """Half of the guided moves shift the person's own site; the other half bring one from anywhere."""
         rng, task = self._search.rng, self._search.task
-        point = np.searchsorted(self._people, rng.random(count) * self._people[-1])
-        kind = np.where(self._closest[point] >= 0, rng.random(count), 1.0)
-        entering = np.where(kind < self._guided, self._closest[point], rng.integers(task.costs.shape[1], size=count))
+        point, closest = self._people.draw(count)
+        kind = np.where(closest >= 0, rng.random(count), 1.0)
+        entering = np.where(kind < self._guided, closest, rng.integers(task.costs.shape[1], size=count))
         follows = np.where(kind < self._guided / 2, point, -1)
         return Moves(entering, rng.integers(task.p, size=count), follows, rng.exponential(size=count))
 
@@ -93,12 +92,13 @@ def _chain(search: Search, sites: Ints, proposer: Proposer, schedule: Schedule) 
     task = search.task
     layout = Layout.of(task.costs, sites, search)
     least = search.offer(sites, layout.objective)
-    heat, refused, batch = schedule.temperature, 0, 1
+    heat, refused, wait = schedule.temperature, 0, 1.0
     for first in range(0, schedule.iterations, DRAWN):
         moves, at = proposer.draw(min(DRAWN, schedule.iterations - first)), 0
         while at < len(moves.luck):
             if search.done:
                 return
+            batch = min(BATCH, int(5 * wait**0.5))  # balances the cost of a call against the proposals wasted
             part = slice(at, at + min(batch, len(moves.luck) - at, schedule.patience - refused))
             entering, leaving = moves.entering[part], moves.leaving(part, layout)
             allowed = moves.luck[part] * heat * schedule.decay ** np.arange(len(entering)) * least / task.p
@@ -106,7 +106,7 @@ def _chain(search: Search, sites: Ints, proposer: Proposer, schedule: Schedule) 
             accepted = np.flatnonzero((change < allowed) & (entering[:, None] != layout.sites).all(axis=1))
             used = int(accepted[0]) + 1 if len(accepted) else len(entering)
             at, heat, refused = at + used, heat * schedule.decay**used, refused + used
-            batch = min(BATCH, (batch + 3 * used) // 2 + 4)
+            wait = 0.8 * wait + 0.2 * refused if len(accepted) else max(wait, refused)  # between acceptances
             if len(accepted):
                 sites = layout.sites.copy()
                 sites[leaving[used - 1]] = entering[used - 1]

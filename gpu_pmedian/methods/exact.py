@@ -29,7 +29,7 @@ CUT_DOUBT = 1e-8
 def exact(search: Search) -> None:
     """Offer SCIP's solutions and prove its bounds. Raises InputError if the model cannot fit in memory."""
     task = search.task
-    group = max(1, np.count_nonzero(task.weight) // GROUPS)
+    group = max(1, int(np.count_nonzero(task.weight)) // GROUPS)
     _refuse_beyond_memory(task, group)
     search.prove(0.0)
     search.offer(np.arange(task.p) * task.costs.shape[1] // task.p)  # so that there is an answer at any time limit

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from gpu_pmedian.arrays import Floats, Ints
+from gpu_pmedian.methods.compact import People, compacted
 from gpu_pmedian.methods.core import Core, fitting, round_robin
 from gpu_pmedian.methods.descent import Layout
 from gpu_pmedian.methods.search import Search
@@ -15,6 +16,8 @@ from gpu_pmedian.methods.swap import search_radius
 
 CORE_TILES = 60_000
 """The size of the cores on which hypermutation makes its swaps."""
+
+SAMPLES = 2
 
 
 def genetic(
@@ -35,23 +38,24 @@ def genetic(
     check_settings("genetic", locals())
     task, rng = search.task, search.rng
     count = task.costs.shape[1]
-    members = Population(search, np.array([rng.choice(count, task.p, replace=False) for _ in range(population)]))
-    members.hypermutate(hypermutation_share)
-    for _ in range(iterations):
-        if search.done:
-            return
-        children = crossover(rng, *members.parents(-(-population // 2)))
-        mutate(rng, children, count, mutation)
-        members.admit(children)
-        if rng.random() < hypermutation:
-            members.hypermutate(hypermutation_share)
+    with compacted(search):
+        members = Population(search, np.array([rng.choice(count, task.p, replace=False) for _ in range(population)]))
+        members.hypermutate(hypermutation_share)
+        for _ in range(iterations):
+            if search.done:
+                return
+            children = crossover(rng, *members.parents(-(-population // 2)))
+            mutate(rng, children, count, mutation)
+            members.admit(children)
+            if rng.random() < hypermutation:
+                members.hypermutate(hypermutation_share)
 
 
 class Population:
     """Distinct individuals, best first, each an ascending row of sites."""
 
     def __init__(self, search: Search, founders: Ints) -> None:
-        self._search, self._size = search, len(founders)
+        self._search, self._size, self._people = search, len(founders), People(search)
         self.rows: Ints = founders[:0]
         self.objective: Floats = np.empty(0)
         self.admit(founders)
@@ -80,7 +84,7 @@ class Population:
         for row in search.rng.permutation(self.rows)[: math.ceil(share * len(self.rows))]:
             if search.done:
                 return
-            self.admit(hypermutated(search, row)[None])
+            self.admit(hypermutated(search, row, self._people)[None])
 
 
 def crossover(rng: np.random.Generator, mothers: Ints, fathers: Ints) -> Ints:
@@ -107,17 +111,20 @@ def mutate(rng: np.random.Generator, children: Ints, candidates: int, rate: floa
             children[child, slot] = candidate
 
 
-def hypermutated(search: Search, sites: Ints) -> Ints:
+def hypermutated(search: Search, sites: Ints, people: People) -> Ints:
     """Try every unused candidate against every position, and keep the improvements.
 
-    Swaps with a random sample come first, because they cheaply make the trips short and so most tiles
+    Swaps with samples near people come first, because they cheaply make the trips short and so most tiles
     irrelevant. Then all swaps are scored once, and the most promising candidates are swapped in until none helps.
     """
     task = search.task
     layout = Layout.of(task.costs, sites, search)
-    layout = _improved(search, layout, search.rng.permutation(task.costs.shape[1]))
-    if search.done:
-        return layout.sites
+    for _ in range(SAMPLES):
+        drawn = people.draw(200 + 20 * task.p)[1]
+        drawn = drawn[np.sort(np.unique(drawn, return_index=True)[1])]
+        layout = _improved(search, layout, drawn[drawn >= 0])
+        if search.done:
+            return layout.sites
     change, leaving = task.costs.best_swaps(task.weight, layout.near, task.p)
     change[layout.sites] = np.inf
     return _improved(search, layout, round_robin(change, leaving)).sites

@@ -71,10 +71,10 @@ def _cost_by_p(findings: Findings) -> Exhibit:
 def _the_papers(findings: Findings) -> Iterator[Exhibit]:
     data = findings.plan.data
     if data.levels:
-        text = _text(findings.levels.round({"road_km": 1}), ["Level", "Class added", "Candidates", "Road, km"])
+        text = _text(findings.levels.round({"road_km": 2}), ["Level", "Class added", "Candidates", "Road, km"])
         note = "Each level adds a class of roads. Trips always use the whole network."
         yield _table("table1", "Table 1. Candidates and roads per level", note, findings.levels, text)
-    note = "The sparsest level on which each method reached its best result, and that level's candidates."
+    note = "With the sparsest level that gave the result, and its candidates in brackets." if data.levels else ""
     title = _mean(findings, "Table 2. Best mean cost per method and p")
     yield _table("table2", title, note, findings.best_per_method, _side_by_side(findings))
     if len(people := maps.people(data)):
@@ -112,11 +112,12 @@ def _worse(findings: Findings) -> Exhibit:
 
 def _side_by_side(findings: Findings) -> Text:
     table = findings.best_per_method
-    fields = ["mean_cost", "level", "candidates"] if findings.plan.data.levels else ["mean_cost"]
+    table = table.assign(place=[f"{row.level} ({row.candidates:,})" for row in table.itertuples()])
+    fields = ["mean_cost", "place"] if findings.plan.data.levels else ["mean_cost"]
     wide, header = pd.DataFrame({"p": sorted(set(table.p))}), ["p"]
     for method, rows in analysis.by_method(table):
         wide = wide.join(rows.set_index("p")[fields].add_prefix(method), on="p")
-        header += [method, *fields[1:]]
+        header += [method, "on level"][: len(fields)]
     return _text(wide, header)
 
 

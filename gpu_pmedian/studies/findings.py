@@ -72,7 +72,9 @@ class Findings:
             # A level must do for all p at once: one that is denser than each p needs may still be worse.
             enough = cost.index[(cost <= cost.min() * (1 + margin)).all(axis=1)]
             each = self.needed[f"level_within_{name}"]
-            spread = f"; a single p needs from level {each.min()} to {each.max()}" if each.nunique() > 1 else ""
+            spread = (
+                f"; taken alone, each p needs a level from {each.min()} to {each.max()}" if each.nunique() > 1 else ""
+            )
             if len(enough):
                 count = count_text(len(self.plan.levels[enough[0]].candidates), "candidate")
                 yield f"Level {enough[0]} ({count}) is the sparsest within {name} of the best for every p{spread}."

@@ -59,7 +59,7 @@ def _population(axes: Any, xy: Floats, weights: Floats, side: float, unit: str) 
     label, size = "Weight", float(np.clip(12_000 / len(xy), 4, 60))
     if len(xy) > 5000:
         squares, square = np.unique(xy // side, axis=0, return_inverse=True)
-        xy, weights = (squares + 0.5) * side, np.bincount(square.ravel(), weights)
+        xy, weights = (squares + 0.5) * side, np.bincount(square.ravel(), weights).astype(np.float64)
         label = f"Weight per square of {side:.2g} {unit}"
     order, norm = np.argsort(weights), LogNorm(weights.min() / 1.5, weights.max() * 1.5)
     dots = axes.scatter(*xy[order].T, c=weights[order], s=size, cmap="plasma_r", norm=norm, linewidths=0)
