@@ -103,11 +103,10 @@ class Findings:
         )
         if len(line) > 2 and first.mean_cost > last.mean_cost:
             most = line.p[first.mean_cost - line.mean_cost >= 0.9 * (first.mean_cost - last.mean_cost)].iloc[0]
-            yield (
-                f"Nine tenths of that fall is reached at p = {most}. One more site saves "
-                f"{self._cost(second.saving_per_added_site)} at first and "
-                f"{self._cost(last.saving_per_added_site)} at the end."
-            )
+            savings = self._cost(second.saving_per_added_site), self._cost(last.saving_per_added_site)
+            yield "One more site saves {} at first and {} at the end.".format(*savings)
+            if most < last.p:
+                yield f"Nine tenths of the whole fall is reached at p = {most}."
 
     def _heuristics(self) -> Iterator[str]:
         rows = self.methods.dropna(subset="mean_excess_percent")
