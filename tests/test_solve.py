@@ -9,6 +9,7 @@ import pytest
 import gpu_pmedian as gp
 from gpu_pmedian import _run
 from gpu_pmedian.errors import RunError
+from gpu_pmedian.methods import exhaust
 from tests.helpers import brute_force, score
 from tests.methods.cases import KINDS, matrix
 
@@ -21,8 +22,10 @@ def chosen(problem, solution):
     return [ids.index(site) for site in solution.sites["id"]]
 
 
+@pytest.mark.parametrize("enumerated", [0, exhaust.MOST_TILES])
 @pytest.mark.parametrize("kind", KINDS)
-def test_existing_sites_and_a_limit_match_brute_force(kind):
+def test_existing_sites_and_a_limit_match_brute_force(kind, enumerated, monkeypatch):
+    monkeypatch.setattr(exhaust, "MOST_TILES", enumerated)
     solved = refused = 0
     for seed in range(14):
         costs, weights, p = matrix(kind, seed, rows=20, candidates=9)
@@ -107,7 +110,8 @@ def test_a_senseless_request_is_refused(options, message):
         gp.solve(gp.Problem.from_matrix(np.eye(3)), **options)
 
 
-def test_ctrl_c_at_any_moment_keeps_a_solution_and_a_true_bound():
+def test_ctrl_c_at_any_moment_keeps_a_solution_and_a_true_bound(monkeypatch):
+    monkeypatch.setattr(exhaust, "MOST_TILES", 0)
     costs, weights, _ = matrix("uniform", 3, rows=90, candidates=16)
     problem, (optimum, _) = gp.Problem.from_matrix(costs, weights), brute_force(costs, weights, 4)
     reports = []
@@ -127,7 +131,7 @@ def test_ctrl_c_at_any_moment_keeps_a_solution_and_a_true_bound():
 
 
 def test_no_time_at_all_still_gives_sites():
-    costs, weights, p = matrix("uniform", 1)
+    costs, weights, p = *matrix("uniform", 1, candidates=40)[:2], 8
     solution = gp.solve(gp.Problem.from_matrix(costs, weights), p, time_limit=0)
     assert (len(solution.sites), solution.status) == (p, "feasible")
     assert any("time limit" in warning for warning in solution.warnings)

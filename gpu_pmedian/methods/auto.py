@@ -10,6 +10,7 @@ from gpu_pmedian.methods.closing.close import close
 from gpu_pmedian.methods.closing.remainder import Remainder
 from gpu_pmedian.methods.cover import serve_everybody
 from gpu_pmedian.methods.descent import Layout
+from gpu_pmedian.methods.exhaust import exhaust, is_tiny
 from gpu_pmedian.methods.search import Search
 from gpu_pmedian.methods.swap import first_solution, polish, search_radius
 
@@ -25,7 +26,7 @@ def auto(search: Search) -> None:
     """Offer solutions and prove bounds until they meet."""
     task = search.task
     search.prove(0.0)
-    first_solution(search)
+    (exhaust if is_tiny(task) else first_solution)(search)
     serve_everybody(search)
     if search.done:
         return

@@ -13,6 +13,8 @@ from gpu_pmedian.methods.search import Search
 CORE_TILES = 120_000
 """A core of this size is searched in about a millisecond a round."""
 
+RESTARTS = 6
+
 SMALL = 5_000_000
 """Up to this many costs, greedy is so cheap that it is tried as a start too."""
 
@@ -21,9 +23,26 @@ def swap(search: Search) -> None:
     """Offer a solution that no single swap improves."""
     rows, candidates = search.task.costs.shape
     first_solution(search)
+    _restart(search)
     if rows * candidates <= SMALL:
         polish(search, extend(search, np.empty(0, np.int64)))
     polish(search, search.best)
+
+
+def _restart(search: Search) -> None:
+    """Descend from more starts on a small sample. The fewer the sites, the more their local optima differ."""
+    task = search.task
+    starts = min(RESTARTS, 200 // task.p)
+    if starts == 0 or search.done:
+        return
+    drawn = [spread(search) for _ in range(starts)]
+    radius = np.minimum(search.ceiling, 2 * search_radius(search, Layout.of(task.costs, search.best, search)))
+    sample = search.rng.permutation(task.costs.shape[1])
+    members = fitting(search, np.concatenate([search.best, *drawn]), sample, radius, CORE_TILES // 2)
+    core = Core.of(task.costs, members, radius)
+    found = sorted((core.descend(sites, search) for sites in drawn), key=lambda result: result[1])
+    for sites, _ in found[:2]:
+        search.offer(_refine(search, Layout.of(task.costs, sites, search)).sites)
 
 
 def first_solution(search: Search) -> None:
@@ -35,13 +54,18 @@ def first_solution(search: Search) -> None:
     for _ in range(3):
         if search.done:
             break
-        radius = search_radius(search, layout)
-        sample = search.rng.permutation(task.costs.shape[1])
-        core = Core.of(task.costs, fitting(search, layout.sites, sample, radius, CORE_TILES, 4 * task.p), radius)
-        before, layout = layout.objective, Layout.of(task.costs, core.descend(layout.sites, search)[0], search)
+        before, layout = layout.objective, _refine(search, layout)
         search.offer(layout.sites, layout.objective)
         if layout.objective > 0.98 * before:
             break
+
+
+def _refine(search: Search, layout: Layout) -> Layout:
+    """Descend among a random sample of the candidates."""
+    task, radius = search.task, search_radius(search, layout)
+    sample = search.rng.permutation(task.costs.shape[1])
+    core = Core.of(task.costs, fitting(search, layout.sites, sample, radius, CORE_TILES, 4 * task.p), radius)
+    return Layout.of(task.costs, core.descend(layout.sites, search)[0], search)
 
 
 def spread(search: Search) -> Ints:

@@ -7,12 +7,18 @@ import pytest
 
 from gpu_pmedian.backends.cpu import tiles
 from gpu_pmedian.methods import auto as auto_module
-from gpu_pmedian.methods import bound
+from gpu_pmedian.methods import bound, exhaust
 from gpu_pmedian.methods.auto import auto
 from gpu_pmedian.methods.cover import NoCoverError
 from gpu_pmedian.methods.search import Search
 from tests.helpers import brute_force, make_task, score
 from tests.methods.cases import KINDS, matrix
+
+
+@pytest.fixture(autouse=True)
+def without_enumeration(monkeypatch):
+    """These problems are so small that `auto` would simply try every solution."""
+    monkeypatch.setattr(exhaust, "MOST_TILES", 0)
 
 
 def solve(task, optimum, gap=0.0, seed=0):

@@ -22,13 +22,13 @@ from gpu_pmedian.backends.cpu.lanes import (
     lowest_bit,
     tile_savings,
 )
-from gpu_pmedian.jit import kernel
+from gpu_pmedian.jit import helper, kernel
 
 # mypy: disable-error-code="call-arg,var-annotated"
 # (An intrinsic is called without its first parameter.)
 
 
-@kernel
+@helper
 def find_tiles(
     start: Array, candidate: Array, low: Array, block: int, wanted: Array, slot_of: Array, reach: float, found: Array
 ) -> int:
@@ -61,7 +61,7 @@ def find_tiles(
     return count
 
 
-@kernel
+@helper
 def lowest_first(low: Array, found: Array, count: int, place: int) -> None:
     """Move the lowest of the found tiles from `place` on to `place`: it lets most others be skipped."""
     best = place

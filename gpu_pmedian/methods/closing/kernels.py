@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from gpu_pmedian.arrays import Array
-from gpu_pmedian.jit import kernel
+from gpu_pmedian.jit import helper, kernel
 
 ONE = np.uint64(1)
 
@@ -92,7 +92,7 @@ def step_sizes(
             load[candidate[entry]] += sigma[row] * max(active, 1.0)
 
 
-@kernel
+@helper
 def project(wish: Array, tau: Array, counted: Array, count: int, shift: float, share: Array) -> float:
     """Clip `wish - shift * tau` to [0, 1], with the shift at which the counted shares sum to `count`."""
     low, high, leap = -np.inf, np.inf, 1.0
