@@ -114,7 +114,8 @@ class Search:
         """Whether the bound is within the wanted gap of the best solution."""
         if self.bound is None or self.sites is None:
             return False
-        return relative_gap(self.objective, self.bound) <= self.gap
+        # The margin covers the rounding by which the objective, computed afresh, may differ.
+        return relative_gap(self.objective, self.bound) <= 0.95 * self.gap
 
     @property
     def done(self) -> bool:

@@ -20,6 +20,7 @@ from gpu_pmedian.backends.cpu.lanes import (
     lanes_within,
     lower_to,
     lowest_bit,
+    savings_after_closing,
     tile_savings,
 )
 from gpu_pmedian.jit import helper, kernel
@@ -205,7 +206,7 @@ def clip(start: Array, low: Array, cost: Array, begin: int, end: int, radius: Ar
 def swap_changes(
     start: Array, candidate: Array, low: Array, cost: Array, begin: int, end: int,
     wanted: Array, slot_of: Array, found: Array, head: Array, following: Array, leaving: Array,
-    weight: Array, slot: Array, first: Array, second: Array, work: Array, scale: float, saved: Array,
+    weight: Array, slot: Array, first: Array, second: Array, scale: float, saved: Array,
 ) -> None:  # fmt: skip
     """Add what each swap's entering candidate saves once its leaving site has closed.
 
@@ -215,10 +216,8 @@ def swap_changes(
         for k in range(find_tiles(start, candidate, low, block, wanted, slot_of, lane_max(second, block), found)):
             swap = head[found[k, 1]]
             while swap >= 0:
-                for lane in range(LANES):
-                    closes = slot[block, lane] == leaving[swap]
-                    work[0, lane] = second[block, lane] if closes else first[block, lane]
-                saved[swap] += math.ceil(tile_savings(cost, found[k, 0], work, 0, weight, block) * scale)
+                regained = savings_after_closing(cost, found[k, 0], weight, slot, first, second, block, leaving[swap])
+                saved[swap] += math.ceil(regained * scale)
                 swap = following[swap]
 
 

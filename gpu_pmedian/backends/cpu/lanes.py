@@ -60,6 +60,11 @@ class _Lanes:
             value = combine(*(self.builder.shuffle_vector(value, value, half) for half in halves))
         return self.builder.extract_element(value, _INT(0))
 
+    def saved(self, radius: Any, cost: Any, weight: Any) -> Any:
+        """sum(weight * max(0, radius - cost))"""
+        saved = self.pick(">", self.builder.fsub(radius, cost), _all(0.0))
+        return self.fold(self.builder.fmul(saved, weight), self.builder.fadd)
+
     def bits(self, comparison: str, a: Any, b: Any) -> Any:
         mask = self.builder.bitcast(self.builder.fcmp_ordered(comparison, a, b), ir.IntType(LANES))
         return self.builder.zext(mask, ir.IntType(64))
@@ -76,12 +81,8 @@ def _all(value: float) -> Any:
 @intrinsic
 def tile_savings(_: Any, cost: Any, tile: Any, radius: Any, block: Any, weight: Any, row: Any) -> Any:
     """sum(weight[row] * max(0, radius[block] - cost[tile]))"""
-
-    def emit(v: _Lanes, b: Any) -> Any:
-        saved = v.pick(">", b.fsub(v.load(2, 3), v.load(0, 1)), _all(0.0))
-        return v.fold(b.fmul(saved, v.load(4, 5)), b.fadd)
-
-    return types.float64(cost, tile, radius, block, weight, row), _code(emit)
+    code = _code(lambda v, _: v.saved(v.load(2, 3), v.load(0, 1), v.load(4, 5)))
+    return types.float64(cost, tile, radius, block, weight, row), code
 
 
 @intrinsic
@@ -130,6 +131,21 @@ def lower_to(_: Any, cost: Any, tile: Any, source: Any, block: Any, out: Any, ro
         return v.fold(least, lambda x, y: v.pick(">", x, y))
 
     return types.float64(cost, tile, source, block, out, row), _code(emit)
+
+
+@intrinsic
+def savings_after_closing(
+    _: Any, cost: Any, tile: Any, weight: Any, slot: Any, first: Any, second: Any, block: Any, leaving: Any
+) -> Any:
+    """`tile_savings` at the radius `second` in the lanes whose slot is `leaving`, and `first` in the others."""
+
+    def emit(v: _Lanes, b: Any) -> Any:
+        slots = v.load(3, 6)
+        one = b.insert_element(ir.Constant(slots.type, None), v.args[7], _INT(0))
+        closes = b.icmp_signed("==", slots, b.shuffle_vector(one, one, ir.Constant(slots.type, None)))
+        return v.saved(b.select(closes, v.load(5, 6), v.load(4, 6)), v.load(0, 1), v.load(2, 6))
+
+    return types.float64(cost, tile, weight, slot, first, second, block, types.int32), _code(emit)
 
 
 @intrinsic

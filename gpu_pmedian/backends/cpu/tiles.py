@@ -91,9 +91,7 @@ class CpuTiles:
         following = np.full(len(order), -1)
         following[order[:-1][~fresh[1:]]] = order[1:][~fresh[1:]]
         terms = (order[fresh], following, leaving, *self._demand(weight, near))
-        saved = self._sum_over_wanted(
-            ordered[fresh], len(order), kernels.swap_changes, lambda: (*terms, np.empty((1, LANES)), scale)
-        )
+        saved = self._sum_over_wanted(ordered[fresh], len(order), kernels.swap_changes, lambda: (*terms, scale))
         return losses(weight, near, int(leaving.max(initial=0)) + 1)[leaving] - saved / scale
 
     def best_swaps(self, weight: Floats, near: Nearest, p: int) -> tuple[Floats, Ints]:
