@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 LINE_SECONDS = 5.0
 """Between progress lines in a log. The wait grows to a tenth of the time spent, so that long runs stay readable."""
 
-COMPILING = "Compiling for this machine. That takes up to half a minute, once: later runs start at once."
+COMPILING = "Compiling for this machine. That takes about half a minute, once: later runs start at once."
 
 
 def say(text: str) -> None:
