@@ -32,7 +32,7 @@ class Conquest:
 
     def __init__(self, remainder: Remainder, lists: Lists, point: Point) -> None:
         self._remainder, self._search, self._lists = remainder, remainder.search, lists
-        self._split = Split(lists, *_with_margins(lists, point))
+        self._split = Split(lists, *_with_margins(lists, point, remainder.gap))
         self._effort = FIRST_EFFORT  # the work that each tree may have had
         self._base = -np.inf  # the bound if the number of sites were free
         self._missing = 0  # p less the number of sites that is best then
@@ -132,7 +132,7 @@ class Conquest:
         return self._split.grow(solutions, joined, 0.2 * self._search.tolerance / len(self._lists.cap))
 
 
-def _with_margins(lists: Lists, point: Point) -> tuple[Point, Certificate]:
+def _with_margins(lists: Lists, point: Point, gap: float) -> tuple[Point, Certificate]:
     """Return optimal duals that leave few reduced costs near zero.
 
     A first-order method stops at the edge of the optimal duals, where many candidates seem free to change.
@@ -141,4 +141,4 @@ def _with_margins(lists: Lists, point: Point) -> tuple[Point, Certificate]:
     whole = np.abs(point.share - 0.5) > 0.48
     tempting = replace(lists, price=lists.price + MARGIN * abs(point.shift) * whole * np.sign(point.share - 0.5))
     pushed = relax(tempting, point, lambda history: len(history) > 4)[0]
-    return relax(lists, replace(pushed, share=point.share), lambda history: len(history) > 12)
+    return relax(lists, replace(pushed, share=point.share), lambda history: len(history) > 12, gap)

@@ -13,7 +13,7 @@ from gpu_pmedian.methods.closing.node import Node
 from gpu_pmedian.methods.closing.relaxation import cheapest, relax
 
 
-def dive(node: Node, rng: np.random.Generator, stopped: Callable[[], bool]) -> tuple[Ints, int]:
+def dive(node: Node, gap: float, rng: np.random.Generator, stopped: Callable[[], bool]) -> tuple[Ints, int]:
     """Return the open candidates of a solution, by their names, and the work that it took.
 
     Among equally good sites the relaxation spreads its shares evenly, and plain rounding then picks badly.
@@ -30,7 +30,7 @@ def dive(node: Node, rng: np.random.Generator, stopped: Callable[[], bool]) -> t
             break
         node = child
         if len(node.lists.cap):
-            node = replace(node, point=relax(node.lists, node.point, lambda history: len(history) > 2)[0])
+            node = replace(node, point=relax(node.lists, node.point, lambda history: len(history) > 2, gap)[0])
         work += 3 * len(node.lists.cost)
     lists, share = node.lists, node.point.share
     score = lists.price if len(lists.cap) == 0 and lists.count == FREE else 0.5 - share

@@ -18,10 +18,10 @@ class Piece:
 
     def __init__(self, lists: Lists, point: Point, names: Ints, plant: Callable[[Lists, Point], Tree]) -> None:
         self.lists, self.names = lists, names
-        self.lower = _bounds_by_count(lists, Certificate.of(lists, point.dual))
+        self.trees = {FREE: plant(lists, point)}
+        self.lower = _bounds_by_count(lists, self.free.root)
         self.upper = np.full(len(self.lower), np.inf)
         self.solutions: dict[int, Bools] = {}
-        self.trees = {FREE: plant(lists, point)}
         self._plant = plant
 
     @property
@@ -63,10 +63,10 @@ class Piece:
             self.trees[count] = self._plant(replace(self.lists, count=count), self.free.point)
             self.trees[count].offer(self.solutions.get(count, self.free.solution))
         tree = self.trees[count]
-        fresh = tree.root is None
+        fresh = tree.nodes == 0
         tree.limit = min(tree.limit, self.free.value + slack)
         tree.run(work)
-        if fresh and tree.root is not None:
+        if fresh:
             self.lower = np.maximum(self.lower, _bounds_by_count(self.lists, tree.root))
         covered = slice(None) if count == FREE else slice(count, count + 1)
         self.lower[covered] = np.maximum(self.lower[covered], tree.lower)

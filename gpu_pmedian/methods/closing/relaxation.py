@@ -18,7 +18,11 @@ from gpu_pmedian.methods.closing.lists import FREE, Lists
 PERIOD = 40
 """Steps between restarts."""
 DUAL_STEP = 0.03
-"""A dual's step, as a share of its row's stride."""
+"""A dual's longest step, as a share of its row's stride."""
+STEP_PER_GAP = 0.3
+"""One step of all the rows of a site moves its savings by at most this share of the gap."""
+SHORTEST_STEP = 0.01
+"""As a share of the longest."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,7 @@ class Point:
     """Where the method stands."""
 
     dual: Floats  # [rows], at most the caps
-    sigma: Floats  # [rows]: the duals' steps
+    sigma: Floats  # [rows]: the duals' longest steps
     share: Floats  # [candidates]: how far each is open
     shift: float = 0.0  # the multiplier of the count
 
@@ -72,35 +76,43 @@ def cheapest(lists: Lists, score: Floats) -> Bools:
     return chosen
 
 
-def relax(lists: Lists, point: Point, enough: Callable[[list[float]], bool]) -> tuple[Point, Certificate]:
-    """Improve the point until `enough(the best bound after each period)`. Return it and the best certificate."""
+def relax(
+    lists: Lists, point: Point, enough: Callable[[list[float]], bool], gap: float = np.inf
+) -> tuple[Point, Certificate]:
+    """Improve the point until `enough(the best bound after each period)`. Return it and the best certificate.
+
+    The smaller the `gap` between the problem's bound and its best solution, the less the duals have to move, so
+    their steps shrink, which lets those of the shares grow.
+    """
     best = latest = Certificate.of(lists, np.minimum(point.dual, lists.cap))
     history = [best.bound]
+    per_site = max(float(point.sigma.sum()), 1e-300) / max(float(point.share.sum()), 1.0)
+    pace = min(max(STEP_PER_GAP * gap, SHORTEST_STEP * per_site), per_site) / per_site
     while not enough(history):
-        point, latest = _period(lists, point, latest)
+        point, latest = _period(lists, point, latest, pace * point.sigma)
         best = latest if latest.bound > best.bound else best
         history.append(best.bound)
     return point, best
 
 
-def _period(lists: Lists, point: Point, priced: Certificate) -> tuple[Point, Certificate]:
+def _period(lists: Lists, point: Point, priced: Certificate, sigma: Floats) -> tuple[Point, Certificate]:
     """Take steps on the candidates that are in use or nearly worth opening."""
     working = (point.share > 0) | priced.chosen
     wanted = 2 * int(working.sum()) + 20
     core = lists
     if 3 * wanted < 2 * len(working):
         working[np.argpartition(priced.reduced, wanted)[:wanted]] = True
-        core = lists.take(working, np.minimum(lists.cap, priced.dual + PERIOD * point.sigma))
+        core = lists.take(working, np.minimum(lists.cap, priced.dual + PERIOD * sigma))
     else:
         working[:] = True
     dual, share, load = priced.dual.copy(), point.share[working], np.zeros(len(core.price))
-    kernels.step_sizes(*core.arrays, dual, share, point.sigma, load)
-    tau = 1 / np.where(load > 0, load, point.sigma.mean())
+    kernels.step_sizes(*core.arrays, dual, share, sigma, load)
+    tau = 1 / np.where(load > 0, load, sigma.mean())
     work = np.tile(priced.reduced[working], (3, 1))
     mean_dual, mean_share = np.zeros(len(dual)), np.zeros(len(share))
     shift = kernels.primal_dual(
         *core.arrays, core.cap, core.price, core.counted, core.count,
-        point.sigma, tau, PERIOD, point.shift, dual, share, work, mean_dual, mean_share,
+        sigma, tau, PERIOD, point.shift, dual, share, work, mean_dual, mean_share,
     )  # fmt: skip
     last, mean = Certificate.of(lists, dual), Certificate.of(lists, np.minimum(mean_dual, lists.cap))
     shares = np.zeros(len(working))

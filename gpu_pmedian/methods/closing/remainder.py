@@ -43,6 +43,10 @@ class Remainder:
     def goes_on(self) -> bool:
         return not self.search.done and self.undercharged is None
 
+    @property
+    def gap(self) -> float:
+        return self.search.objective - (self.search.bound or 0.0)
+
     def prove(self, bound: float) -> None:
         """Record a bound of the node."""
         self.search.prove(min(bound, self._floor))
@@ -70,14 +74,14 @@ class Remainder:
             return search.done or len(history) > 5
 
         while len(self.node.lists.cap) and self.goes_on:
-            point, proof = relax(self.node.lists, self.node.point, enough)
+            point, proof = relax(self.node.lists, self.node.point, enough, self.gap)
             rise = proof.bound - self.node.bound
             self.node = node = replace(self.node, point=point, bound=max(self.node.bound, proof.bound))
             if not search.done:
                 self.offer(round_shares(node.lists, point.share))
             if not search.done and dives < 2 and rise < search.objective - proof.bound:
                 dives += 1
-                self.offer(np.isin(node.names, dive(node, search.rng, self.allowance.stopped)[0]), 30)
+                self.offer(np.isin(node.names, dive(node, self.gap, search.rng, self.allowance.stopped)[0]), 30)
             log.debug("%d candidates left, objective %.2f, bound %.2f", len(node.names), search.objective, proof.bound)
             if search.done:
                 return

@@ -49,7 +49,7 @@ class Tree:
         self.lists, self.point, self.tolerance, self.limit = lists, point, tolerance, np.inf
         self.solution: Bools = cheapest(lists, 0.5 - point.share)
         self.value = lists.value(self.solution)
-        self.root: Certificate | None = None
+        self.root = Certificate.of(lists, np.minimum(point.dual, lists.cap))  # the best bound without branching
         self.work = self.nodes = 0  # work is counted in entries, not seconds, so that every run takes the same path
         self._allowance = allowance
         self._dived = 0  # the work that went into dives
@@ -72,6 +72,10 @@ class Tree:
     @property
     def finished(self) -> bool:
         return self.lower >= self.cutoff or not (self._stack or self._open)
+
+    @property
+    def _gap(self) -> float:
+        return self.cutoff + self.tolerance - self.root.bound
 
     def offer(self, solution: Bools, moves: int = 0) -> None:
         """Keep a solution if it meets the count and, after some moves, is the best so far."""
@@ -106,7 +110,6 @@ class Tree:
         """
         rise, self._review = self.lower - self._review[1], (2 * self.work, self.lower)
         allowance = self._allowance
-        assert self.root is not None
         trunk = Node.root(self.lists, self.point).fix(self.root, self.cutoff)
         entries = 0 if trunk is None else len(trunk.lists.cost)
         expected = cutting.WORK_PER_ENTRY * entries
@@ -126,9 +129,9 @@ class Tree:
         if self._discard(node):
             return []
         self.nodes += 1
-        node, proof, work = self._relax(node, 60 if self.root is None else 20)
+        node, proof, work = self._relax(node, 20 if node.depth else 60)
         self.work += work
-        if self.root is None:
+        if node.depth == 0:
             self.root, self.point = proof, node.point
         if node.bound <= self.cutoff:
             self._offer_from(node.solution(round_shares(node.lists, node.point.share)))
@@ -145,7 +148,7 @@ class Tree:
             return [replace(fixed, depth=1)]
         if self._dived <= self.work // 8:
             rng = np.random.default_rng([self._allowance.search.seed, self.nodes])
-            names, work = dive(fixed, rng, self._allowance.stopped)
+            names, work = dive(fixed, self._gap, rng, self._allowance.stopped)
             self._dived += work + 20 * OVERHEAD
             self._offer_from(names, 30)
         return [] if self._discard(fixed) else self._branch(fixed)
@@ -176,7 +179,7 @@ class Tree:
         return [child for child in children if not self._discard(child)]
 
     def _relax(self, node: Node, periods: int) -> tuple[Node, Certificate, int]:
-        patience, used = 4 if self.root is None else 2, [0]
+        patience, used = 2 if node.depth else 4, [0]
 
         def enough(history: list[float]) -> bool:
             used[0] += len(node.lists.cost) + OVERHEAD
@@ -185,7 +188,7 @@ class Tree:
                 return True
             return len(history) > patience and history[-1] - history[-1 - patience] < STALL * room
 
-        point, proof = relax(node.lists, node.point, enough)
+        point, proof = relax(node.lists, node.point, enough, self._gap)
         return replace(node, point=point, bound=max(node.bound, proof.bound)), proof, used[0]
 
     def _discard(self, node: Node) -> bool:
