@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from gpu_pmedian.arrays import Array, Bools, Floats, Ints
+from gpu_pmedian.arrays import Array, Floats, Ints
 
 if TYPE_CHECKING:
     from gpu_pmedian.costs.source import Source
