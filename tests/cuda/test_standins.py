@@ -58,6 +58,16 @@ def test_memory_is_capped_and_traffic_counted():
         assert (gpu.memory.used, gpu.memory.free) == (0, 0)  # the pool has it
 
 
+def test_a_small_array_pins_the_idle_chunk_that_it_splits():
+    with emulated_gpu(capacity=4096) as gpu:
+        cupy.empty(3072, np.uint8)
+        small = cupy.empty(1, np.uint8)
+        with pytest.raises(MemoryError):
+            cupy.empty(3072, np.uint8)
+        del small
+        assert cupy.empty(4096, np.uint8).nbytes == gpu.memory.peak
+
+
 @pytest.fixture(scope="module")
 def sanitized():
     """Run Python with the kernels built under AddressSanitizer, which then guards NumPy's arrays as well."""

@@ -116,13 +116,13 @@ class RawModule:
 
 class MemoryPool:
     def free_all_blocks(self):
-        gpu.memory.pooled = 0
+        gpu.memory.release()
 
     def get_limit(self):
         return gpu.pool_limit
 
     def total_bytes(self):
-        return gpu.memory.used + gpu.memory.pooled
+        return gpu.memory.pool_bytes
 
 
 def get_default_memory_pool():

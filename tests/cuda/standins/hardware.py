@@ -17,30 +17,77 @@ SANITIZE = "GPU_PMEDIAN_TEST_SANITIZE"
 """Set in the environment to build the kernels with AddressSanitizer and UndefinedBehaviorSanitizer."""
 
 
+class Chunk:
+    """One allocation from the driver, and the stretches of it that arrays hold."""
+
+    def __init__(self, size):
+        self.size, self.held = size, {}
+
+    def gaps(self):
+        """Yield each idle stretch as (size, offset)."""
+        end = 0
+        for offset, size in [*sorted(self.held.copy().items()), (self.size, 0)]:
+            yield offset - end, end
+            end = offset + size
+
+
 class Memory:
-    """Device memory with a cap. As in CuPy, what its arrays free stays in its pool, out of RAPIDS' reach."""
+    """Device memory with a cap, and a pool that behaves like CuPy's.
+
+    An array takes the smallest idle stretch that it fits. A chunk can go back to the driver, and so to RAPIDS or to a
+    larger array, only when all of it is idle.
+    """
 
     def __init__(self, capacity):
-        self.capacity, self.used, self.pooled, self.peak = capacity, 0, 0, 0
+        self.capacity, self.used, self.peak = capacity, 0, 0
+        self._chunks, self._outside = [], 0
 
     @property
     def free(self):
-        return self.capacity - self.used - self.pooled
+        return self.capacity - self._outside - self.pool_bytes
+
+    @property
+    def pool_bytes(self):
+        return sum(chunk.size for chunk in self._chunks)
+
+    def release(self):
+        self._chunks = [chunk for chunk in self._chunks if chunk.held]
 
     def take(self, owner, size, pool):
         """Charge `size` bytes for as long as `owner` lives. Return whether they were to be had."""
         size = -(-size // 512) * 512
-        if size > self.free + (self.pooled if pool else 0):
+        if size == 0:
+            return True
+        place = self._from_pool(size) if pool else (None, 0) if size <= self.free else None
+        if place is None:
             return False
-        self.pooled -= min(size, self.pooled) if pool else 0
+        chunk, offset = place
+        if pool:
+            chunk.held[offset] = size
+        else:
+            self._outside += size
         self.used += size
         self.peak = max(self.peak, self.used)
-        weakref.finalize(owner, self._give_back, size, pool)
+        weakref.finalize(owner, self._give_back, chunk, offset, size)
         return True
 
-    def _give_back(self, size, pool):
+    def _from_pool(self, size):
+        fitting = [(gap, chunk, offset) for chunk in self._chunks for gap, offset in chunk.gaps() if gap >= size]
+        if fitting:
+            return min(fitting, key=lambda found: found[0])[1:]
+        if size > self.free:
+            self.release()
+        if size > self.free:
+            return None
+        self._chunks.append(Chunk(size))
+        return self._chunks[-1], 0
+
+    def _give_back(self, chunk, offset, size):
         self.used -= size
-        self.pooled += size if pool else 0
+        if chunk is None:
+            self._outside -= size
+        else:
+            del chunk.held[offset]
 
 
 class Gpu:
