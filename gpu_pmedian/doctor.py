@@ -63,7 +63,7 @@ def advice(driver: int | None) -> str:
 def _gpus() -> list[str]:
     try:
         from gpu_pmedian.backends.cuda.probe import describe_gpus
-    except ImportError:
+    except Exception:  # the line on the backend gives the reason
         return []
     return describe_gpus()
 

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import ctypes
 import logging
+import os
 import sys
 from importlib.util import find_spec
+from pathlib import Path
 
 from gpu_pmedian.backends.protocol import Device
 from gpu_pmedian.errors import InputError
@@ -22,11 +24,20 @@ def gpu_obstacle() -> str | None:
         return "CuPy is not installed"
     if driver_version() is None:
         return "there is no NVIDIA driver"
+    _bypass_unwritable_cache()
     try:
         from gpu_pmedian.backends.cuda.probe import launch_obstacle
-    except ImportError as error:
+    except Exception as error:  # a broken installation raises all sorts
         return f"CuPy does not load ({' '.join(str(error).split()).strip('= ')[:200]})"
     return launch_obstacle()
+
+
+def _bypass_unwritable_cache() -> None:
+    """CuPy makes its cache folder on import and writes each kernel there, and it fails if it may not."""
+    folder = Path(os.path.abspath(os.environ.get("CUPY_CACHE_DIR", os.path.expanduser("~/.cupy/kernel_cache"))))
+    nearest = next(filter(os.path.exists, (folder, *folder.parents)), folder)
+    if not (os.path.isdir(nearest) and os.access(nearest, os.W_OK | os.X_OK)):
+        os.environ.update(CUPY_CACHE_IN_MEMORY="1", CUPY_CACHE_DIR=os.sep)  # it must still exist, but is left alone
 
 
 def driver_version() -> int | None:

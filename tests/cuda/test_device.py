@@ -1,6 +1,7 @@
 """What only a GPU has: its own memory, a bus, two engines, and ways to be missing."""
 
 import logging
+import os
 import subprocess
 import sys
 from unittest import mock
@@ -184,6 +185,24 @@ def test_auto_falls_back_to_the_sweep(machine, reason, notes):
     assert reason in notes.text
 
 
+@pytest.mark.parametrize("kind", [TypeError, AttributeError, OverflowError, OSError])
+def test_auto_survives_any_fault_of_rapids(kind, notes):
+    with emulated_gpu(), mock.patch.object(pylibcugraph, "SGGraph", side_effect=kind("unforeseen")):
+        assert_right_roads(choose_device("cuda"))
+    assert "cuGraph failed (unforeseen)" in notes.text
+
+
+def test_the_trial_times_one_search_and_scales_it_to_a_block():
+    source = NetworkSource(*STREETS)
+    with emulated_gpu() as gpu:
+        from gpu_pmedian.backends.cuda import engines
+
+        engine = engines.CugraphEngine(source.reduced(), source.dtype, 2 * engines.copy_bytes(source.reduced()))
+        with mock.patch.object(engines, "time", mock.Mock(perf_counter=lambda: gpu.launches["sssp"])):
+            assert engines.block_seconds(engine, source) == 16  # a second for each search of two rows
+        assert gpu.launches["sssp"] == 2
+
+
 def test_cugraph_by_name_needs_rapids():
     with emulated_gpu(missing=["cudf"]), pytest.raises(InputError, match=r"cudf is not installed.*--paths sweep"):
         choose_device("auto", "cugraph")
@@ -211,6 +230,27 @@ def test_without_a_usable_gpu_auto_says_why_and_cuda_refuses(fault, reason, note
         for options in ("cuda", "auto"), ("auto", "cugraph"):
             with pytest.raises(InputError, match=f"needs a usable GPU, but .*{reason}"):
                 choose_device(*options)
+
+
+def test_any_failure_to_import_cupy_leaves_the_cpu(tmp_path):
+    (tmp_path / "cupy.py").write_text("raise RuntimeError('two builds are mixed')")
+    code = "from gpu_pmedian.doctor import *; select.driver_version = lambda: 13000; diagnose(print)"
+    env = {**os.environ, "PYTHONPATH": str(tmp_path)}
+    assert "does not load (two builds are mixed)" in subprocess.check_output(
+        [sys.executable, "-c", code], env=env, text=True
+    )
+
+
+@pytest.mark.parametrize("writable", [True, False])
+def test_the_real_cupy_loads_wherever_its_cache_is(tmp_path, writable):
+    pytest.importorskip("cupy", reason="this needs the extra nvrtc, cuda12 or cuda13")
+    (tmp_path / "home").mkdir() if writable else (tmp_path / "home").touch()  # a file stops even root
+    code = (
+        "import os; from gpu_pmedian.backends import select; select.driver_version = lambda: 13000;"
+        "select.gpu_obstacle(); import cupy; print(os.environ['CUPY_CACHE_IN_MEMORY'])"
+    )
+    env = {**os.environ, "CUPY_CACHE_DIR": str(tmp_path / "home" / "cupy"), "CUPY_CACHE_IN_MEMORY": "0"}
+    assert int(subprocess.check_output([sys.executable, "-c", code], env=env)) == (not writable)
 
 
 def test_with_a_gpu_auto_takes_it_and_cpu_leaves_it_alone():

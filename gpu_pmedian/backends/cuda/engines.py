@@ -19,7 +19,6 @@ from gpu_pmedian.backends.cuda.sweep import Launch, SweepEngine, plan_launches
 from gpu_pmedian.costs.network import NetworkSource
 from gpu_pmedian.costs.source import Source
 from gpu_pmedian.costs.straight import StraightSource
-from gpu_pmedian.errors import RunError
 
 PINNED_BYTES = 1 << 26
 """Host memory through which costs pass that only the CPU can make; one block if that is more."""
@@ -86,7 +85,7 @@ class Engines:
             try:
                 engines["cugraph"] = self._road_engine("cugraph", source)
                 trial = block_seconds(engines["cugraph"], source)
-            except RunError as error:
+            except Exception as error:  # nobody asked for cuGraph, so no fault of its may end the run
                 obstacle = f"cuGraph failed ({first_line(error.__cause__ or error)})"
         if obstacle is not None:
             _log.info("Shortest paths by the CUDA sweep: %s.", obstacle)
@@ -99,11 +98,17 @@ class Engines:
 
 
 def block_seconds(engine: Engine, source: Source) -> float:
-    """Time the first block. A run before it does the compiling and loading, which happen only once."""
-    cost = cupy.empty((source.shape[1], LANES), source.dtype)
+    """Time the first block. A run before it does the compiling and loading, which happen only once.
+
+    Where cuGraph needs several searches for a block, one stands for all, lest the trial outlast the solve.
+    """
+    cost, rows = cupy.empty((source.shape[1], LANES), source.dtype), LANES
     for _ in range(2):
         synchronize()
         began = time.perf_counter()
-        engine.fill(0, 1, cost)
+        if isinstance(engine, CugraphEngine):
+            engine.fill_rows(0, rows := engine.copies, cost)
+        else:
+            engine.fill(0, 1, cost)
     synchronize()
-    return time.perf_counter() - began
+    return (time.perf_counter() - began) * LANES / rows

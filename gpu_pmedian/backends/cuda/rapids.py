@@ -59,16 +59,16 @@ class CugraphEngine:
     def __init__(self, graph: ReducedGraph, dtype: Any, scratch: int) -> None:
         cudf, self._cugraph = import_rapids()
         self._kernels, self._targets = kernels("rapids.cu", dtype), upload(graph.targets, np.int32)
-        nodes, self._copies = int(graph.nodes) + 2, LANES  # see `_edges` for the two spare nodes
-        while self._copies > 1 and self._copies * copy_bytes(graph) > scratch:
-            self._copies //= 2
+        nodes, self.copies = int(graph.nodes) + 2, LANES  # see `_edges` for the two spare nodes
+        while self.copies > 1 and self.copies * copy_bytes(graph) > scratch:
+            self.copies //= 2
         origins = np.pad(graph.origins, (0, -len(graph.origins) % LANES), constant_values=graph.nodes)
-        self._first_entry = nodes * self._copies
+        self._first_entry = nodes * self.copies
         with _rapids_at_work():
-            edges = _edges(cudf, graph, origins, self._copies, self._first_entry)
+            edges = _edges(cudf, graph, origins, self.copies, self._first_entry)
             tail, head = (edges[end].astype(np.int32).to_cupy() for end in ("tail", "head"))
             cost = edges["cost"].to_cupy()
-            vertices = upload(np.arange(self._first_entry + len(origins) // self._copies), np.int32)
+            vertices = upload(np.arange(self._first_entry + len(origins) // self.copies), np.int32)
             synchronize()  # cuGraph has a stream of its own
             self._handle = self._cugraph.ResourceHandle()
             properties = self._cugraph.GraphProperties(is_symmetric=False, is_multigraph=False)
@@ -79,9 +79,13 @@ class CugraphEngine:
             synchronize()
 
     def fill(self, first_block: int, blocks: int, cost: DeviceArray) -> None:
-        count, copies = len(self._targets), self._copies
+        self.fill_rows(first_block, blocks * LANES, cost)
+
+    def fill_rows(self, first_block: int, rows: int, cost: DeviceArray) -> None:
+        """Like `fill`, for any multiple of the `copies` rows that one search serves."""
+        count, copies = len(self._targets), self.copies
         with _rapids_at_work():
-            for row in range(0, blocks * LANES, copies):
+            for row in range(0, rows, copies):
                 entry = self._first_entry + (first_block * LANES + row) // copies
                 distance = self._cugraph.sssp(self._handle, self._graph, entry, UNREACHABLE, True, False)[1]
                 synchronize()
