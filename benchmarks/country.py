@@ -56,7 +56,7 @@ def row(name: str, result: dict[str, Any], budget: object, target: str) -> list[
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=["norway", "region"])
-    parser.add_argument("--region", type=Path, help="a folder that holds the region, or is to")
+    parser.add_argument("--region", type=Path, help="a folder that already holds the region")
     options = parser.parse_args()
     run_command("demo", "--quiet")  # so that no row pays for compiling
     rows = [] if options.only == "norway" else list(region_pair(region(1, options.region)))

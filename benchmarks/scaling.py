@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import argparse
 import multiprocessing
-import subprocess
 import sys
 import threading
 import time
@@ -15,19 +14,16 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import gpu_pmedian as gp
-from benchmarks.common import WORK, hardware, table
+from benchmarks.common import hardware, table
+from benchmarks.make_region import region_files
 from gpu_pmedian.memory import peak_bytes, resident_bytes
 
 STAGES = ("read", "network", "distances", "solve")
 
 
 def region(scale: float, folder: Path | None = None) -> Path:
-    """Return a folder with the region at this scale, generating it if need be."""
-    folder = folder or WORK / f"region-{scale:g}"
-    if not (folder / "demand.csv").exists():
-        command = [sys.executable, "-m", "benchmarks.make_region", str(folder), "--scale", str(scale)]
-        subprocess.run(command, check=True, stdout=sys.stderr)
-    return folder
+    """Return the given folder, or one in which the region at this scale is generated on first use."""
+    return folder or region_files(scale)[0].parent
 
 
 def measure(folder: Path, p: int, memory: str, gap: float, time_limit: float) -> dict[str, str]:

@@ -59,7 +59,7 @@ def measure(problem: gp.Problem, workers: int) -> dict[str, list[int]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--region", type=Path, help="a folder that holds the region, or is to")
+    parser.add_argument("--region", type=Path, help="a folder that already holds the region")
     folder = region(1, parser.parse_args().region)
     problem = gp.Problem.from_roads(folder / "roads.parquet", folder / "demand.csv")
     few, more = (measure(problem, workers) for workers in MEASURED)

@@ -6,6 +6,7 @@ import asyncio
 import concurrent.futures
 import logging
 import numbers
+import signal
 import time
 import warnings
 from collections.abc import Awaitable, Callable, Sequence
@@ -90,17 +91,16 @@ class Session:
 
     def results(self, futures: Sequence[Any]) -> list[Any]:
         """Wait for these tasks and return their results."""
-        return self._await(lambda: self._client.gather(list(futures)))
+
+        async def gathered() -> list[Any]:
+            await _ended(futures, len(futures))
+            return await self._client.gather(list(futures))
+
+        return self._await(gathered)
 
     def first_done(self, futures: Sequence[Any]) -> Any:
         """Wait until one of these tasks has ended, and return its future."""
-
-        async def one() -> Any:
-            while not (done := [future for future in futures if future.done()]):
-                await asyncio.sleep(0.01)
-            return done[0]
-
-        return self._await(one)
+        return self._await(lambda: _ended(futures, 1))[0]
 
     def _start(self, resources: Resources) -> Any:
         """Dask always serves its health pages over HTTP; like everything else here, they stay on loopback."""
@@ -111,6 +111,7 @@ class Session:
             "host": _LOOPBACK,
             "dashboard_address": None,
             "scheduler_kwargs": {"dashboard_address": f"{_LOOPBACK}:0"},
+            "preload": [__name__],  # for `dask_setup`
             "silence_logs": logging.CRITICAL,
         }
         if choose_device(resources.backend, resources.paths, 1).name == "cpu":
@@ -198,6 +199,19 @@ class Session:
             raise CostsLostError(
                 f"The connection to the Dask scheduler at {self._address} was lost. Restart it and run again."
             ) from None
+
+
+async def _ended(futures: Sequence[Any], count: int) -> list[Any]:
+    """Dask's own waiting, when Ctrl-C cancels it, leaves tasks behind that print tracebacks."""
+    began = time.monotonic()
+    while len(done := [future for future in futures if future.done()]) < count:
+        await asyncio.sleep(min(0.1, 0.001 + (time.monotonic() - began) / 20))
+    return done
+
+
+def dask_setup(worker: Any) -> None:
+    """Runs in each local worker. A terminal's Ctrl-C reaches them too, but ending them is this process's task."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _cuda_cluster(workers: int) -> Any:

@@ -29,6 +29,10 @@ class Part:
     blocks: Ints
     alive: Bools
     tiles: Tiles
+    nbytes: int = 0  # of the tiles; noted, since it is summed for every batch
+
+    def __post_init__(self) -> None:
+        self.nbytes = self.tiles.nbytes
 
 
 class Sizes:
@@ -73,7 +77,7 @@ class Kept:
 
     @property
     def nbytes(self) -> int:
-        return sum(part.tiles.nbytes for part in self)
+        return sum(part.nbytes for part in self)
 
     def __iter__(self) -> Iterator[Part]:
         return iter([*self._parts, *self._loose])
@@ -104,19 +108,21 @@ class Kept:
         near = tiles.restrict(self._candidates, np.repeat(np.where(further, reach, 0), LANES))
         if self.nbytes + near.nbytes > self._capacity:
             return
-        for part in self:
-            part.alive &= ~np.isin(part.blocks, blocks[further])
+        stays = np.ones(len(self.reach), bool)
+        stays[blocks[further]] = False
+        for part in self if self.reach[blocks].any() else ():
+            part.alive &= stays[part.blocks]
         self.reach[blocks[further]] = reach[further]
-        if sum(part.tiles.nbytes for part in self._loose) + near.nbytes > self._part_bytes:
+        if sum(part.nbytes for part in self._loose) + near.nbytes > self._part_bytes:
             self._stack()
         self._loose.append(Part(blocks, further, near))
 
     def tidy(self) -> None:
         """Join small parts, so that operations make few calls."""
         self._stack()
-        self._parts = sorted((part for part in self._parts if part.alive.any()), key=lambda part: -part.tiles.nbytes)
+        self._parts = sorted((part for part in self._parts if part.alive.any()), key=lambda part: -part.nbytes)
         size = 0
-        while self._parts and (size := size + self._parts[-1].tiles.nbytes) <= self._part_bytes:
+        while self._parts and (size := size + self._parts[-1].nbytes) <= self._part_bytes:
             self._loose.append(self._parts.pop())
         self._stack()
 
@@ -147,13 +153,14 @@ class Kept:
         """Trim parts down to the reach `floor`, those that free most first, until `wanted` bytes are free."""
         trimmed = np.minimum(self.reach, floor)
         sizes = self._sizes.at(trimmed)
-        for part in sorted(self, key=lambda part: sizes[part.blocks[part.alive]].sum() - part.tiles.nbytes):
+        for part in sorted(self, key=lambda part: sizes[part.blocks[part.alive]].sum() - part.nbytes):
             if self.nbytes + 1.05 * wanted <= self._capacity:
                 break
             self.reach[part.blocks[part.alive]] = trimmed[part.blocks[part.alive]]
             part.alive &= self.reach[part.blocks] > 0
             radius = np.where(part.alive, self.reach[part.blocks], 0)
             part.tiles = part.tiles.restrict(self._candidates, np.repeat(radius, LANES))
+            part.nbytes = part.tiles.nbytes
             release_freed()
 
     def _stack(self) -> None:

@@ -80,7 +80,8 @@ def spare_bytes(fixed: int, least: int, given: int | str | None) -> int:
 
 def methods_plan(needs: Needs, room: int) -> Plan:
     """Divide `room` between the methods' two allowances."""
-    return Plan(_clamp(room // 3, needs.core, CORE_BYTES), _clamp(room - room // 3, needs.host, HOST_BYTES))
+    core = _clamp(max(room // 4, room - HOST_BYTES), needs.core, CORE_BYTES)
+    return Plan(core, _clamp(room - core, needs.host, HOST_BYTES))
 
 
 def _host_plan(needs: Needs, spare: int, threads: int) -> Plan:
@@ -88,7 +89,7 @@ def _host_plan(needs: Needs, spare: int, threads: int) -> Plan:
     if needs.dense <= RESIDENT_BYTES and left >= max(needs.core + needs.host, needs.dense // 8):
         return methods_plan(needs, left)
     batch = max(needs.batch, min(threads * BATCH_BYTES, spare // 16))
-    methods = methods_plan(needs, (spare - 2 * batch) // 4)
+    methods = methods_plan(needs, (spare - 2 * batch) // 3)
     return Plan(methods.core, methods.host, max(0, spare - 2 * batch - methods.core - methods.host), batch)
 
 
