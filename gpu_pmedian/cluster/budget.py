@@ -11,6 +11,9 @@ from gpu_pmedian.resources import Resources
 PROCESS_BYTES = 300 << 20
 """Python with Dask, NumPy and Numba."""
 
+CUDA_BYTES = 1 << 30
+"""An allowance for the host memory of CUDA's and RAPIDS' libraries. It was not measured."""
+
 
 def divide(source: Source, resources: Resources, *, split: bool) -> tuple[Plan, int | None]:
     """Return this process's plan, and each local worker's budget. The workers `split` the rows, or each has all."""
@@ -25,6 +28,7 @@ def divide(source: Source, resources: Resources, *, split: bool) -> tuple[Plan, 
         recipe += 2 * needs.dense  # once more on the scheduler, which runs in this process
         fixed += 2 * own.dense
     each = PROCESS_BYTES + recipe + needs.vectors + needs.scratch + needs.core + needs.host + needs.tiles
+    each += CUDA_BYTES if resources.backend == "cuda" else 0
     extra = spare_bytes(fixed + least, workers * each, resources.memory) - workers * each
     plan = methods_plan(own, least + (extra // 4 if split else 0))
     return plan, each + max(0, extra + least - plan.core - plan.host) // workers

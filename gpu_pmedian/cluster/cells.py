@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from gpu_pmedian.cluster.budget import divide
 from gpu_pmedian.cluster.held import Held, as_is, new_name, use
-from gpu_pmedian.cluster.session import Session, check_options
+from gpu_pmedian.cluster.session import Session, settle
 from gpu_pmedian.costs.store import warm
 from gpu_pmedian.model import ProblemData
 from gpu_pmedian.prepared import Prepared, prepare
@@ -25,7 +25,7 @@ def spread(
     jobs: Iterable[Job],
 ) -> Generator[Result, None, None]:
     """Yield `function(prepared, job)` for each job, as they end. A job is drawn only when a worker is free for it."""
-    check_options(resources)
+    resources = settle(resources)
     warm(data.source)
     session = Session(resources, divide(data.source, resources, split=False)[1])
     name, jobs = new_name(), iter(jobs)

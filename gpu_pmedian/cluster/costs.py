@@ -14,7 +14,7 @@ from gpu_pmedian.backends.cpu.device import CpuDevice
 from gpu_pmedian.backends.protocol import HostTiles, Nearest
 from gpu_pmedian.cluster.budget import divide
 from gpu_pmedian.cluster.held import Held, as_is, new_name, use
-from gpu_pmedian.cluster.session import Session, check_options
+from gpu_pmedian.cluster.session import Session, settle
 from gpu_pmedian.costs.composed import Composed, interleave
 from gpu_pmedian.costs.matrix import MatrixSource
 from gpu_pmedian.costs.source import Source
@@ -42,7 +42,7 @@ class Share:
 
 def open_on_cluster(source: Source, resources: Resources, limit: Floats | None) -> OpenCosts:
     """See `costs.store.open_costs`. The methods' compact copies live in this process, on the CPU."""
-    check_options(resources)
+    resources = settle(resources)
     threads = thread_count(resources.threads)
     warm(source)
     plan, worker_memory = divide(source, resources, split=True)
@@ -65,6 +65,10 @@ class ClusterCosts(Composed):
         opened = session.results([session.submit(share.worker, use, share.held, _describe) for share in self._shares])
         backends, sizes, streaming = zip(*opened, strict=True)
         self.backend, self.nbytes = "cuda" if "cuda" in backends else "cpu", sum(sizes)
+        if len(set(backends)) > 1:
+            _log.info(
+                "%d workers have no usable GPU and use the CPU; --backend cuda forbids it.", backends.count("cpu")
+            )
         _log.info(
             "Dask workers in use: %d (%s), holding %s of costs%s.",
             len(opened), self.backend, format_size(self.nbytes), " and streaming the rest" * any(streaming),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import concurrent.futures
 import logging
+import multiprocessing
 import numbers
 import signal
 import time
@@ -15,7 +16,7 @@ from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any, TypeVar
 
-from gpu_pmedian.backends.select import choose_device
+from gpu_pmedian.backends.select import choose_device, driver_version
 from gpu_pmedian.errors import CostsLostError, InputError, RunError
 from gpu_pmedian.memory import thread_count
 from gpu_pmedian.resources import Resources
@@ -30,8 +31,8 @@ _LOOPBACK = "127.0.0.1"
 _log = logging.getLogger("gpu_pmedian")
 
 
-def check_options(resources: Resources) -> None:
-    """Refuse cluster options that cannot work."""
+def settle(resources: Resources) -> Resources:
+    """Refuse cluster options that cannot work, and make the choices that all workers must make alike."""
     workers = resources.workers
     if workers is not None and resources.scheduler is not None:
         raise InputError("--workers starts a cluster and --scheduler joins one; give only one of the two.")
@@ -39,6 +40,34 @@ def check_options(resources: Resources) -> None:
         raise InputError(f"--workers is {workers!r}; give a whole number of at least 1.")
     if find_spec("distributed") is None:
         raise InputError('--workers and --scheduler need Dask. Install it with: pip install "gpu-pmedian[dask]"')
+    # Engines round differently, and `auto` would let each worker time them for itself.
+    resources = replace(resources, paths="sweep" if resources.paths == "auto" else resources.paths)
+    return resources if workers is None else replace(resources, backend=_local_backend(resources))
+
+
+def _local_backend(resources: Resources) -> str:
+    """A GPU is tried in a passing process: here, CUDA's context would hold on to the first worker's memory."""
+    if resources.backend == "cpu" or driver_version() is None:
+        return _backend(resources)
+    with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as passing:
+        try:
+            backend = passing.submit(_backend, resources).result()
+        except concurrent.futures.BrokenExecutor as error:
+            raise _not_started(error) from None
+    if backend == "cpu":
+        _log.info("Using the CPU: no GPU is usable, and `gpu-pmedian doctor` says why.")
+    return backend
+
+
+def _backend(resources: Resources) -> str:
+    return choose_device(resources.backend, resources.paths, 1).name
+
+
+def _not_started(error: Exception) -> RunError:
+    return RunError(
+        f"The local cluster did not start ({type(error).__name__}: {error}). With GPUs, run `gpu-pmedian doctor`. "
+        "In a script, call gpu_pmedian only below `if __name__ == '__main__':`, since each worker imports the script."
+    )
 
 
 def worker_threads(resources: Resources) -> int:
@@ -114,19 +143,14 @@ class Session:
             "preload": [__name__],  # for `dask_setup`
             "silence_logs": logging.CRITICAL,
         }
-        if choose_device(resources.backend, resources.paths, 1).name == "cpu":
-            from distributed import LocalCluster as Cluster
+        from distributed import LocalCluster
 
-            self.resources = replace(self.resources, backend="cpu")
-        else:
-            Cluster = _cuda_cluster(int(resources.workers or 1))  # type: ignore[misc]
         try:
-            cluster = Cluster(**options)
-        except (RuntimeError, OSError) as error:
-            raise RunError(
-                f"The local cluster did not start ({error}). In a script, call gpu_pmedian only below "
-                "`if __name__ == '__main__':`, since each worker imports the script."
-            ) from error
+            cluster = (LocalCluster if resources.backend == "cpu" else _cuda_cluster(resources.workers or 1))(**options)
+        except InputError:
+            raise
+        except Exception as error:  # NVML and dask-cuda raise all sorts
+            raise _not_started(error) from error
         self._opened.callback(cluster.close)
         return cluster
 

@@ -171,3 +171,19 @@ def test_an_address_where_no_scheduler_listens_is_named(monkeypatch):
 def test_options_that_cannot_work_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         gp.solve(problem(), 2, **options)
+
+
+def test_local_workers_all_get_the_backend_and_engine_that_a_passing_process_finds(monkeypatch):
+    expected = session.choose_device().name
+    monkeypatch.setattr(session, "driver_version", lambda: 13000)
+    monkeypatch.setattr(session, "choose_device", lambda *_: pytest.fail("the GPU was tried in this process"))
+    assert session.settle(Resources(workers=2)) == Resources(expected, "sweep", workers=2)
+
+
+def test_a_gpu_cluster_that_does_not_start_is_explained(monkeypatch):
+    def broken(workers):
+        raise ValueError("no NVML")
+
+    monkeypatch.setattr(session, "_cuda_cluster", broken)
+    with pytest.raises(RunError, match=r"did not start \(ValueError: no NVML"):
+        session.Session(Resources("cuda", workers=1), None)
