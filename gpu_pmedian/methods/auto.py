@@ -63,5 +63,5 @@ def _radius(search: Search, bounding: Bounding, reach: Floats) -> Floats:
     task, priced = search.task, bounding.best
     likely = np.maximum(search_radius(search, Layout.of(task.costs, search.best, search)), BEYOND_DUAL * priced.radius)
     # A longer trip than this would alone lift the bound above the best solution.
-    possible = priced.radius + 2 * (search.objective - priced.bound) / np.maximum(task.weight, 1e-100)
+    possible = priced.radius + task.per_weight(2 * (search.objective - priced.bound))
     return np.minimum(np.minimum(np.maximum(likely, reach), possible), task.ceiling)

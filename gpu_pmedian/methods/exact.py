@@ -22,8 +22,9 @@ CHUNK = 1 << 22
 CUTS_PER_GROUP, COEFFICIENT_BYTES, VARIABLE_BYTES = 8, 80, 2000
 """What SCIP and its LP solver hold, for the estimate of the model's size."""
 
-CUT_DOUBT = 1e-8
-"""The share of the cut model's scale by which SCIP's tolerances are taken to lift a bound."""
+CUT_DOUBT = 2e-7
+"""The share of the cut model's scale by which SCIP's tolerances are taken to lift a bound: twice its feasibility
+tolerance, because this model has costs in its constraints."""
 
 
 def exact(search: Search) -> None:
@@ -55,7 +56,7 @@ def _by_cuts(search: Search, extra: Floats, base: float, group: int) -> None:
         try:
             model.solve(search.seconds_left, 0.5 * search.gap * base)
         finally:
-            _prove(search, base + model.bound - CUT_DOUBT * top, CUT_DOUBT * top)
+            search.prove(min(base + model.bound - CUT_DOUBT * top, search.objective) * (1 - 1e-13))
 
 
 def _by_radii(search: Search, extra: Floats, base: float) -> None:
@@ -75,14 +76,7 @@ def _by_radii(search: Search, extra: Floats, base: float) -> None:
         finally:
             if (sites := model.solution) is not None:
                 search.offer(sites)
-            _prove(search, model.bound, model.doubt)
-
-
-def _prove(search: Search, bound: float, doubt: float) -> None:
-    """Record a bound from which `doubt` has been taken, unless it is so small that it alone keeps the gap open."""
-    objective = search.objective
-    closed = doubt <= 2 * CUT_DOUBT * objective and bound + 1.1 * doubt >= objective * (1 - 1e-12)
-    search.prove(min(objective if closed else bound, objective) * (1 - 1e-13))
+            search.prove(min(model.bound, search.objective))
 
 
 def _refuse_beyond_memory(task: Task, group: int) -> None:

@@ -22,7 +22,7 @@ SET_BYTES = 5000
 SCALED_TOP = 1e6
 """The dearest solution that matters costs this much in the model: SCIP's tolerances are absolute."""
 
-DOUBT = 1e-9
+DOUBT = 1e-8
 """The share of that cost by which those tolerances are taken to lift a bound."""
 
 

@@ -35,6 +35,11 @@ class Task:
     host_bytes: int = 1 << 31  # what it may spend on the host, on a SCIP model for instance
     threads: int = 1
 
+    def per_weight(self, amount: float) -> Floats:
+        """Return the trip with which each demand point alone would add this much to the objective."""
+        with np.errstate(over="ignore"):
+            return np.divide(amount, self.weight, out=np.full(len(self.weight), np.inf), where=self.weight > 0)
+
 
 class Search:
     """What is known so far. Methods record each improvement at once, so that an interruption loses nothing."""
@@ -71,7 +76,7 @@ class Search:
             if 0 < objective < self._ceiling_at:
                 # A penalty of this size still rules a solution out, and leaves fixed-point sums their precision.
                 self._ceiling_at = objective / 2
-                self.ceiling = np.minimum(task.ceiling, 2 * objective / np.maximum(task.weight, 1e-100))
+                self.ceiling = np.minimum(task.ceiling, task.per_weight(2 * objective))
             self._tell()
         return objective
 

@@ -52,8 +52,17 @@ def test_exact_proves_what_brute_force_finds(kind, model, monkeypatch, seeds=ran
             assert search.bound >= search.task.feasible_below, seed
         else:
             assert score(costs, weights, search.sites) == pytest.approx(optimum, rel=1e-9), seed
-            assert search.proven, seed
-            assert search.bound <= optimum * (1 + 1e-9), seed
+            assert optimum * (1 - 1e-7) <= search.bound <= optimum * (1 + 1e-13), seed
+
+
+def test_differences_below_the_tolerances_of_scip_are_not_called_closed():
+    rng = np.random.default_rng(1)
+    rows, count, p = (int(rng.integers(*span)) for span in ((20, 60), (8, 15), (2, 6)))
+    coarse, weights = rng.integers(0, 100, (rows, count)) // 35, rng.integers(1, 4, rows)
+    costs = coarse * 1e8 + rng.integers(0, 3, (rows, count))
+    search = Search(make_task(costs, weights, p), gap=0)
+    exact(search)
+    assert search.bound <= brute_force(costs, weights, p)[0] == 100_000_054 == search.objective
 
 
 def sorted_costs(costs, weights):
@@ -78,7 +87,7 @@ def test_opening_costs_and_a_range_of_sites(seed):
     model = RadiusModel(Sets.of(sorted_costs(costs, weights)), (2, 4), max(values.values()), 60, opening)
     model.solve()
     assert tuple(model.solution) == min(values, key=values.get)
-    assert min(values.values()) * (1 - 1e-8) <= model.bound <= min(values.values())
+    assert min(values.values()) * (1 - 1e-7) <= model.bound <= min(values.values())
 
 
 def test_a_model_too_large_is_refused_with_its_size():
@@ -128,5 +137,5 @@ def test_a_cutoff_and_a_node_limit_keep_the_bound_valid(cuts, share):
     if share < 1:
         assert model.bound == share * optimum
     else:
-        assert optimum * (1 - 1e-8) <= model.bound <= optimum
+        assert optimum * (1 - 1e-7) <= model.bound <= optimum
         assert score(costs, weights, model.solution) == pytest.approx(optimum)

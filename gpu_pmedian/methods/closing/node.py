@@ -11,6 +11,9 @@ from gpu_pmedian.methods.closing import kernels
 from gpu_pmedian.methods.closing.lists import FREE, Lists
 from gpu_pmedian.methods.closing.relaxation import Certificate, Point
 
+MOST_REQUIRED = 6
+"""Requiring a ball settles no candidate. After so many in a row a single candidate is branched on, so trees end."""
+
 
 @dataclass(frozen=True)
 class Node:
@@ -22,6 +25,7 @@ class Node:
     opened: Ints  # the root's candidates that are open for good
     bound: float = -np.inf
     depth: int = 0
+    required: int = 0  # balls required since a candidate was last settled
 
     @classmethod
     def root(cls, lists: Lists, point: Point) -> Node:
@@ -64,6 +68,7 @@ class Node:
             lists=replace(lists, start=start, cap=cap[rows], count=count, offset=offset),
             point=Point(point.dual[rows], point.sigma[rows], point.share[keep], point.shift),
             names=self.names[keep],
+            required=self.required if keep.all() else 0,
             opened=np.r_[self.opened, self.names[opens]],
         )
 
@@ -75,7 +80,7 @@ class Node:
         lists, share = self.lists, self.point.share
         mass, spread, key = np.empty((3, len(lists.cap)))
         kernels.ball_shares(*lists.arrays, self.point.dual, share, mass, spread, key)
-        rows = np.flatnonzero(mass > 0.03)
+        rows = np.flatnonzero((mass > 0.03) & (self.required < MOST_REQUIRED))
         score = spread[rows] * (1 - mass[rows])
         group = np.unique(key[rows].round(6), return_inverse=True)[1]
         total = np.bincount(group, score)
@@ -101,15 +106,14 @@ class Node:
         """Add a row that the ball serves for nothing, and that otherwise pays the penalty."""
         lists, point = self.lists, self.point
         members = np.flatnonzero(ball).astype(np.uint32)
+        rows_per_site = len(point.dual) / max(1.0, float(point.share.sum()))
+        step = point.sigma[row] * max(1.0, rows_per_site / 8)
         lists = replace(
             lists,
             start=np.r_[lists.start, lists.start[-1:] + np.uint64(len(members))],
             candidate=np.r_[lists.candidate, members],
             cost=np.r_[lists.cost, np.zeros(len(members))],
-            cap=np.r_[lists.cap, penalty],
+            cap=np.r_[lists.cap, max(penalty, step)],
         )
-        rows_per_site = len(point.dual) / max(1.0, float(point.share.sum()))
-        step = point.sigma[row] * max(1.0, rows_per_site / 8)
-        return replace(
-            self, lists=lists, point=replace(point, dual=np.r_[point.dual, 0], sigma=np.r_[point.sigma, step])
-        )
+        point = replace(point, dual=np.r_[point.dual, 0], sigma=np.r_[point.sigma, step])
+        return replace(self, lists=lists, point=point, required=self.required + 1)

@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
+from gpu_pmedian.methods import exhaust
 from gpu_pmedian.methods.auto import auto
 from gpu_pmedian.methods.closing import close, conquer
 from gpu_pmedian.methods.closing.counts import share_out
@@ -14,7 +15,7 @@ from gpu_pmedian.methods.closing.relaxation import Point, relax
 from gpu_pmedian.methods.closing.split import Split
 from gpu_pmedian.methods.closing.tree import Tree
 from gpu_pmedian.methods.search import Search
-from tests.helpers import make_task
+from tests.helpers import brute_force, make_task
 from tests.methods.cases import allowance, as_lists, milp_optimum, priced_problem
 
 
@@ -89,3 +90,18 @@ def test_pieces_close_the_gap_at_the_optimum_of_highs(monkeypatch):
         auto(search)
         assert search.objective == search.bound == max(bounds) == optimum
     assert sum(closed) >= 3
+
+
+def test_near_ties_do_not_make_a_tree_branch_for_ever(monkeypatch):
+    monkeypatch.setattr(exhaust, "MOST_TILES", 0)
+    monkeypatch.setattr(close, "MANY_SITES", 1)
+    monkeypatch.setattr(close, "FEW_FRACTIONS", 0)
+    monkeypatch.setattr(conquer, "LARGEST_PIECE", 1.0)
+    rng = np.random.default_rng(23)
+    rows, count, p = (int(rng.integers(*span)) for span in ((20, 60), (8, 15), (2, 6)))
+    costs, weights = rng.integers(0, 100, (rows, count)), rng.integers(1, 4, rows)
+    costs = np.where(rng.random(costs.shape) < 0.45, 0, costs) + 1e-9 * rng.random(costs.shape)
+    search = Search(make_task(costs, weights, p), 0.0, 60)
+    auto(search)
+    assert search.proven
+    assert search.objective == pytest.approx(brute_force(costs, weights, p)[0], rel=1e-11)
