@@ -11,8 +11,8 @@ from gpu_pmedian.methods.closing.remainder import Remainder
 from gpu_pmedian.methods.cover import serve_everybody
 from gpu_pmedian.methods.descent import Layout
 from gpu_pmedian.methods.exhaust import exhaust, is_tiny
+from gpu_pmedian.methods.local import first_solution, polish, search_radius
 from gpu_pmedian.methods.search import Search
-from gpu_pmedian.methods.swap import first_solution, polish, search_radius
 
 SHORT_LISTS = 150
 """With at most this many tiles a block, the host's method is faster than the volume algorithm."""

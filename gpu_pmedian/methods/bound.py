@@ -9,8 +9,8 @@ import numpy as np
 from gpu_pmedian.arrays import Floats, Ints
 from gpu_pmedian.methods.core import Core, fitting
 from gpu_pmedian.methods.descent import Layout
+from gpu_pmedian.methods.local import search_radius
 from gpu_pmedian.methods.search import Search
-from gpu_pmedian.methods.swap import search_radius
 from gpu_pmedian.methods.volume import Volume, lagrangian
 
 CORE_TILES = 60_000
@@ -67,7 +67,7 @@ class Bounding:
         if stalled:
             self.volume.settle()
         if not search.done and self.rounds > 1:
-            self._round_shares()
+            self.round_shares()
         return self._slow >= 2
 
     def rouse(self) -> None:
@@ -106,15 +106,20 @@ class Bounding:
         rank[kept] = np.minimum(rank[kept], 2.0 * np.arange(len(kept)))
         return fitting(search, in_use, np.argsort(rank, kind="stable"), radius, CORE_TILES, 8 * p + 100)
 
-    def _round_shares(self) -> None:
-        """Open the candidates with the largest shares, and descend among all that have one."""
+    def round_shares(self, draws: int = 0) -> None:
+        """Open the candidates with the largest shares, and descend among all that have one.
+
+        Each of the further `draws` shakes the shares first.
+        """
         search, share = self._search, self.volume.share
         start = np.argsort(-share, kind="stable")[: search.task.p]
         if self._layout.objective > search.objective:
             self._layout = Layout.of(search.task.costs, search.best, search)
         members = np.unique(np.r_[start, search.best, np.flatnonzero(share > 0.01)])
         core = Core.of(search.task.costs, members, search_radius(search, self._layout))
-        for sites in start, search.best:
+        shaken = (share[members] + 0.3 * search.rng.random(len(members)) for _ in range(draws))
+        drawn = [members[np.argsort(-score, kind="stable")[: search.task.p]] for score in shaken]
+        for sites in start, search.best, *drawn:
             sites, objective = core.descend(sites, search)
             if objective < search.objective:
                 search.offer(sites)

@@ -10,8 +10,8 @@ from gpu_pmedian.arrays import LANES, Bools, Ints
 from gpu_pmedian.errors import RunError
 from gpu_pmedian.methods.descent import Layout
 from gpu_pmedian.methods.greedy import extend
+from gpu_pmedian.methods.local import first_solution, polish
 from gpu_pmedian.methods.search import Search
-from gpu_pmedian.methods.swap import first_solution, polish
 
 
 class NoCoverError(Exception):

@@ -10,9 +10,9 @@ from gpu_pmedian.arrays import Floats, Ints
 from gpu_pmedian.methods.compact import People, compacted
 from gpu_pmedian.methods.core import Core, fitting, round_robin
 from gpu_pmedian.methods.descent import Layout
+from gpu_pmedian.methods.local import search_radius
 from gpu_pmedian.methods.search import Search
 from gpu_pmedian.methods.settings import check_settings
-from gpu_pmedian.methods.swap import search_radius
 
 CORE_TILES = 60_000
 """The size of the cores on which hypermutation makes its swaps."""

@@ -1,110 +1,41 @@
-"""Swap: a spread-out start, then swaps until none helps."""
+"""Swap: good starts, then swaps until none helps."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from gpu_pmedian.arrays import Floats, Ints
-from gpu_pmedian.methods.core import Core, fitting, round_robin
-from gpu_pmedian.methods.descent import NOISE, Layout, swap_round
+from gpu_pmedian.arrays import Ints
+from gpu_pmedian.methods.bound import Bounding
 from gpu_pmedian.methods.greedy import extend
+from gpu_pmedian.methods.local import first_solution, polish
 from gpu_pmedian.methods.search import Search
-
-CORE_TILES = 120_000
-"""A core of this size is searched in about a millisecond a round."""
-
-RESTARTS = 6
 
 SMALL = 5_000_000
 """Up to this many costs, greedy is so cheap that it is tried as a start too."""
+ROUNDS = 4
+"""Rounds of the relaxation that suggests a start."""
+DRAWS = 6
+"""Further roundings of it. They differ most when there are few sites."""
 
 
 def swap(search: Search) -> None:
     """Offer a solution that no single swap improves."""
     rows, candidates = search.task.costs.shape
     first_solution(search)
-    _restart(search)
     if rows * candidates <= SMALL:
         polish(search, extend(search, np.empty(0, np.int64)))
+    if 0 < search.objective < search.task.feasible_below and not search.done:
+        search.offer(_suggested(search))
     polish(search, search.best)
 
 
-def _restart(search: Search) -> None:
-    """Descend from more starts on a small sample. The fewer the sites, the more their local optima differ."""
-    task = search.task
-    starts = min(RESTARTS, 200 // task.p)
-    if starts == 0 or search.done:
-        return
-    drawn = [spread(search) for _ in range(starts)]
-    radius = np.minimum(search.ceiling, 2 * search_radius(search, Layout.of(task.costs, search.best, search)))
-    sample = search.rng.permutation(task.costs.shape[1])
-    members = fitting(search, np.concatenate([search.best, *drawn]), sample, radius, CORE_TILES // 2)
-    core = Core.of(task.costs, members, radius)
-    found = sorted((core.descend(sites, search) for sites in drawn), key=lambda result: result[1])
-    for sites, _ in found[:2]:
-        search.offer(_refine(search, Layout.of(task.costs, sites, search)).sites)
-
-
-def first_solution(search: Search) -> None:
-    """Offer a good solution quickly, from a random sample of the candidates."""
-    task = search.task
-    if search.sites is None:
-        search.offer(spread(search))
-    layout = Layout.of(task.costs, search.best, search)
-    for _ in range(3):
-        if search.done:
-            break
-        before, layout = layout.objective, _refine(search, layout)
-        search.offer(layout.sites, layout.objective)
-        if layout.objective > 0.98 * before:
-            break
-
-
-def _refine(search: Search, layout: Layout) -> Layout:
-    """Descend among a random sample of the candidates."""
-    task, radius = search.task, search_radius(search, layout)
-    sample = search.rng.permutation(task.costs.shape[1])
-    core = Core.of(task.costs, fitting(search, layout.sites, sample, radius, CORE_TILES, 4 * task.p), radius)
-    return Layout.of(task.costs, core.descend(layout.sites, search)[0], search)
-
-
-def spread(search: Search) -> Ints:
-    """Return p candidates next to demand points that are drawn evenly along the tile order.
-
-    The best density of sites in the plane grows as that of demand to the power 2/3.
-    """
-    task = search.task
-    count = task.costs.shape[1]
-    shuffled = search.rng.permutation(count)
-    sample = np.sort(shuffled[: 8 * task.p + 500])
-    closest = np.r_[sample, -1][task.costs.nearest(sample, search.ceiling).slot]
-    mass = np.cumsum(task.weight ** (2 / 3))
-    drawn = np.searchsorted(mass, (np.arange(task.p) + search.rng.random(task.p)) / task.p * mass[-1])
-    drawn = np.minimum(drawn, len(mass) - 1)
-    wishes = np.r_[closest[drawn], search.rng.permutation(closest), shuffled]
-    wishes = wishes[wishes >= 0]
-    return wishes[np.sort(np.unique(wishes, return_index=True)[1])[: task.p]].astype(np.int64)
-
-
-def polish(search: Search, sites: Ints) -> None:
-    """Descend until no swap with any candidate helps. Between passes over all of them, the best are searched."""
-    task = search.task
-    layout = Layout.of(task.costs, sites, search)
-    search.offer(sites, layout.objective)
-    while not search.done:
-        change, leaving = task.costs.best_swaps(task.weight, layout.near, task.p)
-        better = swap_round(task.costs, layout, change, leaving, search)
-        if better is None:
-            return
-        radius = search_radius(search, better)
-        chosen = fitting(search, better.sites, round_robin(change, leaving), radius, CORE_TILES, 8 * task.p)
-        layout = Layout.of(task.costs, Core.of(task.costs, chosen, radius).descend(better.sites, search)[0], search)
-        if layout.objective > better.objective * (1 + NOISE):
-            layout = better
-        search.offer(layout.sites, layout.objective)
-
-
-def search_radius(search: Search, layout: Layout) -> Floats:
-    """Return how far a core must reach for the sites to move freely: some way past the second-nearest."""
-    second = layout.near.second
-    return np.minimum(search.ceiling, second + 0.3 * (second + layout.objective / search.task.weight.sum()))
+def _suggested(search: Search) -> Ints:
+    """Round a rough Lagrangian relaxation: it sees how many sites each area should have, which swaps cannot."""
+    aside = Search(search.task, search.gap, search.seconds_left, search.seed)
+    aside.offer(search.best, search.objective)
+    bounding = Bounding(aside)
+    while bounding.rounds < ROUNDS and not aside.done:
+        bounding.advance(0.1)
+    if not aside.done:
+        bounding.round_shares(min(DRAWS, 1000 // search.task.p))
+    return aside.best

@@ -50,7 +50,7 @@ def test_equals_brute_force(kind):
 @pytest.mark.parametrize("kind", ["ties", "uniform", "wide"])
 def test_branching_finds_the_optimum_that_the_search_missed(kind, monkeypatch):
     monkeypatch.setattr(auto_module, "first_solution", lambda search: search.offer(np.arange(search.task.p)))
-    monkeypatch.setattr(bound.Bounding, "_round_shares", lambda self: None)
+    monkeypatch.setattr(bound.Bounding, "round_shares", lambda self: None)
     for seed in range(12):
         costs, weights, p = matrix(kind, seed, rows=70, candidates=14)
         optimum, _ = brute_force(costs, weights, p)

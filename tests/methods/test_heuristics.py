@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gpu_pmedian.methods import swap as swap_module
+from gpu_pmedian.methods import local
 from gpu_pmedian.methods.greedy import greedy
 from gpu_pmedian.methods.search import Search
 from gpu_pmedian.methods.swap import swap
@@ -32,7 +32,7 @@ def test_lazy_greedy_equals_plain_greedy(seed):
 @pytest.mark.parametrize("kind", ["ties", "plane", "wide", "duplicates"])
 @pytest.mark.parametrize("p", [1, 4, 25])
 def test_no_swap_improves_on_swap(kind, p, monkeypatch):
-    monkeypatch.setattr(swap_module, "CORE_TILES", 20)
+    monkeypatch.setattr(local, "CORE_TILES", 20)
     costs, weights, _ = matrix(kind, p, rows=150, candidates=60)
     search = run(swap, costs, weights, p)
     sites = search.sites.tolist()

@@ -115,7 +115,7 @@ class Tree:
         expected = cutting.WORK_PER_ENTRY * entries
         foreseen = self.work * 2 ** min((self.cutoff - self.lower) / max(rise, 1e-300), 30.0)
         fits = 0 < entries <= min(cutting.MOST_ENTRIES, 2 * allowance.node_bytes // SET_BYTES)
-        if trunk is None or not fits or self.work < expected / 16 or foreseen < 3 * expected:
+        if trunk is None or not fits or self.work < expected / 4 or foreseen < 3 * expected:
             return
         with suppress(TimeoutError):
             self._cutting = self._cutting or cutting.Cutting(
