@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import heapq
 import itertools
+import logging
+from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -20,11 +22,15 @@ from gpu_pmedian.methods.closing.rounding import improve, round_shares
 from gpu_pmedian.methods.radius import SET_BYTES
 from gpu_pmedian.methods.search import Search
 
+log = logging.getLogger("gpu_pmedian")
+
 TRIALS = 3
 """Balls whose children are tried before one is branched on."""
 TRIAL_PERIODS = 2
 STALL = 0.1
 """A relaxation ends when its last periods closed less than this share of the way to the cutoff."""
+MIX_CANDIDATES = 16
+"""Solutions that differ in no more candidates than this are not worth mixing."""
 FIRST_REVIEW = 10_000_000
 """The work after which a tree first asks whether SCIP would do better."""
 OVERHEAD = 5_000
@@ -53,6 +59,8 @@ class Tree:
         self.work = self.nodes = 0  # work is counted in entries, not seconds, so that every run takes the same path
         self._allowance = allowance
         self._dived = 0  # the work that went into dives
+        self._mixes = True
+        self._recent: deque[Bools] = deque(maxlen=4)  # what the last dives found
         self._floor = np.inf  # the least bound of what was discarded
         self._order = itertools.count()
         self._open: list[tuple[float, int, Node]] = []
@@ -66,8 +74,12 @@ class Tree:
 
     @property
     def lower(self) -> float:
+        return min(self.value, max(self._own_bound, self._cutting.bound if self._cutting else -np.inf))
+
+    @property
+    def _own_bound(self) -> float:
         waiting = [node.bound for node in self._stack] + [bound for bound, _, _ in self._open[:1]]
-        return min(self.value, max(min([self._floor, *waiting]), self._cutting.bound if self._cutting else -np.inf))
+        return min([self._floor, *waiting])
 
     @property
     def finished(self) -> bool:
@@ -77,12 +89,13 @@ class Tree:
     def _gap(self) -> float:
         return self.cutoff + self.tolerance - self.root.bound
 
-    def offer(self, solution: Bools, moves: int = 0) -> None:
-        """Keep a solution if it meets the count and, after some moves, is the best so far."""
+    def offer(self, solution: Bools, moves: int = 0) -> Bools:
+        """Keep a solution if it meets the count and, after some moves, is the best so far. Return it so moved."""
         if self.lists.allows(solution):
             solution = improve(self.lists, solution, moves)
             if (value := self.lists.value(solution)) < self.value:
                 self.solution, self.value = solution, value
+        return solution
 
     def run(self, work: float) -> None:
         """Search until this much work has been done in all, and at least one node."""
@@ -108,12 +121,15 @@ class Tree:
 
         A tree's bound rises by about the same amount with each doubling.
         """
-        rise, self._review = self.lower - self._review[1], (2 * self.work, self.lower)
+        own = self._own_bound
+        rise, self._review = own - self._review[1], (2 * self.work, own)
+        if self._cutting and self._cutting.bound < own:  # it has had a turn, and is behind
+            return
         allowance = self._allowance
         trunk = Node.root(self.lists, self.point).fix(self.root, self.cutoff)
         entries = 0 if trunk is None else len(trunk.lists.cost)
         expected = cutting.WORK_PER_ENTRY * entries
-        foreseen = self.work * 2 ** min((self.cutoff - self.lower) / max(rise, 1e-300), 30.0)
+        foreseen = self.work * 2 ** min((self.cutoff - own) / max(rise, 1e-300), 30.0)
         fits = 0 < entries <= min(cutting.MOST_ENTRIES, 2 * allowance.node_bytes // SET_BYTES)
         if trunk is None or not fits or self.work < expected / 4 or foreseen < 3 * expected:
             return
@@ -124,6 +140,7 @@ class Tree:
             found = self._cutting.run(self.cutoff + self.tolerance / 4, self.tolerance)
             if found is not None:
                 self._offer_from(found)
+            log.debug("SCIP on %d entries: %.2f to %.2f", entries, self.lower, self.value)
 
     def _expand(self, node: Node) -> list[Node]:
         if self._discard(node):
@@ -147,11 +164,27 @@ class Tree:
         if node.depth == 0:  # a first look is cheap: most trees are not looked at again
             return [replace(fixed, depth=1)]
         if self._dived <= self.work // 8:
-            rng = np.random.default_rng([self._allowance.search.seed, self.nodes])
-            names, work = dive(fixed, self._gap, rng, self._allowance.stopped)
-            self._dived += work + 20 * OVERHEAD
-            self._offer_from(names, 30)
+            self._dive(fixed)
         return [] if self._discard(fixed) else self._branch(fixed)
+
+    def _dive(self, node: Node) -> None:
+        """Dive, then look for the best mix of the last few dives: each tends to go wrong in other places."""
+        rng = np.random.default_rng([self._allowance.search.seed, self.nodes])
+        names, work = dive(node, self._gap, rng, self._allowance.stopped)
+        self._dived += work + 20 * OVERHEAD
+        found = self._offer_from(names, 30)
+        if not self._mixes or not self.lists.allows(found):
+            return
+        self._recent.append(found)
+        votes = np.sum([self.solution, *self._recent], axis=0)
+        mix = Node.root(self.lists, self.point).decide(votes > len(self._recent), votes == 0)
+        if mix is not None and len(mix.names) > MIX_CANDIDATES and len(mix.lists.cap):
+            tree = Tree(mix.lists, mix.point, self.tolerance, replace(self._allowance, node_bytes=1 << 26))
+            tree._mixes = False
+            tree.offer(self.solution[mix.names])
+            tree.run(min(self.work // 16, FIRST_REVIEW // 4) + 100 * OVERHEAD)
+            self._dived += tree.work
+            self._offer_from(mix.solution(tree.solution))
 
     def _branch(self, node: Node) -> list[Node]:
         """Split on the ball whose children's bounds rise most."""
@@ -196,7 +229,7 @@ class Tree:
             self._floor = min(self._floor, node.bound)
         return node.bound > self.cutoff
 
-    def _offer_from(self, names: Ints, moves: int = 0) -> None:
+    def _offer_from(self, names: Ints, moves: int = 0) -> Bools:
         solution = np.zeros(len(self.solution), bool)
         solution[names] = True
-        self.offer(solution, 30 if self.lists.value(solution) < self.value else moves)
+        return self.offer(solution, 30 if self.lists.value(solution) < self.value else moves)
