@@ -57,25 +57,25 @@ def two_nearest(
 
 
 @kernel
-def ball_shares(
-    start: Array, candidate: Array, cost: Array, dual: Array, share: Array, mass: Array, spread: Array, key: Array
+def ball_stakes(
+    start: Array, candidate: Array, cost: Array, dual: Array, share: Array, whole: float, stake: Array
 ) -> None:
-    """For the ball of each row that ends just before its shares reach 1: its shares, and a hash of them.
+    """Rate each row's ball, which ends just before its shares come within `whole` of 1.
 
-    `spread` is what the row would lose if all of it were served from just beyond the ball.
+    The stake is what the row would lose if it were served from just beyond the ball, times the missing share.
     """
     for row in range(len(dual)):
-        inside = paid = mark = 0.0
+        inside = paid = 0.0
         edge = dual[row]
         for entry in range(start[row], start[row + 1]):
             part = share[candidate[entry]]
-            if inside + part > 0.97:
+            if inside + part > 1 - whole:
                 edge = cost[entry]
                 break
             inside += part
             paid += part * cost[entry]
-            mark += (part > 0.02) * np.sqrt(candidate[entry] + 2.5)
-        mass[row], spread[row], key[row] = inside, inside * edge - paid, mark
+        if inside > whole:
+            stake[row] = (inside * edge - paid) * (1 - inside)
 
 
 @kernel

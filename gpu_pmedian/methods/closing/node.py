@@ -11,6 +11,8 @@ from gpu_pmedian.methods.closing import kernels
 from gpu_pmedian.methods.closing.lists import FREE, Lists
 from gpu_pmedian.methods.closing.relaxation import Certificate, Point
 
+WHOLE = 0.03
+"""Shares that sum to within this of 0 or 1 are not worth branching on."""
 MOST_REQUIRED = 6
 """Requiring a ball settles no candidate. After so many in a row a single candidate is branched on, so trees end."""
 
@@ -72,26 +74,22 @@ class Node:
             opened=np.r_[self.opened, self.names[opens]],
         )
 
-    def balls(self, wanted: int) -> list[tuple[int, Bools]]:
-        """Return promising sets to branch on: a row with its nearest candidates, whose shares sum to a fraction.
+    def ball(self) -> tuple[int, Bools]:
+        """Return the set to branch on: a row with its nearest candidates, whose shares sum to a fraction.
 
         Closing one candidate only moves its share to the one next door. Closing a whole ball cannot be dodged.
+        The row with most at stake is taken; trying several costs more than it saves.
         """
         lists, share = self.lists, self.point.share
-        mass, spread, key = np.empty((3, len(lists.cap)))
-        kernels.ball_shares(*lists.arrays, self.point.dual, share, mass, spread, key)
-        rows = np.flatnonzero((mass > 0.03) & (self.required < MOST_REQUIRED))
-        score = spread[rows] * (1 - mass[rows])
-        group = np.unique(key[rows].round(6), return_inverse=True)[1]
-        total = np.bincount(group, score)
-        balls = []
-        for chosen in np.argsort(-total, kind="stable")[:wanted]:
-            row = int(rows[np.where(group == chosen, score, -np.inf).argmax()])
-            members = lists.candidate[lists.start[row] : lists.start[row + 1]]
-            ball = np.zeros(len(share), bool)
-            ball[members[np.cumsum(share[members]) <= 0.97]] = True
-            balls.append((row, ball))
-        return balls or [(-1, np.arange(len(share)) == np.abs(share - 0.5).argmin())]
+        stake = np.zeros(len(lists.cap))
+        kernels.ball_stakes(*lists.arrays, self.point.dual, share, WHOLE, stake)
+        row = int(stake.argmax())
+        if stake[row] <= 0 or self.required >= MOST_REQUIRED:
+            return row, np.arange(len(share)) == np.abs(share - 0.5).argmin()
+        members = lists.candidate[lists.start[row] : lists.start[row + 1]]
+        ball = np.zeros(len(share), bool)
+        ball[members[np.cumsum(share[members]) <= 1 - WHOLE]] = True
+        return row, ball
 
     def split(self, row: int, ball: Bools, penalty: float) -> list[Node]:
         """Return the children in which no candidate of the ball opens, and in which some does.

@@ -24,9 +24,8 @@ from gpu_pmedian.methods.search import Search
 
 log = logging.getLogger("gpu_pmedian")
 
-TRIALS = 3
-"""Balls whose children are tried before one is branched on."""
-TRIAL_PERIODS = 2
+CHILD_PERIODS = 2
+"""Periods that a child gets at birth, for its place in the queue."""
 STALL = 0.1
 """A relaxation ends when its last periods closed less than this share of the way to the cutoff."""
 MIX_CANDIDATES = 16
@@ -187,24 +186,12 @@ class Tree:
             self._offer_from(mix.solution(tree.solution))
 
     def _branch(self, node: Node) -> list[Node]:
-        """Split on the ball whose children's bounds rise most."""
-        best: list[Node] = []
-        best_score, room = -1.0, self.cutoff - node.bound
-        for row, ball in node.balls(TRIALS):
-            children = self._try(node.split(row, ball, 4 * (room + self.tolerance)))
-            if len(children) < 2:
-                return children
-            score = (children[0].bound - node.bound + 1e-3 * room) * (children[1].bound - node.bound + 1e-3 * room)
-            if score > best_score:
-                best, best_score = children, score
-        return best
-
-    def _try(self, children: list[Node]) -> list[Node]:
-        """Bound the children quickly, and return those that survive."""
+        """Split the node, bound its children quickly, and return those that survive."""
+        children = node.split(*node.ball(), 4 * (self.cutoff - node.bound + self.tolerance))
         work = [0] * len(children)
 
         def bound(_: None, at: int, end: int) -> None:
-            children[at], _proof, work[at] = self._relax(children[at], TRIAL_PERIODS)
+            children[at], _proof, work[at] = self._relax(children[at], CHILD_PERIODS)
 
         large = bool(children) and len(children[0].lists.cap) > 400
         share(self._allowance.search.task.threads if large else 1, len(children), bound, lambda: None, 1)

@@ -53,7 +53,7 @@ def test_fixing_keeps_the_solutions_below_the_cutoff_at_their_value():
 @pytest.mark.parametrize("seed", range(12))
 def test_every_solution_is_in_one_child_at_its_value(seed):
     node, _, solutions, values = relaxed(seed, periods=1)
-    for row, ball in node.balls(2):
+    for row, ball in node.ball(), (0, np.arange(len(node.names)) < 1 + seed % 4):
         children = node.split(row, ball, 1000.0)
         for solution, value in zip(solutions[::5], values[::5], strict=True):
             assert min(value_in(child, solution) for child in children) == pytest.approx(value)
