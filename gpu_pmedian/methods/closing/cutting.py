@@ -42,7 +42,7 @@ class Cutting:
         self.bound = -np.inf
 
     def run(self, cutoff: float, tolerance: float) -> Ints | None:
-        """Solve the root, or six times as many nodes as before, and return the names of the best solution found, if any."""
+        """Solve the root, or six times as many nodes as before. Return the best solution's names, if any."""
         offset, self._nodes = self._node.lists.offset, max(1, 6 * self._nodes)
         self._model.solve(tolerance / 2, cutoff - offset, self._nodes)
         self.bound = max(self.bound, min(self._model.bound + offset, self._floor))
