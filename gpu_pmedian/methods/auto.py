@@ -33,18 +33,18 @@ def auto(search: Search) -> None:
     search.enter("bound")
     bounding = Bounding(search)
     reach = np.zeros(len(task.weight))
-    patience = 0.1
+    blocks = len(task.weight) // LANES
     while not search.done:
-        stalled = bounding.advance(patience)
+        stalled = bounding.advance()
         if search.done:
             break
+        many_sites = bounding.rounds >= 2 and 16 * task.p >= blocks
+        if not (stalled or many_sites):
+            continue
         names = np.union1d(bounding.best.survivors(search.cutoff), search.best)
         radius = _radius(search, bounding, reach)
         tiles = int(task.costs.tile_counts(radius)[names].sum())
-        short = (
-            tiles <= SHORT_LISTS * len(radius) // LANES and bounding.rounds >= 2 and 16 * task.p >= len(radius) // LANES
-        )
-        if not (stalled or short):
+        if not stalled and tiles > SHORT_LISTS * blocks:
             continue
         if tiles * HOST_BYTES_PER_TILE > task.host_bytes:
             polish(search, search.best)

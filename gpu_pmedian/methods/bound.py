@@ -16,6 +16,8 @@ from gpu_pmedian.methods.volume import Volume, lagrangian
 CORE_TILES = 60_000
 STEPS = 60
 """Steps on a core between passes over all candidates."""
+SLOW = 0.1
+"""A round that closes less than this share of the gap counts as slow."""
 BOX = 0.25
 """How many strides a radius may grow on one core."""
 
@@ -56,13 +58,13 @@ class Bounding:
         self.rounds = self._slow = 0
         search.prove(self.best.bound)
 
-    def advance(self, patience: float) -> bool:
-        """Make a round. Return whether it and the last each closed less than the share `patience` of the gap."""
+    def advance(self) -> bool:
+        """Make a round. Return whether it and the last each closed less than the share `SLOW` of the gap."""
         search, before = self._search, self.best.bound
         ahead = self._round()
         gap = search.objective - self.best.bound
         # The climb is not over while the core's bound runs well ahead of the true one.
-        stalled = self.best.bound - before < patience * gap and (ahead < 0.3 * gap or self.volume.pace < 1e-3)
+        stalled = self.best.bound - before < SLOW * gap and (ahead < 0.3 * gap or self.volume.pace < 1e-3)
         self._slow = self._slow + 1 if stalled and self.rounds > 3 else 0
         if stalled:
             self.volume.settle()

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_pmedian.arrays import LANES, Floats, Ints
+from gpu_pmedian.arrays import Floats, Ints
 from gpu_pmedian.backends.protocol import Costs, Tiles
+from gpu_pmedian.costs.composed import tile_bytes
 from gpu_pmedian.methods.descent import descend
 from gpu_pmedian.methods.search import Search
 
-TILE_BYTES = LANES * 8 + 12
+TILE_BYTES = tile_bytes(np.float64)
 """The most that a tile takes, with its minimum and its candidate's number."""
 
 

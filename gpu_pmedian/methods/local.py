@@ -10,7 +10,7 @@ from gpu_pmedian.methods.descent import NOISE, Layout, swap_round
 from gpu_pmedian.methods.search import Search
 
 CORE_TILES = 120_000
-"""A core of this size is searched in about a millisecond a round."""
+"""A core of this size, 16 MB in float32, can stay in the processor's cache."""
 
 
 def first_solution(search: Search) -> None:

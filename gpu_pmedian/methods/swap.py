@@ -35,7 +35,7 @@ def _suggested(search: Search) -> Ints:
     aside.offer(search.best, search.objective)
     bounding = Bounding(aside)
     while bounding.rounds < ROUNDS and not aside.done:
-        bounding.advance(0.1)
+        bounding.advance()
     if not aside.done:
         bounding.round_shares(min(DRAWS, 1000 // search.task.p))
     return aside.best

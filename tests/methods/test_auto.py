@@ -95,7 +95,7 @@ def test_fixing_keeps_every_optimal_solution(kind):
             continue
         bounding = bound.Bounding(search)
         for _ in range(3):
-            bounding.advance(0.1)
+            bounding.advance()
             priced = bounding.best
             assert priced.bound <= optimum
             survivors = set(priced.survivors(optimum * (1 + 1e-12)))

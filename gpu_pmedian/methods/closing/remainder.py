@@ -56,8 +56,8 @@ class Remainder:
         is_open = improve(self.node.lists, is_open, moves)
         if (value := self.node.lists.value(is_open)) < self.search.objective:
             sites = self.node.solution(is_open)
-            # It matters only if the node now holds a value that no bound can pass.
             self.search.offer(sites)
+            # An undercharge matters only if the node now holds a value that no bound can pass.
             if value < self.search.objective - self.search.tolerance / 10:
                 self.undercharged = sites
 
