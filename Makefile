@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: bench demo test lint format
+.PHONY: bench check-extras check-wheels demo format lint test test-gpu test-versions
 
 demo: $(VENV)/.product
 	$(BIN)/gpu-pmedian demo --out demo
@@ -15,6 +15,7 @@ test: $(VENV)/.tools
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy gpu_pmedian cli
 
 format: $(VENV)/.tools
@@ -55,3 +56,24 @@ check-extras:
 	    "$$place/bin/python" -m pip check; \
 	    GPU_PMEDIAN_TEST_EXTRA=1 "$$place/bin/python" -m pytest -ra $(ARGS); \
 	done
+
+# The ends of the supported range: the lowest version of each dependency, and the newest on the newest Python.
+NEWEST_PYTHON ?= python3.13
+test-versions:
+	set -e; place=$$(mktemp -d); trap 'rm -rf "$$place"' EXIT; \
+	grep -oE '"[a-z0-9-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > "$$place/lowest.txt"; \
+	: > "$$place/newest.txt"; \
+	for end in "$(PYTHON) lowest" "$(NEWEST_PYTHON) newest"; do \
+	    set -- $$end; \
+	    $$1 -m venv --clear "$$place/venv"; \
+	    "$$place/venv/bin/python" -m pip install --quiet --disable-pip-version-check \
+	        --constraint "$$place/$$2.txt" --editable ".[dev,dask,raster]"; \
+	    "$$place/venv/bin/python" -m pytest -ra $(ARGS); \
+	done
+
+check-wheels: $(VENV)/.product
+	set -e; for platform in win_amd64 macosx_14_0_arm64; do for python in 3.11 3.13; do \
+	    echo "$$platform, Python $$python"; \
+	    $(BIN)/python -m pip install --quiet --disable-pip-version-check --dry-run --ignore-installed --target unused \
+	        --only-binary :all: --platform $$platform --python-version $$python ".[dask,raster]"; \
+	done; done

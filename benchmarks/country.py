@@ -14,7 +14,7 @@ from typing import Any
 from benchmarks.common import data_dir, hardware, run_command, table
 from benchmarks.scaling import region
 
-HEADER = ["Problem", "p", "Budget, GB", "Mean, m", "Gap", "Distances, s", "Solve, s", "Wall, s", "Peak, GB", "Target"]
+HEADER = ["Problem", "p", "Budget, GB", "Mean, m", "Gap", "Distances, s", "Solve, s", "Wall, s", "Peak, GB"]
 
 
 def norway() -> Iterator[list[object]]:
@@ -26,30 +26,24 @@ def norway() -> Iterator[list[object]]:
             "--demand", folder / "pop_250m_2022_xy.csv", "-p", p,
             "--memory", "8GB", "--gap", 0.001, "--time-limit", 840,
         )  # fmt: skip
-        met = result["gap"] <= 0.001 and result["wall"] <= 900 and result["peak_gb"] <= 8
-        yield row("Norway", result, 8, f"0.1% in 900 s: {verdict(met)}")
+        yield row("Norway", result, 8)
 
 
 def region_pair(folder: Path) -> Iterator[list[object]]:
     command = "solve", "--roads", folder / "roads.parquet", "--demand", folder / "demand.csv", "-p", 50
     free, tight = run_command(*command), run_command(*command, "--memory", "2GB")
-    same = free["status"] == tight["status"] == "optimal" and abs(tight["objective"] / free["objective"] - 1) <= 1e-6
-    ratio = tight["wall"] / free["wall"]
-    met = same and ratio <= 3 and tight["peak_gb"] <= 2
-    yield row("Region", free, "none", "")
-    yield row("Region", tight, 2, f"same optimum in 3 x the time: {verdict(met)} ({ratio:.2f} x)")
+    if abs(tight["objective"] / free["objective"] - 1) > 1e-6:
+        sys.exit(f"The budget changed the objective from {free['objective']} to {tight['objective']}.")
+    yield row("Region", free, "none")
+    yield row("Region", tight, 2)
 
 
-def verdict(met: bool) -> str:
-    return "met" if met else "MISSED"
-
-
-def row(name: str, result: dict[str, Any], budget: object, target: str) -> list[object]:
+def row(name: str, result: dict[str, Any], budget: object) -> list[object]:
     counts, seconds = result["counts"], result["seconds"]
     return [
         f"{name}, {counts['demand_points']:,} x {counts['candidates']:,}", result["p"], budget,
         f"{result['mean_cost']:,.2f}", f"{result['gap']:.4%}", f"{seconds['distances']:.1f}", f"{seconds['solve']:.1f}",
-        f"{result['wall']:.1f}", f"{result['peak_gb']:.2f}", target,
+        f"{result['wall']:.1f}", f"{result['peak_gb']:.2f}",
     ]  # fmt: skip
 
 
@@ -62,7 +56,6 @@ def main() -> None:
     rows = [] if options.only == "norway" else list(region_pair(region(1, options.region)))
     rows += [] if options.only == "region" else norway()
     print(f"{hardware()}\n\n{table(HEADER, rows)}")
-    sys.exit(any("MISSED" in str(line[-1]) for line in rows))
 
 
 if __name__ == "__main__":

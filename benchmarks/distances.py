@@ -12,11 +12,12 @@ from scipy.spatial import KDTree
 from benchmarks.common import table
 from benchmarks.make_region import region_files
 from benchmarks.peers_session import Comparison, times
-from gpu_pmedian.arrays import LANES, Array, Floats, Ints, block_count
-from gpu_pmedian.assemble.roads import load_roads
+from gpu_pmedian.assemble.roads.load import load_roads
 from gpu_pmedian.backends.cpu.device import CpuDevice
-from gpu_pmedian.backends.cpu.threads import share
+from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints, block_count
+from gpu_pmedian.base.threads import share
 from gpu_pmedian.costs.network import NetworkSource, warm
+from gpu_pmedian.options.inputs import RoadInput
 
 SAMPLE = 16
 """Origins given to the peers; their time for all is extrapolated."""
@@ -27,7 +28,7 @@ TOLERANCE = {"scipy": 1e-6, "pandarm": 2e-4}
 
 def region_network(scale: float) -> tuple[Floats, Ints, Floats, Ints, Ints]:
     """Return the input that everybody gets: node positions, segments, their lengths, origins and targets."""
-    data = load_roads(*region_files(scale))
+    data = load_roads(RoadInput(*region_files(scale)))
     assert data.roads is not None
     xy, ends = data.roads.xy, data.roads.segments.astype(np.int32)
     tree = KDTree(xy, balanced_tree=False)

@@ -27,7 +27,7 @@ from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
 from scipy.spatial import Delaunay
 
 from benchmarks.common import WORK
-from gpu_pmedian.arrays import Floats, Ints
+from gpu_pmedian.base.arrays import Floats, Ints
 
 ORIGIN = np.array([400_000.0, 6_650_000.0])
 # Kilometres of road in classes 0, 0-1, ... 0-9 (Zhao, Rebreyend and Håkansson, Table 1).

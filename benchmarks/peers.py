@@ -22,7 +22,7 @@ from benchmarks.distances import compare_distances
 from benchmarks.make_region import region_files
 from benchmarks.peers_session import Comparison
 from benchmarks.peers_solvers import compare_heuristics, compare_proofs
-from gpu_pmedian.memory import thread_count
+from gpu_pmedian.base.memory import thread_count
 
 
 def time_startup(run: Comparison) -> str:

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 import gpu_pmedian as gp
 from benchmarks.common import data_dir, table
 from benchmarks.peers_session import Comparison, times
-from gpu_pmedian.arrays import Floats, Ints
+from gpu_pmedian.base.arrays import Floats, Ints
 
 
 def orlib_matrix(path: Path) -> tuple[Floats, int]:

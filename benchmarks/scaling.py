@@ -16,7 +16,7 @@ from pathlib import Path
 import gpu_pmedian as gp
 from benchmarks.common import hardware, table
 from benchmarks.make_region import region_files
-from gpu_pmedian.memory import peak_bytes, resident_bytes
+from gpu_pmedian.base.memory import peak_bytes, resident_bytes
 
 STAGES = ("read", "network", "distances", "solve")
 
@@ -51,7 +51,7 @@ def measure(folder: Path, p: int, memory: str, gap: float, time_limit: float) ->
         peak = max((size for at, size in samples if start <= at <= end), default=float("nan"))
         column[stage.capitalize()] = f"{seconds[stage]:.1f} s, {peak / 1e9:.2f} GB"
     column["In all"] = f"{ended - began:.1f} s, {peak_bytes() / 1e9:.2f} GB"
-    passes = getattr(problem._cache["costs"][1].store.costs, "passes", 1.0)
+    passes = getattr(problem._solver.prepared.store.costs, "passes", 1.0)
     return {**column, "Times the matrix was computed": f"{passes:.2f}", "Gap": f"{result['gap']:.4%}"}
 
 

@@ -21,7 +21,7 @@ import psutil
 import gpu_pmedian as gp
 from benchmarks.common import hardware, table
 from benchmarks.scaling import region
-from gpu_pmedian.cluster.costs import ClusterCosts
+from gpu_pmedian.storage.cluster.costs import ClusterCosts
 
 MEASURED, ESTIMATED = (2, 4), (8, 64)
 ROUNDS = {

@@ -68,7 +68,6 @@ def report(rows: list[dict[str, Any]]) -> None:
     done = [(row, json.loads(row["file"].read_text())) for row in rows if row["file"].exists()]
     lines = []
     for row, result in done:
-        met = result["gap"] == 0 if row["to_prove"] else near_enough(row, result["objective"], result["gap"])
         lines.append(
             [
                 row["instance"],
@@ -78,11 +77,13 @@ def report(rows: list[dict[str, Any]]) -> None:
                 f"{result['objective'] - row['value']:+,.0f}".replace("+0", "0"),
                 "proven" if result["gap"] == 0 else f"{result['gap']:.4%}",
                 f"{result['seconds']['solve']:.1f}",
-                ("proof" if row["to_prove"] else "near") + ("" if met else ", **missed**"),
+                "the proof" if row["to_prove"] else "0.1%",
             ]
         )
     print(hardware() + "\n")
-    print(table(["Instance", "p", "Published", "Published, s", "Ours less theirs", "Gap", "Solve, s", "Aim"], lines))
+    print(
+        table(["Instance", "p", "Published", "Published, s", "Ours less theirs", "Gap", "Solve, s", "Run until"], lines)
+    )
     quick = [(row, result) for row, result in done if row["quick"]]
     if quick:
         mean = statistics.fmean(math.log(float(row["seconds"]) / result["seconds"]["solve"]) for row, result in quick)

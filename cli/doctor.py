@@ -11,6 +11,6 @@ def command() -> None:
 
     The output is meant to be pasted into a bug report. The exit status is 1 if the GPU fails a test.
     """
-    from gpu_pmedian.doctor import diagnose
+    from gpu_pmedian.diagnosis.doctor import diagnose
 
     diagnose(click.echo)

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import click
 
-import gpu_pmedian
+from gpu_pmedian.options.inputs import Input
+from gpu_pmedian.options.solving import EvaluateOptions
 from gpu_pmedian_cli.finish import answer
-from gpu_pmedian_cli.inputs import INPUT_HELP, Input, input_options
-from gpu_pmedian_cli.options import out_option, printing_options, threads_option
+from gpu_pmedian_cli.inputs import INPUT_HELP, input_options
+from gpu_pmedian_cli.options import group_options, named_files, out_option, printing_options
 
 
 @click.command(
@@ -17,15 +18,17 @@ from gpu_pmedian_cli.options import out_option, printing_options, threads_option
     options_metavar="INPUT --sites FILE|ID,... [OPTIONS]",
     help=f"Score given sites, such as today's.\n\n{INPUT_HELP}",
 )
-@click.option("--sites", required=True, metavar="FILE|ID,...", help="A file of places, or candidates' ids.")
-@out_option
+@group_options("options", EvaluateOptions)
+@out_option()
 @input_options
 @click.option("--backend", type=click.Choice(["auto", "cpu"]), expose_value=False, help="Scoring runs on the CPU.")
-@threads_option
 @printing_options
-def command(given: Input, sites: str, out: Path | None, threads: int | None, as_json: bool, quiet: bool) -> int:
+def command(given: Input, options: EvaluateOptions, out: Path | None, as_json: bool, quiet: bool) -> int:
     return answer(
-        given.load,
-        lambda problem, _: gpu_pmedian.evaluate(problem, sites, threads=threads),
-        [*given.files, Path(sites)], out, as_json, quiet,
-    )  # fmt: skip
+        lambda: given,
+        lambda solver, _: solver.evaluate(options),
+        inputs=named_files(given, options),
+        out=out,
+        as_json=as_json,
+        quiet=quiet,
+    )

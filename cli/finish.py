@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from gpu_pmedian.options.inputs import Input
 from gpu_pmedian.outputs import wording
 from gpu_pmedian.outputs.files import check_directory
 from gpu_pmedian.outputs.text import cost_text, number, printable
@@ -16,9 +17,8 @@ from gpu_pmedian_cli import signals
 from gpu_pmedian_cli.progress import reporting, say
 
 if TYPE_CHECKING:
-    from gpu_pmedian.model import Progress
-    from gpu_pmedian.problem import Problem
-    from gpu_pmedian.solution import Solution
+    from gpu_pmedian.base.model import Outcome, Progress
+    from gpu_pmedian.solving.solver import Solver
 
 LISTED_SITES = 25
 
@@ -29,43 +29,46 @@ def command_line() -> str:
 
 
 def answer(
-    load: Callable[[], Problem],
-    work: Callable[[Problem, Callable[[Progress], None]], Solution],
+    given: Callable[[], Input],
+    work: Callable[[Solver, Callable[[Progress], None]], Outcome],
+    *,
     inputs: Sequence[Path],
     out: Path | None,
     as_json: bool,
     quiet: bool,
 ) -> int:
     """Check `out`, load the problem, work on it, write and print the result, and return the exit status."""
-    from gpu_pmedian.memory import release_freed
-    from gpu_pmedian.model import Progress
+    from gpu_pmedian.assemble.load import load
+    from gpu_pmedian.base.memory import release_freed
+    from gpu_pmedian.base.model import Progress
     from gpu_pmedian.outputs.result import NAMES, save
+    from gpu_pmedian.outputs.tables import mean_cost, record
+    from gpu_pmedian.solving.solver import Solver
 
     if out is not None:
         check_directory(out, NAMES, inputs)
-    solution, written = None, []
+    outcome, written = None, []
     try:
         with reporting(quiet) as report:
             report(Progress("reading"))
-            problem = load()
-            solution = work(problem, report)
+            solver = Solver(load(given()))
+            outcome = work(solver, report)
             with signals.held():
-                if "costs" in problem._cache:  # the maps get the memory that the costs had
-                    problem._cache.pop("costs")[1].close()
-                    release_freed()
+                solver.close()  # the maps get the memory that the costs had
+                release_freed()
                 if out is not None:
-                    report(Progress("writing", solution.mean_cost, solution.gap))
-                    written = save(solution._outcome, out, command_line(), inputs)
-            report(Progress("done", solution.mean_cost, solution.gap))
+                    report(Progress("writing", mean_cost(outcome), outcome.gap))
+                    written = save(outcome, out, command_line(), inputs)
+            report(Progress("done", mean_cost(outcome), outcome.gap))
     finally:
-        if solution is not None:  # even if it could not be saved
+        if outcome is not None:  # even if it could not be saved
             with signals.held():
-                _print(solution.to_dict(), as_json, quiet)
+                _print(record(outcome), as_json, quiet)
     if written and not quiet:
         say(f"Wrote {', '.join(written)} in {out}")
-    if solution._outcome.interrupted or signals.received():
+    if outcome.interrupted or signals.received():
         return 130
-    return 1 if solution._outcome.failure else 0
+    return 1 if outcome.failure else 0
 
 
 def summary(result: dict[str, Any]) -> str:

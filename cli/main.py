@@ -11,8 +11,8 @@ from typing import NoReturn
 
 import click
 
-from gpu_pmedian import __version__
-from gpu_pmedian.errors import InputError, RunError
+from gpu_pmedian.base.errors import InputError, RunError
+from gpu_pmedian.base.version import __version__
 from gpu_pmedian_cli import signals
 from gpu_pmedian_cli.progress import say
 

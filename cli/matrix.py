@@ -7,9 +7,10 @@ from pathlib import Path
 
 import click
 
-from gpu_pmedian.resources import Resources
-from gpu_pmedian_cli.inputs import INPUT_HELP, Input, input_options
-from gpu_pmedian_cli.options import OUT, printing_options, resource_options
+from gpu_pmedian.options.inputs import Input
+from gpu_pmedian.options.resources import Resources
+from gpu_pmedian_cli.inputs import INPUT_HELP, check_engine, input_options
+from gpu_pmedian_cli.options import group_options, named_files, out_option, printing_options
 from gpu_pmedian_cli.progress import reporting, say
 
 
@@ -18,19 +19,21 @@ from gpu_pmedian_cli.progress import reporting, say
     options_metavar="INPUT --out FILE [OPTIONS]",
     help=f"Write the costs: a row per demand point and a column per candidate.\n\n{INPUT_HELP}",
 )
-@click.option("--out", type=OUT, required=True, metavar="FILE", help="A .parquet, .npy or .csv file.")
+@out_option("A .parquet, .npy or .csv file.", metavar="FILE", required=True)
 @input_options
-@resource_options
+@group_options("resources", Resources)
 @printing_options
 def command(given: Input, out: Path, resources: Resources, as_json: bool, quiet: bool) -> None:
-    from gpu_pmedian.matrix_export import check_path, write_matrix
-    from gpu_pmedian.model import Progress
+    from gpu_pmedian.assemble.load import load
+    from gpu_pmedian.base.model import Progress
+    from gpu_pmedian.outputs.matrix import check_path, write_matrix
     from gpu_pmedian.outputs.tables import FORMAT_VERSION, counts
 
-    check_path(out, given.files)
+    check_engine(given, resources)
+    check_path(out, named_files(given))
     with reporting(quiet) as report:
         report(Progress("reading"))
-        data = given.load()._data
+        data = load(given)
         report(Progress("writing the costs"))
         write_matrix(data, out, resources)
     if as_json:

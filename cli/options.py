@@ -1,31 +1,20 @@
-"""Groups of options that several commands share."""
+"""Makes click's options from the groups in `gpu_pmedian.options`, and adds the few that only commands have."""
 
 from __future__ import annotations
 
 import functools
-import json
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import MISSING
 from pathlib import Path
 from typing import Any
 
 import click
 
-from gpu_pmedian.resources import Resources
+from gpu_pmedian.options.definition import Declared, Options, declared
+from gpu_pmedian.options.solving import out_path
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
-
-
-class _OutPath(click.ParamType):
-    name = "path"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Path:
-        if not str(value).strip():  # as from an unset shell variable; Path("") would be the working folder
-            self.fail("it is empty; give a path.", param, ctx)
-        return Path(value).expanduser()
-
-
-OUT = _OutPath()
 
 
 def together(*options: Decorator) -> Decorator:
@@ -33,69 +22,76 @@ def together(*options: Decorator) -> Decorator:
     return lambda command: functools.reduce(lambda inner, option: option(inner), reversed(options), command)
 
 
-def _settings(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...]) -> dict[str, Any]:
-    settings = {}
-    for pair in pairs:
-        name, _, text = (part.strip() for part in pair.partition("="))
-        if not name or not text:
-            raise click.BadParameter(f"{pair!r} is not of the form NAME=VALUE, such as population=100.")
-        try:
-            settings[name.replace("-", "_")] = float(text) if text[0] == "." else json.loads(text)
-        except ValueError:
-            raise click.BadParameter(f"the value in {pair!r} is not a number, true or false.") from None
-    return settings
+def as_click(own: Declared, *, required: bool = False) -> Decorator:
+    """Return the option. Its value is None unless it is given, so that the default stays in one place."""
+    option, shown = own.option, own.default not in (None, False, MISSING) or (own.default == 0 and own.kind is int)
+    default = f"{own.default:g}" if isinstance(own.default, float) else own.default
+    return click.option(
+        own.flag,
+        _key(own),
+        type=click.Choice(option.choices) if option.choices else own.kind,
+        is_flag=own.kind is bool,
+        multiple=option.repeated,
+        required=required,
+        metavar=option.metavar,
+        help=f"{option.help}  [default: {default}]" if shown else option.help,
+    )
 
 
-def _option(*names: str, **details: Any) -> Decorator:
-    return click.option(*names, show_default=details.get("default") is not None, **details)
+def take_given(values: dict[str, Any], options: Iterable[Declared]) -> dict[str, Any]:
+    """Remove these options from click's values, and return those that were given, by flag."""
+    given = {}
+    for own in options:
+        value = values.pop(_key(own))
+        if value is not None and value is not False and value != ():
+            given[own.flag] = own.option.parse(value) if own.option.parse else value
+    return given
 
 
-solving_options = together(
-    _option("--existing", metavar="FILE|ID,...", help="Sites that stay open. They count towards p."),
-    _option("--max-cost", type=float, metavar="C", help="Nobody with a weight travels further than this."),
-    _option("--gap", default=1e-6, metavar="G", help="Stop at this relative gap; 0 closes it fully."),
-    _option("--time-limit", default=300.0, metavar="S", help="Stop after this many seconds of solving."),
-    _option("--seed", default=0, metavar="N", help="The same seed gives the same sites."),
-    _option(
-        "--set", "settings", multiple=True, callback=_settings, metavar="NAME=VALUE",
-        help="A setting of the method. May be repeated.",
-    ),
-)  # fmt: skip
+def make(group: type[Options], given: dict[str, Any]) -> Any:
+    """Return the group with these flags' values. A flag without a meaning is refused even at its default."""
+    values = {own.name: given[own.flag] for own in declared(group) if own.flag in given}
+    options = group(**values)
+    options.refuse_idle(values)
+    return options
+
+
+def group_options(name: str, group: type[Options], required: Collection[str] = ()) -> Decorator:
+    """Add a group's options, which become the command's argument `name`."""
+    options = declared(group)
+
+    def add(command: Command) -> Command:
+        @functools.wraps(command)
+        def collect(**values: Any) -> Any:
+            made = make(group, take_given(values, options))
+            return command(**{name: made}, **values)
+
+        needed = [own.default is MISSING or own.name in required for own in options]
+        return together(*(as_click(own, required=need) for own, need in zip(options, needed, strict=True)))(collect)
+
+    return add
+
+
+def named_files(*groups: Options) -> list[Path]:
+    """Return the inputs that these options may name."""
+    values = [getattr(group, own.name) for group in groups for own in declared(type(group)) if own.option.is_file]
+    return [Path(value).expanduser() for value in values if value]
+
+
+def out_option(text: str = "Write the result files, the map and the report here.", **details: Any) -> Decorator:
+    def read(context: click.Context, parameter: click.Parameter, value: str | None) -> Path | None:
+        return None if value is None else out_path(value)
+
+    return click.option("--out", **{"metavar": "DIR", **details}, callback=read, help=text)
+
 
 printing_options = together(
-    _option("--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else, on standard output."),
-    _option("--quiet", is_flag=True, help="Print no progress and no summary, only warnings and errors."),
-)
-
-out_option = _option("--out", type=OUT, metavar="DIR", help="Write the result files, the map and the report here.")
-threads_option = _option(
-    "--threads", type=click.IntRange(min=1), metavar="N", help="Default: what the process may use."
-)
-
-_resource_options = together(
-    _option("--backend", type=click.Choice(["auto", "cpu", "cuda"]), default="auto", help="Where to compute."),
-    _option("--paths", type=click.Choice(["auto", "sweep", "cugraph"]), default="auto", help="Shortest-path engine."),
-    threads_option,
-    _option("--memory", metavar="SIZE", help="Budget for the whole process, such as 8GB."),
-    _option("--workers", type=click.IntRange(min=1), metavar="N", help="Start a local Dask cluster."),
-    _option("--scheduler", metavar="ADDRESS", help="Join a running Dask cluster."),
+    click.option(
+        "--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else, on standard output."
+    ),
+    click.option("--quiet", is_flag=True, help="Print no progress and no summary, only warnings and errors."),
 )
 
 
-def resource_options(command: Command) -> Command:
-    """Add the options that become the command's `resources`."""
-
-    @functools.wraps(command)
-    def collect(**options: Any) -> Any:
-        resources = Resources(**{name: options.pop(name) for name in vars(Resources())})
-        if resources.workers and resources.scheduler:
-            raise click.UsageError("--workers starts a cluster and --scheduler joins one; give only one of them.")
-        if resources.paths != "auto" and "given" in options and options["given"].kind not in ("roads", "orlib"):
-            raise click.UsageError("--paths has no meaning without a network; leave it out.")
-        if resources.memory is not None:
-            from gpu_pmedian.memory import check_budget
-
-            check_budget(resources.memory)
-        return command(resources=resources, **options)
-
-    return _resource_options(collect)
+def _key(own: Declared) -> str:
+    return own.flag.lstrip("-").replace("-", "_")

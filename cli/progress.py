@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from gpu_pmedian.outputs.text import gap_text, number, printable
 
 if TYPE_CHECKING:
-    from gpu_pmedian.model import Progress
+    from gpu_pmedian.base.model import Progress
 
 LINE_SECONDS = 5.0
 """Between progress lines in a log. The wait grows to a tenth of the time spent, so that long runs stay readable."""

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
 
 import click
 
+from gpu_pmedian.options.inputs import Input
+from gpu_pmedian.options.resources import Resources
+from gpu_pmedian.options.solving import StudyOptions
 from gpu_pmedian.outputs.text import printable
-from gpu_pmedian.resources import Resources
 from gpu_pmedian_cli import signals
 from gpu_pmedian_cli.finish import command_line
-from gpu_pmedian_cli.inputs import INPUT_HELP, Input, input_options
-from gpu_pmedian_cli.options import OUT, printing_options, resource_options, solving_options
+from gpu_pmedian_cli.inputs import INPUT_HELP, check_engine, input_options
+from gpu_pmedian_cli.options import group_options, named_files, printing_options
 from gpu_pmedian_cli.progress import reporting, say
 
 HELP = f"""Solve every level x p x method, and write tables, figures and a report.
@@ -24,32 +25,23 @@ each cell. Name a setting with its method, as in --set anneal.iterations=50000.
 
 
 @click.command("study", options_metavar="INPUT --out DIR [OPTIONS]", help=HELP)
-@click.option("--out", type=OUT, required=True, metavar="DIR", help="The folder for the results and the saved cells.")
-@click.option("-p", metavar="5:50:5|5,10,20", help="Numbers of sites, both ends included.  [default: 5:50:5]")
-@click.option("--levels", metavar="0:9|0,4,9", help="Road levels, both ends included.  [default: all]")
-@click.option("--methods", metavar="M,...", help="Also swap.  [default: auto,greedy,anneal,genetic,exact]")
-@click.option("--exact-levels", metavar="0:2|0,1", help="The levels for method exact.  [default: the sparsest]")
+@group_options("options", StudyOptions, required=["out"])
 @input_options
-@solving_options
-@resource_options
+@group_options("resources", Resources)
 @printing_options
-def command(
-    given: Input, out: Path, existing: str | None, resources: Resources, as_json: bool, quiet: bool, **options: Any
-) -> int:
-    from gpu_pmedian.model import Progress
+def command(given: Input, options: StudyOptions, resources: Resources, as_json: bool, quiet: bool) -> int:
+    from gpu_pmedian.base.model import Progress
     from gpu_pmedian.studies import files
     from gpu_pmedian.studies.conduct import check_out, conduct, make_plan
     from gpu_pmedian.studies.plan import Wishes
 
-    wishes = Wishes.of(**options)
-    check_out(out, [*given.files, *([Path(existing)] if existing else [])])
+    assert options.out is not None
+    check_engine(given, resources)
+    wishes, out = Wishes.of(options), Path(options.out)
+    check_out(out, named_files(given, options))
     with reporting(quiet) as report:
         report(Progress("reading"))
-        if given.kind == "roads":
-            arguments = dict(given.arguments)
-            plan = make_plan(arguments.pop("roads"), arguments.pop("demand"), arguments, wishes, existing)
-        else:
-            plan = make_plan(given.load(), None, {}, wishes, existing)
+        plan = make_plan(given, wishes)
         ending = conduct(plan, resources, out, report)
         with signals.held():
             report(Progress("writing"))

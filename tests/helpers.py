@@ -4,10 +4,10 @@ from itertools import combinations
 
 import numpy as np
 
-from gpu_pmedian.arrays import LANES, block_count
 from gpu_pmedian.backends.cpu.device import CpuDevice
+from gpu_pmedian.base.arrays import LANES, block_count
 from gpu_pmedian.costs.matrix import MatrixSource
-from gpu_pmedian.methods.search import Task
+from gpu_pmedian.methods.state import Task
 
 
 def make_task(costs, weights, p, ceiling=None, threads=1, device=None):

@@ -5,8 +5,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gpu_pmedian.arrays import LANES, block_count
-from gpu_pmedian.assemble.roads import load_roads
+from gpu_pmedian.assemble.roads import load
+from gpu_pmedian.base.arrays import LANES, block_count
+from gpu_pmedian.options.inputs import RoadInput
 
 ORIGIN = np.array([500_000.0, 6_600_000.0])
 UTM = "EPSG:25833"
@@ -58,3 +59,7 @@ def osm_xml(nodes, ways, ways_first=False):
     ]
     body = way_lines + node_lines if ways_first else node_lines + way_lines
     return "\n".join(['<?xml version="1.0" encoding="UTF-8"?>', '<osm version="0.6">', *body, "</osm>"])
+
+
+def load_roads(source, demand, levels=None, **options):
+    return load.load_roads(RoadInput(source, demand, **options), levels)

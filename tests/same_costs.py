@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpu_pmedian.arrays import LANES
 from gpu_pmedian.backends.protocol import fixed_point_scale
+from gpu_pmedian.base.arrays import LANES
 from gpu_pmedian.costs.matrix import MatrixSource
 
 

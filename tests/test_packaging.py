@@ -19,8 +19,8 @@ SOURCES = [
 ]
 
 
-def test_every_package_is_listed():
-    assert sorted(SETUP["packages"]) == sorted({package for package, _ in SOURCES})
+def test_every_folder_is_a_package():
+    assert {path.parent for _, path in SOURCES} == {path.parent for _, path in SOURCES if path.name == "__init__.py"}
 
 
 def test_every_data_file_is_listed():

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from gpu_pmedian.arrays import Array
+from gpu_pmedian.base.arrays import Array
+from gpu_pmedian.base.model import Places, ProblemData
 from gpu_pmedian.costs.matrix import MatrixSource
 from gpu_pmedian.inputs.ids import numbered
-from gpu_pmedian.inputs.instances import Graph, read_orlib, read_tsplib
-from gpu_pmedian.model import Places, ProblemData
+from gpu_pmedian.inputs.matrices.instances import Graph, read_orlib, read_tsplib
 
 _FLOYD_NODES = 1500
 _FLOYD_INFINITY = 2**14 - 1  # twice this still fits 16 bits
@@ -78,7 +78,7 @@ def _dijkstra(graph: Graph) -> Array:
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 
-    from gpu_pmedian.inputs.matrix_file import allocate, pieces
+    from gpu_pmedian.inputs.matrices.matrix_file import allocate, pieces
 
     edges = csr_array((graph.costs, tuple(graph.ends.T.astype(np.int32))), shape=(graph.nodes, graph.nodes))
     costs = allocate(graph.nodes, graph.nodes, str(graph.path))

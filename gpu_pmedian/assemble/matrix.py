@@ -9,29 +9,30 @@ from typing import Any
 
 import numpy as np
 
-from gpu_pmedian.arrays import Array, Ints
+from gpu_pmedian.base.arrays import Array, Ints
+from gpu_pmedian.base.errors import InputError
+from gpu_pmedian.base.model import Places, ProblemData
 from gpu_pmedian.costs.matrix import MatrixSource
-from gpu_pmedian.errors import InputError
 from gpu_pmedian.inputs import ids, limits
-from gpu_pmedian.inputs.columns import possible_ids
-from gpu_pmedian.inputs.long_matrix import ColumnNames
-from gpu_pmedian.inputs.matrices import is_tabular, map_array, read_matrix
-from gpu_pmedian.inputs.matrix_file import MatrixFile
-from gpu_pmedian.inputs.overlap import align
-from gpu_pmedian.inputs.places import demand_of, open_places, read_demand, read_places, warn_if_unweighted
-from gpu_pmedian.inputs.points import Points
-from gpu_pmedian.inputs.sources import format_of
-from gpu_pmedian.model import Places, ProblemData
+from gpu_pmedian.inputs.matrices.long import ColumnNames
+from gpu_pmedian.inputs.matrices.matrix_file import MatrixFile
+from gpu_pmedian.inputs.matrices.read import is_tabular, map_array, read_matrix
+from gpu_pmedian.inputs.places.overlap import align
+from gpu_pmedian.inputs.places.points import Points
+from gpu_pmedian.inputs.places.read import demand_of, open_places, read_demand, read_places, warn_if_unweighted
+from gpu_pmedian.inputs.tables.columns import possible_ids
+from gpu_pmedian.inputs.tables.sources import format_of
+from gpu_pmedian.options.inputs import MatrixInput
 
 log = logging.getLogger("gpu_pmedian")
 
 
-def load_matrix(
-    costs: Any, demand: Any, candidates: Any, layer: str | None, named: ColumnNames, crs: Any
-) -> ProblemData:
-    """Return the problem of these costs. `demand` is a file, a frame, bare weights or None."""
-    began = time.perf_counter()
-    matrix, people = _read(costs, demand, layer, named, crs)
+def load_matrix(options: MatrixInput) -> ProblemData:
+    """Return the problem of these costs."""
+    began, candidates, crs = time.perf_counter(), options.candidates, options.crs
+    named = ColumnNames(options.origin_column, options.site_column, options.cost_column, options.weight_column)
+    demand = options.weights if options.demand is None else options.demand
+    matrix, people = _read(options.costs, demand, options.demand_layer, named, crs)
     warnings = [*matrix.warnings, *people.warnings]
     matrix = _upright(matrix, people, warnings)
     used, rows = np.unique(

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpu_pmedian.arrays import Floats, Ints
+from gpu_pmedian.base.arrays import Floats, Ints
+from gpu_pmedian.base.errors import InputError
+from gpu_pmedian.base.model import Places, ProblemData
 from gpu_pmedian.costs.straight import StraightSource
-from gpu_pmedian.errors import InputError
 from gpu_pmedian.inputs import ids
 from gpu_pmedian.inputs.crs import fits_degrees, is_geodesic, lonlat, metres_per_unit, transform
-from gpu_pmedian.inputs.overlap import align
-from gpu_pmedian.inputs.points import Points
-from gpu_pmedian.model import Places, ProblemData
+from gpu_pmedian.inputs.places.overlap import align
+from gpu_pmedian.inputs.places.points import Points
+from gpu_pmedian.options.inputs import PointInput
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -55,12 +56,12 @@ class Ruler:
         return replace(data, candidates=candidates, source=self.source(data.demand.xy, all_xy)), found
 
 
-def load_points(demand: Any, candidates: Any, layer: str | None, weight_column: str | None, crs: Any) -> ProblemData:
+def load_points(options: PointInput) -> ProblemData:
     """Return the problem of these demand points; they are also the candidates unless others are given."""
-    from gpu_pmedian.inputs.places import read_demand, read_places  # TSPLIB needs `Ruler`, but no reader of tables
+    from gpu_pmedian.inputs.places.read import read_demand, read_places  # TSPLIB needs `Ruler`, but no reader of tables
 
-    began = time.perf_counter()
-    people = read_demand(demand, layer=layer, weight_column=weight_column, crs=crs)
+    began, candidates, crs = time.perf_counter(), options.candidates, options.crs
+    people = read_demand(options.demand, layer=options.demand_layer, weight_column=options.weight_column, crs=crs)
     warnings, files, system = list(people.warnings), people.files, people.crs
     if candidates is None or (isinstance(candidates, str) and candidates == "all"):
         sites = Places(ids.distinct(people.ids) if ids.repeated(people.ids) else people.ids, people.xy)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import os
 import re
 from collections.abc import Iterable
@@ -10,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from gpu_pmedian.arrays import Array, Ints
-from gpu_pmedian.errors import InputError
+from gpu_pmedian.base.arrays import Array, Ints
+from gpu_pmedian.base.errors import InputError
+from gpu_pmedian.base.model import Places, ProblemData
 from gpu_pmedian.inputs import ids
-from gpu_pmedian.inputs.overlap import align
-from gpu_pmedian.inputs.points import Points
-from gpu_pmedian.model import Places, ProblemData
+from gpu_pmedian.inputs.places.overlap import align
+from gpu_pmedian.inputs.places.points import Points
 
 _FILE_NAME = re.compile(r"[^,]*\.(csv|tsv|txt|xlsx|json|geojson|gpkg|shp|zip|parquet)", re.IGNORECASE)
 
@@ -27,7 +28,7 @@ def resolve_sites(data: ProblemData, spec: Any, *, existing: bool = False) -> tu
     """
     listed = _listed_ids(data, spec)
     if listed is None:
-        from gpu_pmedian.inputs.site_lists import read_sites
+        from gpu_pmedian.inputs.places.site_lists import read_sites
 
         given = read_sites(spec, data.candidates.ids, existing)
     else:
@@ -50,8 +51,6 @@ def _listed_ids(data: ProblemData, spec: Any) -> Array | None:
             return ids.id_array([spec])
         if os.path.isfile(os.path.expanduser(spec)) or _FILE_NAME.fullmatch(spec):
             return None
-        import csv
-
         cells = next(csv.reader([" ".join(spec.splitlines())], skipinitialspace=True), [])
         return ids.id_array(ids.unguarded(cell) for cell in cells if cell.strip())
     if isinstance(spec, os.PathLike) or hasattr(spec, "columns") or hasattr(spec, "geometry"):

@@ -12,14 +12,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from gpu_pmedian.arrays import Array, Floats, Ints
-
-if TYPE_CHECKING:
-    from gpu_pmedian.costs.source import Source
+from gpu_pmedian.base.arrays import Array, Floats, Ints
+from gpu_pmedian.base.source import Source
 
 
 @dataclass(frozen=True)

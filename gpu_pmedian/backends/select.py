@@ -9,11 +9,9 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
+from gpu_pmedian.backends.cpu.device import CpuDevice
 from gpu_pmedian.backends.protocol import Device
-from gpu_pmedian.errors import InputError
-
-BACKENDS = ("auto", "cpu", "cuda")
-ENGINES = ("auto", "sweep", "cugraph")
+from gpu_pmedian.base.errors import InputError
 
 _log = logging.getLogger("gpu_pmedian")
 
@@ -56,11 +54,6 @@ def driver_version() -> int | None:
 
 def choose_device(backend: str = "auto", paths: str = "auto", threads: int = 1) -> Device:
     """Return the device for `--backend` and `--paths`. Only `auto` falls back to the CPU, and it says why."""
-    for option, value, allowed in (("--backend", backend, BACKENDS), ("--paths", paths, ENGINES)):
-        if value not in allowed:
-            raise InputError(f"{option} cannot be {value!r}. Choose one of {', '.join(allowed)}.")
-    if backend == "cpu" and paths == "cugraph":
-        raise InputError("--paths cugraph runs on a GPU, but --backend is cpu. Leave out one of the two.")
     if backend != "cpu":
         obstacle = gpu_obstacle()
         if obstacle is None:
@@ -72,8 +65,6 @@ def choose_device(backend: str = "auto", paths: str = "auto", threads: int = 1) 
                 "Run `gpu-pmedian doctor` to see what to install, or leave the option out to use the CPU."
             )
         _log.info("Using the CPU: %s.", obstacle)
-    from gpu_pmedian.backends.cpu.device import CpuDevice
-
     return CpuDevice(threads)
 
 

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpu_pmedian.arrays import LANES, Array, Floats, Ints, block_count
 from gpu_pmedian.backends.protocol import Costs, fixed_point_scale
+from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints, block_count
+from gpu_pmedian.base.errors import RunError
+from gpu_pmedian.base.source import Source
 from gpu_pmedian.costs.network import NetworkSource
-from gpu_pmedian.costs.source import Source
-from gpu_pmedian.errors import RunError
 
 SAMPLE = 64
 """Candidates whose savings are recomputed: half are those that save most, on which a bound rests."""

@@ -1,1 +1,1 @@
-"""Where costs come from, and how their tiles are kept."""
+"""What a cost is: along roads, in a straight line, or from a matrix."""

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpu_pmedian.arrays import LANES, Array, Floats, Ints, block_count
+from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints, block_count
 
 PIVOTS = 16
 """Candidates whose costs stand in for coordinates."""

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from gpu_pmedian.arrays import LANES, Array, Ints
+from gpu_pmedian.base.arrays import LANES, Array, Ints
+from gpu_pmedian.base.memory import disk_array, drop_pages
 from gpu_pmedian.costs.curve import order_by_costs
-from gpu_pmedian.memory import disk_array, drop_pages
 
 PIECE = 1 << 17
 """Values handled at a time: few enough to stay in the cache between NumPy's passes over them."""
@@ -78,7 +78,7 @@ class _Values:
 
 
 class MatrixSource:
-    """`array[row, candidate]` of any real type; NaN and infinity mean unreachable. See `costs.source.Source`.
+    """`array[row, candidate]` of any real type; NaN and infinity mean unreachable. See `base.source.Source`.
 
     The array is not copied. NumPy does all the work, so that a small matrix waits for no compiler.
     """

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from gpu_pmedian.arrays import LANES, Array, Floats, Ints, block_count
+from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints, block_count
+from gpu_pmedian.base.source import Source
 from gpu_pmedian.costs.curve import compact_order, order_by_costs
-from gpu_pmedian.costs.source import Source
 from gpu_pmedian.costs.sweep import Plan, neighbourhood_ranks, plan_sweep, sweep
 from gpu_pmedian.network.hierarchy import Hierarchy, build_hierarchy
 from gpu_pmedian.network.reduction import ReducedGraph, reduce_graph
@@ -68,7 +68,7 @@ class _Network:
 
 
 class NetworkSource:
-    """Shortest-path costs from each origin node to each target node. See `costs.source.Source`.
+    """Shortest-path costs from each origin node to each target node. See `base.source.Source`.
 
     Arcs go from `tail` to `head`, and may be parallel or cost nothing. Nodes may repeat among the origins and the
     targets. Shortcuts are summed in float64 and rounded once. A pickle holds the hierarchy, and not the network.

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from gpu_pmedian import simd
-from gpu_pmedian.arrays import LANES, Array, Floats, Ints
+from gpu_pmedian.base import simd
+from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints
+from gpu_pmedian.base.jit import kernel
 from gpu_pmedian.costs.curve import compact_order
-from gpu_pmedian.jit import kernel
 
 EQUATOR_RADIUS = 6_378_137.0
 FLATTENING = 1 / 298.257223563
@@ -26,7 +26,7 @@ ARCTAN = (
 
 
 class StraightSource:
-    """Distances between points, times `unit_factor`, rounded down if `floor`. See `costs.source.Source`.
+    """Distances between points, times `unit_factor`, rounded down if `floor`. See `base.source.Source`.
 
     With `geographic`, points are longitude and latitude in degrees, and distances are metres.
     All arithmetic is float64, and each cost is rounded once.

@@ -12,10 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_pmedian import simd
-from gpu_pmedian.arrays import LANES, Array, Ints
-from gpu_pmedian.backends.cpu.tiles import empty_tiles
-from gpu_pmedian.jit import kernel
+from gpu_pmedian.base import simd
+from gpu_pmedian.base.arrays import LANES, Array, Ints, empty_tiles
+from gpu_pmedian.base.jit import kernel
 from gpu_pmedian.network.hierarchy import Hierarchy
 
 WINDOW = 1024

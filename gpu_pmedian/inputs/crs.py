@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpu_pmedian.arrays import Floats
-from gpu_pmedian.errors import InputError
+from gpu_pmedian.base.arrays import Floats
+from gpu_pmedian.base.errors import InputError
 
 if TYPE_CHECKING:
     from pyproj import CRS

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_pmedian.arrays import Array, Ints
+from gpu_pmedian.base.arrays import Array, Ints
 
 # Spreadsheets, and our own results, put an apostrophe before text that would run as a formula.
 GUARDED = "^'(\\s*[=+\\-@\uff1d\uff0b\uff0d\uff20]|[\\t\\r])"

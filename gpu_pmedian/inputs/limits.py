@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, cast
 
-from gpu_pmedian.errors import InputError
+from gpu_pmedian.base.errors import InputError
 
 FILE_BYTES = 64 << 30
 UNPACKED_BYTES = 64 << 30

@@ -6,7 +6,7 @@ import numbers
 from collections.abc import Mapping
 from typing import Any
 
-from gpu_pmedian.errors import InputError
+from gpu_pmedian.base.errors import InputError
 
 # Least and greatest value. A setting whose least value is an int takes whole numbers only.
 RANGES: dict[str, dict[str, tuple[float, float]]] = {

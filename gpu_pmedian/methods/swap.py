@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpu_pmedian.arrays import Ints
-from gpu_pmedian.methods.bound import Bounding
-from gpu_pmedian.methods.greedy import extend
-from gpu_pmedian.methods.local import first_solution, polish
-from gpu_pmedian.methods.search import Search
+from gpu_pmedian.base.arrays import Ints
+from gpu_pmedian.methods.proof.bound import Bounding
+from gpu_pmedian.methods.search.greedy import extend
+from gpu_pmedian.methods.search.local import first_solution, polish
+from gpu_pmedian.methods.state import Search
 
 SMALL = 5_000_000
 """Up to this many costs, greedy is so cheap that it is tried as a start too."""

@@ -1,1 +1,1 @@
-"""Topology, snapping, the candidate rule, reduction and the contraction hierarchy."""
+"""Road networks as plain arrays: topology, snapping, the grid rule, reduction and the contraction hierarchy."""

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpu_pmedian.arrays import Array, Floats, Ints
-from gpu_pmedian.jit import helper, kernel
+from gpu_pmedian.base.arrays import Array, Floats, Ints
+from gpu_pmedian.base.jit import helper, kernel
 
 NODE = np.dtype([("start", np.int64), ("size", np.int32), ("room", np.int32)], align=True)
 LINK = np.dtype([("other", np.int32), ("hops", np.float32), ("out", np.float64), ("back", np.float64)], align=True)

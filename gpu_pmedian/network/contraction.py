@@ -10,8 +10,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpu_pmedian.arrays import Array, Ints
-from gpu_pmedian.jit import helper, kernel
+from gpu_pmedian.base.arrays import Array, Ints
+from gpu_pmedian.base.jit import helper, kernel
 from gpu_pmedian.network.adjacency import Adjacency, add_link, detach
 
 DUE_SHARE = 0.3

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_pmedian.arrays import Array, Bools, Floats, Ints
+from gpu_pmedian.base.arrays import Array, Bools, Floats, Ints
 
 OWN_ID = -1
 """The step of a node that has an id in the file."""

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from gpu_pmedian.arrays import Array, Floats, Ints
+from gpu_pmedian.base.arrays import Array, Floats, Ints
 
 
 def grid_candidates(xy: Floats, ends: Ints, rank: Ints, size: float, levels: int, *, nested: bool) -> list[Ints]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_pmedian.arrays import Array, Ints
+from gpu_pmedian.base.arrays import Array, Ints
 from gpu_pmedian.network.adjacency import Adjacency
 from gpu_pmedian.network.contraction import contract
 from gpu_pmedian.network.reduction import ReducedGraph

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import shapely
 
-from gpu_pmedian.arrays import Array, Floats, Ints
+from gpu_pmedian.base.arrays import Array, Floats, Ints
 from gpu_pmedian.network.graph import ADDED, Network, NodeNames, components
-from gpu_pmedian.network.topology import weld
+from gpu_pmedian.network.welding import weld
 
 _BATCH = 100_000
 

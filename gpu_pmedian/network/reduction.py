@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_pmedian.arrays import Array, Bools, Floats, Ints
-from gpu_pmedian.jit import kernel
+from gpu_pmedian.base.arrays import Array, Bools, Floats, Ints
+from gpu_pmedian.base.jit import kernel
 from gpu_pmedian.network.adjacency import Adjacency, add_link, detach
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpu_pmedian.arrays import Floats, Ints
+from gpu_pmedian.base.arrays import Floats, Ints
 
 _TIED_NODES = 4
 

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from scipy.spatial import Delaunay, KDTree
 
-from gpu_pmedian.arrays import Array, Floats, Ints
+from gpu_pmedian.base.arrays import Array, Floats, Ints
 
 _NOBODY = -1
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from gpu_pmedian.errors import InputError, RunError
+from gpu_pmedian.base.errors import InputError, RunError
 
 
 def check_directory(directory: Path, names: Iterable[str], inputs: Iterable[Path] = ()) -> None:

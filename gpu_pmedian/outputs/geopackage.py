@@ -11,8 +11,8 @@ import shapely
 from pyogrio import raw, read_info
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from gpu_pmedian.arrays import Array
-from gpu_pmedian.model import Outcome
+from gpu_pmedian.base.arrays import Array
+from gpu_pmedian.base.model import Outcome
 from gpu_pmedian.outputs.plane import convert
 from gpu_pmedian.outputs.tables import FORMAT_VERSION, allocation_columns, site_columns
 

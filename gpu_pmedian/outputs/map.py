@@ -16,7 +16,7 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path as Outline
 from matplotlib.patheffects import withStroke
 
-from gpu_pmedian.arrays import Bools, Floats
+from gpu_pmedian.base.arrays import Bools, Floats
 from gpu_pmedian.outputs import wording
 from gpu_pmedian.outputs.scene import EXISTING_COLOUR, NEW_COLOUR, PEOPLE_COLOUR, ROAD_COLOURS, TINTS, Scene
 from gpu_pmedian.outputs.text import cost_text, number, plot_label

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpu_pmedian.arrays import Floats
-from gpu_pmedian.model import ProblemData
+from gpu_pmedian.base.arrays import Floats
+from gpu_pmedian.base.model import ProblemData
 
 if TYPE_CHECKING:
     from pyproj import CRS

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from gpu_pmedian import __version__
-from gpu_pmedian.arrays import Array, Bools, Floats
-from gpu_pmedian.model import Outcome
+from gpu_pmedian.base.arrays import Array, Bools, Floats
+from gpu_pmedian.base.model import Outcome
+from gpu_pmedian.base.version import __version__
 from gpu_pmedian.outputs import wording
 from gpu_pmedian.outputs.page import asset, page, table
 from gpu_pmedian.outputs.scene import EXISTING_COLOUR, NEW_COLOUR, PEOPLE_COLOUR, ROAD_COLOURS, TINTS, Scene

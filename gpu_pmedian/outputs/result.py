@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_pmedian.model import Outcome
+from gpu_pmedian.base.model import Outcome
 from gpu_pmedian.outputs.files import atomic_files
 from gpu_pmedian.outputs.tables import allocation_columns, record, site_columns
 from gpu_pmedian.outputs.text import write_csv

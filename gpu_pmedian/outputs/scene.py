@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
-from gpu_pmedian.arrays import Array, Bools, Floats, Ints
-from gpu_pmedian.model import Outcome, ProblemData
+from gpu_pmedian.base.arrays import Array, Bools, Floats, Ints
+from gpu_pmedian.base.model import Outcome, ProblemData
 from gpu_pmedian.outputs.catchments import catchments
 from gpu_pmedian.outputs.plane import Plane, choose_plane, convert
 from gpu_pmedian.outputs.strokes import Strokes, thin

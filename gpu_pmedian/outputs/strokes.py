@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_pmedian.arrays import Array, Bools, Floats
-from gpu_pmedian.model import RoadMap
+from gpu_pmedian.base.arrays import Array, Bools, Floats
+from gpu_pmedian.base.model import RoadMap
 
 TIERS = 3
 """Main, middling and minor roads."""

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gpu_pmedian.arrays import Array, Bools, Floats
-from gpu_pmedian.model import Assignment, Outcome, ProblemData
+from gpu_pmedian.base.arrays import Array, Bools, Floats
+from gpu_pmedian.base.model import Assignment, Outcome, ProblemData
 
 FORMAT_VERSION = 1
 

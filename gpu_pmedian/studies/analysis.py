@@ -7,8 +7,8 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 
-from gpu_pmedian._run import METHODS, PROVING
-from gpu_pmedian.model import OPTIMAL_GAP, relative_gap
+from gpu_pmedian.base.model import OPTIMAL_GAP, relative_gap
+from gpu_pmedian.options.solving import METHODS, PROVING
 from gpu_pmedian.studies.cells import Result
 from gpu_pmedian.studies.plan import Cell, Plan
 

@@ -8,12 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpu_pmedian._run import Request, run
-from gpu_pmedian.arrays import Ints
-from gpu_pmedian.errors import CostsLostError, InputError, RunError
-from gpu_pmedian.model import Progress
-from gpu_pmedian.prepared import Prepared, prepare
-from gpu_pmedian.resources import Resources
+from gpu_pmedian.base.arrays import Ints
+from gpu_pmedian.base.errors import CostsLostError, InputError, RunError
+from gpu_pmedian.base.model import Progress
+from gpu_pmedian.options.resources import Resources
+from gpu_pmedian.solving.prepared import Prepared, prepare
+from gpu_pmedian.solving.request import Request
+from gpu_pmedian.solving.run import run
+from gpu_pmedian.solving.spread import spread
 from gpu_pmedian.studies.plan import Cell, Plan
 
 Report = Callable[[Progress], None]
@@ -66,9 +68,7 @@ def run_cells(
     if all(cell in results for cell in plan.cells):
         return
     report(Progress("distances"))
-    if resources.workers or resources.scheduler is not None:
-        from gpu_pmedian.cluster.cells import spread
-
+    if resources.on_cluster:
         data = replace(plan.data, roads=None, add_candidates=None)
         with closing(spread(data, resources, plan.wishes.max_cost, run_cell, _jobs(plan, results))) as finished:
             for result in finished:

@@ -10,13 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from gpu_pmedian import __version__
 from gpu_pmedian.outputs.files import atomic_file
 from gpu_pmedian.studies.cells import Result
-from gpu_pmedian.studies.fingerprint import level_fingerprints
+from gpu_pmedian.studies.fingerprint import fingerprints
 from gpu_pmedian.studies.plan import Cell, Plan
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FOLDER = "cells"
 
 log = logging.getLogger("gpu_pmedian")
@@ -26,7 +25,7 @@ class Checkpoint:
     """Cells of other inputs or settings have other names, so they are neither used nor lost."""
 
     def __init__(self, out: Path, plan: Plan) -> None:
-        self._folder, self._plan, self._inputs = out / FOLDER, plan, level_fingerprints(plan)
+        self._folder, self._plan, self._inputs = out / FOLDER, plan, fingerprints(plan)
 
     def load(self) -> dict[Cell, Result]:
         """Return the saved cells of this study. Failed ones are left out: they get another try."""
@@ -34,10 +33,10 @@ class Checkpoint:
         stems = {name.rpartition("-")[0] for name in names}
         results, outdated = {}, 0
         for cell in self._plan.cells:
-            path = self._path(cell)
-            if path.name not in names:
-                outdated += path.name.rpartition("-")[0] in stems
-            elif (result := self._read(cell, path)) is not None and result.status != "failed":
+            saved = next((version for version in (FORMAT_VERSION, 1) if self._path(cell, version).name in names), None)
+            if saved is None:
+                outdated += self._path(cell).name.rpartition("-")[0] in stems
+            elif (result := self._read(cell, saved)) is not None and result.status != "failed":
                 results[cell] = result
         if outdated:
             log.warning(
@@ -53,25 +52,30 @@ class Checkpoint:
         with atomic_file(self._path(result.cell), self._plan.data.files) as path:
             path.write_text(_text({**record, "checksum": _digest(record)}), encoding="utf-8")
 
-    def _read(self, cell: Cell, path: Path) -> Result | None:
+    def _read(self, cell: Cell, version: int) -> Result | None:
+        path = self._path(cell, version)
         try:
             record = json.loads(path.read_text(encoding="utf-8"))
             whole = record.pop("checksum") == _digest(record)
-            if whole and record["format_version"] == FORMAT_VERSION and record["asked"] == self._asked(cell):
+            if whole and record["format_version"] == version and record["asked"] == self._asked(cell, version):
                 return Result(cell, **{**record["result"], "sites": tuple(record["result"]["sites"])})
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             pass
         log.warning(f"{path} is damaged or of another format, so that cell is run again.")
         return None
 
-    def _asked(self, cell: Cell) -> dict[str, Any]:
+    def _asked(self, cell: Cell, version: int = FORMAT_VERSION) -> dict[str, Any]:
         wishes = self._plan.wishes
         options = {**wishes.solving, "max_cost": wishes.max_cost, **wishes.settings[cell.method]}
         plain = {name: _plain(value) for name, value in options.items()}
-        return {**cell._asdict(), "input": self._inputs[cell.level], "options": plain, "version": __version__}
+        asked = {**cell._asdict(), "input": self._inputs.current[cell.level], "options": plain}
+        if version == 1:  # it named the release, of which there was one
+            asked.update(input=self._inputs.first_format[cell.level], version="0.1.0")
+        return asked
 
-    def _path(self, cell: Cell) -> Path:
-        return self._folder / f"level{cell.level}-p{cell.p}-{cell.method}-{_digest(self._asked(cell))[:16]}.json"
+    def _path(self, cell: Cell, version: int = FORMAT_VERSION) -> Path:
+        digest = _digest(self._asked(cell, version))[:16]
+        return self._folder / f"level{cell.level}-p{cell.p}-{cell.method}-{digest}.json"
 
 
 def _plain(value: Any) -> str:

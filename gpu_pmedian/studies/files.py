@@ -8,7 +8,7 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gpu_pmedian import __version__
+from gpu_pmedian.base.version import __version__
 from gpu_pmedian.outputs.files import atomic_files
 from gpu_pmedian.outputs.page import page, table
 from gpu_pmedian.outputs.text import cost_text, count_text, write_csv

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from gpu_pmedian.arrays import Floats, Ints
-from gpu_pmedian.model import ProblemData, RoadMap
+from gpu_pmedian.base.arrays import Floats, Ints
+from gpu_pmedian.base.model import ProblemData, RoadMap
 from gpu_pmedian.outputs.text import number
 from gpu_pmedian.studies.figures import new_figure
 

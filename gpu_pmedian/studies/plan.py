@@ -2,26 +2,25 @@
 
 from __future__ import annotations
 
-import inspect
 import numbers
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_pmedian._run import METHODS, Request, _method, check
-from gpu_pmedian.arrays import Ints
-from gpu_pmedian.errors import InputError
+from gpu_pmedian.base.arrays import Ints
+from gpu_pmedian.base.errors import InputError
+from gpu_pmedian.base.model import Level, ProblemData
+from gpu_pmedian.methods.catalogue import default_settings
 from gpu_pmedian.methods.settings import check_settings
-from gpu_pmedian.model import Level, ProblemData
+from gpu_pmedian.options.solving import METHODS, Numbers, SolveOptions, SolvingOptions, StudyOptions
+from gpu_pmedian.solving.request import Request, check
 
 DEFAULT_P = range(5, 51, 5)
 DEFAULT_METHODS = ("auto", "greedy", "anneal", "genetic", "exact")
 MOST_VALUES = 10_000
-
-Numbers = int | str | Iterable[int]
 
 
 class Cell(NamedTuple):
@@ -41,27 +40,29 @@ class Wishes:
     levels: list[int] | None
     exact_levels: list[int] | None
     settings: dict[str, dict[str, Any]]  # every method to run, with all its settings
-    max_cost: float | None = None
-    solving: dict[str, Any] = field(default_factory=dict)  # gap, time_limit and seed
+    options: SolvingOptions
 
     @classmethod
-    def of(
-        cls,
-        p: Numbers | None,
-        levels: Numbers | None,
-        methods: str | Sequence[str] | None,
-        exact_levels: Numbers | None,
-        settings: Mapping[str, Any] | None,
-        max_cost: float | None,
-        **solving: Any,
-    ) -> Wishes:
-        chosen = _methods(methods)
-        if exact_levels is not None and "exact" not in chosen:
+    def of(cls, options: StudyOptions) -> Wishes:
+        chosen = _methods(options.methods)
+        if options.exact_levels is not None and "exact" not in chosen:
             raise InputError("--exact-levels has no meaning without method exact; add it to --methods.")
         return cls(
-            whole_numbers(p, "-p", 1), whole_numbers(levels, "--levels", 0),
-            whole_numbers(exact_levels, "--exact-levels", 0), _settings(chosen, settings or {}), max_cost, solving,
-        )  # fmt: skip
+            p=whole_numbers(options.p, "-p", 1),
+            levels=whole_numbers(options.levels, "--levels", 0),
+            exact_levels=whole_numbers(options.exact_levels, "--exact-levels", 0),
+            settings=_settings(chosen, options.settings or {}),
+            options=options.only(SolvingOptions),
+        )
+
+    @property
+    def max_cost(self) -> float | None:
+        return self.options.max_cost
+
+    @property
+    def solving(self) -> dict[str, Any]:
+        """What every cell is run with."""
+        return {"gap": self.options.gap, "time_limit": self.options.time_limit, "seed": self.options.seed}
 
 
 @dataclass(frozen=True)
@@ -77,13 +78,13 @@ class Plan:
         offered = data.levels or {0: Level(np.arange(len(data.candidates.ids)), "", float("nan"))}
         levels = {level: offered[level] for level in _among(wishes.levels, sorted(offered), "--levels")}
         exact_levels = _among(wishes.exact_levels or [min(levels)], list(levels), "--exact-levels")
-        kept = Request(1, existing=existing).kept
+        kept = Request(1, SolveOptions(), existing).kept
         least, most = max(1, len(kept)), max(len(np.union1d(level.candidates, kept)) for level in levels.values())
         counts = (
             wishes.p or [p for p in DEFAULT_P if least <= p <= most] or list(range(least, min(most, least + 9) + 1))
         )
         usable = next((p for p in counts if least <= p <= most), counts[0])
-        check(data, Request(usable, existing=existing, **wishes.solving))
+        check(data, Request(usable, wishes.options.only(SolveOptions, settings=None), existing))
         cells = [
             Cell(level, p, method)
             for method in wishes.settings
@@ -93,10 +94,9 @@ class Plan:
         return cls(data, wishes, levels, existing, cells)
 
     def request(self, cell: Cell, start: Ints | None = None) -> Request:
-        return Request(
-            cell.p, cell.method, settings=self.wishes.settings[cell.method], existing=self.existing,
-            candidates=self.levels[cell.level].candidates, start=start, **self.wishes.solving,
-        )  # fmt: skip
+        settings = self.wishes.settings[cell.method]
+        options = self.wishes.options.only(SolveOptions, method=cell.method, settings=settings, existing=None)
+        return Request(cell.p, options, self.existing, self.levels[cell.level].candidates, start)
 
 
 def whole_numbers(given: Numbers | None, option: str, least: int) -> list[int] | None:
@@ -139,16 +139,14 @@ def _methods(given: str | Sequence[str] | None) -> list[str]:
     if not names:
         raise InputError(f"--methods is empty; choose among {', '.join(METHODS)}.")
     for name in names:
-        _method(name)
+        if name not in METHODS:
+            raise InputError(f"There is no method {name!r}; choose among {', '.join(METHODS)}.")
     return [name for name in METHODS if name in names]
 
 
 def _settings(methods: list[str], given: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """Give each setting to its method. `anneal.iterations` may be `iterations` if no other method has one."""
-    settings = {
-        method: {own.name: own.default for own in list(inspect.signature(_method(method)).parameters.values())[1:]}
-        for method in methods
-    }
+    settings = {method: default_settings(method) for method in methods}
     known = [f"{method}.{name}" for method in methods for name in settings[method]]
     for key, value in given.items():
         meant = [name for name in known if key in (name, name.partition(".")[2])]

@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 
 import gpu_pmedian as gp
-from gpu_pmedian.inputs import delimited, matrix_file
-from gpu_pmedian.matrix_export import write_matrix
-from gpu_pmedian.resources import Resources
+from gpu_pmedian.inputs.matrices import matrix_file
+from gpu_pmedian.inputs.tables import delimited
+from gpu_pmedian.options.resources import Resources
+from gpu_pmedian.outputs.matrix import write_matrix
 
 ROWS, SITES = ["007", "=b", "c"], ["A", "-B"]
 COSTS = np.array([[1e-4, 1e7 + 0.25], [np.inf, 2.5], [3, 4]])
@@ -141,8 +142,8 @@ def test_candidates_choose_and_locate_columns(tmp_path):
         ("north,south\n1,2\n3,4\n", "may hold ids or costs"),
         (LONG + "c,A,9\n", "from 'c' to 'A' is"),
         (LONG.replace("2.5", "-2.5"), "row 5, column 'cost'.*negative"),
-        (LONG.replace("origin,site", "one,other"), "--origin-column"),
-        ("origin,site,distance,time\na,A,1,2\n", "--cost-column, one of 'distance', 'time'"),
+        (LONG.replace("origin,site", "one,other"), "origin_column="),
+        ("origin,site,distance,time\na,A,1,2\n", "cost_column=, one of 'distance', 'time'"),
         ("origin,site,cost,weight\na,A,1,5\na,B,2,6\nb,A,1,7\n", "row 3, column 'weight'.*differs"),
     ],
 )

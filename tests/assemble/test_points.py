@@ -47,8 +47,8 @@ def test_plain_coordinates_lie_on_a_plane():
         (PEOPLE, {"lon": [59.92], "lat": [10.75]}, "swapped"),
         (located(PEOPLE, 25832), {"lon": [59.92], "lat": [10.75]}, "swapped"),
         (located(PEOPLE, 25832), {"x": [6_644_000], "y": [598_000]}, "swapped"),
-        (located(PEOPLE, 25832), {"x": [10.75], "y": [59.92]}, "does not overlap.*--crs"),
-        (PEOPLE, {"x": [598_000], "y": [6_644_000]}, "does not overlap.*--crs"),
+        (located(PEOPLE, 25832), {"x": [10.75], "y": [59.92]}, "does not overlap.*crs="),
+        (PEOPLE, {"x": [598_000], "y": [6_644_000]}, "does not overlap.*crs="),
         (PEOPLE, {"lon": [-10.75], "lat": [59.92]}, "does not overlap"),
     ],
 )

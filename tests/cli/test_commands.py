@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import gpu_pmedian
 from gpu_pmedian.outputs.result import NAMES
+from gpu_pmedian.solving.solver import Solver
 from gpu_pmedian_cli.main import run
 
 SF = "--matrix {}/matrices/sf_long.csv --origin-column DestinationName --site-column name --cost-column distance"
@@ -130,10 +130,8 @@ def test_a_file_of_sites_is_an_input_too(call, people, tmp_path, line):
     ("ending", "expected"), [({"failure": "The scheduler is gone."}, 1), ({"interrupted": True}, 130)]
 )
 def test_a_run_that_ends_early_keeps_its_result(call, people, tmp_path, monkeypatch, ending, expected):
-    solve = gpu_pmedian.solve
-    monkeypatch.setattr(
-        gpu_pmedian, "solve", lambda *a, **k: gpu_pmedian.Solution(replace(solve(*a, **k)._outcome, **ending))
-    )
+    solve = Solver.solve
+    monkeypatch.setattr(Solver, "solve", lambda *arguments: replace(solve(*arguments), **ending))
     status, out, err = call(f"solve {POINTS} -p 2 --out out --json")
     assert status == expected
     assert json.loads(out) == json.loads((tmp_path / "out" / "result.json").read_text())
@@ -147,7 +145,7 @@ def test_a_fault_is_a_sentence(call, people, monkeypatch, error, words):
     def fail(*arguments, **keywords):
         raise error
 
-    monkeypatch.setattr(gpu_pmedian, "solve", fail)
+    monkeypatch.setattr(Solver, "solve", fail)
     status, _, err = call(f"solve {POINTS} -p 2")
     assert status == 1
     assert words in err

@@ -1,6 +1,6 @@
 import numpy as np
 
-from gpu_pmedian.arrays import LANES
+from gpu_pmedian.base.arrays import LANES
 
 
 def dense(tiles):

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from gpu_pmedian.arrays import LANES, block_count
 from gpu_pmedian.backends.cpu.device import CpuDevice
 from gpu_pmedian.backends.select import choose_device
 from gpu_pmedian.backends.verify import ROAD_ROUNDING
+from gpu_pmedian.base.arrays import LANES, block_count
 from gpu_pmedian.costs.matrix import MatrixSource
 from gpu_pmedian.costs.network import NetworkSource
 from gpu_pmedian.costs.straight import StraightSource

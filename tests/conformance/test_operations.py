@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from gpu_pmedian.arrays import LANES, block_count
 from gpu_pmedian.backends.protocol import fixed_point_scale
+from gpu_pmedian.base.arrays import LANES, block_count
 from gpu_pmedian.costs.matrix import MatrixSource
 from tests.conformance.dense import dense
 

@@ -6,7 +6,7 @@ import pytest
 import shapely
 
 import gpu_pmedian as gp
-from gpu_pmedian.errors import InputError
+from gpu_pmedian.base.errors import InputError
 from tests.costs.oracles import shortest_paths, street_grid
 from tests.helpers import brute_force, score
 

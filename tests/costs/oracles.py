@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from gpu_pmedian.arrays import LANES, block_count
+from gpu_pmedian.base.arrays import LANES, block_count
 
 
 def read_back(source, first_block=0, offset=0):

@@ -9,13 +9,14 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from gpu_pmedian.arrays import block_count
 from gpu_pmedian.backends import select
 from gpu_pmedian.backends.cpu.device import CpuDevice
 from gpu_pmedian.backends.select import choose_device
+from gpu_pmedian.base.arrays import block_count
+from gpu_pmedian.base.errors import InputError, RunError
 from gpu_pmedian.costs.matrix import MatrixSource
 from gpu_pmedian.costs.network import NetworkSource
-from gpu_pmedian.errors import InputError, RunError
+from gpu_pmedian.options.resources import Resources
 from tests.conformance.dense import dense
 from tests.costs.oracles import shortest_paths, street_grid
 from tests.cuda.standins import cupy, emulated_gpu, pylibcugraph
@@ -229,12 +230,12 @@ def test_without_a_usable_gpu_auto_says_why_and_cuda_refuses(fault, reason, note
         assert len(notes.text.splitlines()) == 1 and reason in notes.text
         for options in ("cuda", "auto"), ("auto", "cugraph"):
             with pytest.raises(InputError, match=f"needs a usable GPU, but .*{reason}"):
-                choose_device(*options)
+                Resources(backend=options[0], paths=options[1])
 
 
 def test_any_failure_to_import_cupy_leaves_the_cpu(tmp_path):
     (tmp_path / "cupy.py").write_text("raise RuntimeError('two builds are mixed')")
-    code = "from gpu_pmedian.doctor import *; select.driver_version = lambda: 13000; diagnose(print)"
+    code = "from gpu_pmedian.diagnosis.doctor import *; select.driver_version = lambda: 13000; diagnose(print)"
     env = {**os.environ, "PYTHONPATH": str(tmp_path)}
     assert "does not load (two builds are mixed)" in subprocess.check_output(
         [sys.executable, "-c", code], env=env, text=True
@@ -263,7 +264,7 @@ def test_with_a_gpu_auto_takes_it_and_cpu_leaves_it_alone():
 @pytest.mark.parametrize("options", [("cpu", "cugraph"), ("gpu", "auto"), ("auto", "dijkstra")])
 def test_options_that_make_no_sense(options):
     with pytest.raises(InputError, match=r"--paths|--backend"):
-        choose_device(*options)
+        Resources(backend=options[0], paths=options[1])
 
 
 def test_a_machine_without_a_driver_never_imports_cupy():

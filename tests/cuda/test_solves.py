@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import gpu_pmedian as gp
+from gpu_pmedian.base.errors import InputError, RunError
 from gpu_pmedian.costs.network import NetworkSource
-from gpu_pmedian.costs.store import open_costs
 from gpu_pmedian.costs.straight import StraightSource
-from gpu_pmedian.errors import InputError, RunError
-from gpu_pmedian.resources import Resources
+from gpu_pmedian.options.resources import Resources
+from gpu_pmedian.storage.store import open_costs
 from tests.costs.oracles import street_grid
 from tests.cuda.standins import cupy, emulated_gpu
 from tests.same_costs import assert_same_answers
@@ -43,8 +43,8 @@ def test_costs_larger_than_the_gpu_are_recomputed_there(paths):
     source = StraightSource(*(np.c_[nodes, nodes % 7] for nodes in ends)) if paths == "auto" else roads
     weight = np.pad(rng.random(330), (0, 22))
     with emulated_gpu(capacity=1_200_000) as gpu:
-        streamed = open_costs(source, Resources("cuda", paths)).costs
-        assert_same_answers(streamed, open_costs(source, Resources("cpu")).costs, weight, rng)
+        streamed = open_costs(source, Resources(backend="cuda", paths=paths)).costs
+        assert_same_answers(streamed, open_costs(source, Resources(backend="cpu")).costs, weight, rng)
         assert streamed.passes > 1 and gpu.pinned_bytes_in == 0
 
 

@@ -5,9 +5,9 @@ import pytest
 
 from gpu_pmedian.backends.cpu.device import CpuDevice
 from gpu_pmedian.backends.verify import verify
+from gpu_pmedian.base.errors import RunError
 from gpu_pmedian.costs.matrix import MatrixSource
 from gpu_pmedian.costs.network import NetworkSource
-from gpu_pmedian.errors import RunError
 from tests.conformance.dense import dense
 from tests.costs.oracles import street_grid
 

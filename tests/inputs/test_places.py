@@ -12,8 +12,8 @@ import pytest
 import shapely
 
 from gpu_pmedian import InputError
-from gpu_pmedian.inputs import delimited
-from gpu_pmedian.inputs.places import read_demand, read_places
+from gpu_pmedian.inputs.places.read import read_demand, read_places
+from gpu_pmedian.inputs.tables import delimited
 
 IDS = ["060750479.01", "9007199254740993", "São Tomé", "NA"]
 XY = [[10.75, 59.9125], [10.8, 59.95], [10.6, 59.9], [10.7, 60.0]]

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gpu_pmedian.methods.closing.lists import FREE, Lists
-from gpu_pmedian.methods.closing.relaxation import Point
-from gpu_pmedian.methods.closing.tree import Allowance
-from gpu_pmedian.methods.search import Search
+from gpu_pmedian.methods.proof.closing.lists import FREE, Lists
+from gpu_pmedian.methods.proof.closing.relaxation import Point
+from gpu_pmedian.methods.proof.closing.tree import Budget
+from gpu_pmedian.methods.state import Search
 from tests.helpers import make_task
 
 KINDS = ["ties", "uniform", "plane", "unreachable", "wide", "duplicates"]
@@ -31,9 +31,9 @@ def matrix(kind, seed, rows=45, candidates=12):
     return costs, weights, int(rng.integers(1, candidates + 1) if seed % 4 == 0 else rng.integers(2, 6))
 
 
-def allowance(node_bytes=1 << 24):
+def budget(node_bytes=1 << 24):
     """Lets a tree run for as long as it likes."""
-    return Allowance(Search(make_task([[0.0]], [1.0], 1)), node_bytes)
+    return Budget(Search(make_task([[0.0]], [1.0], 1)), node_bytes)
 
 
 def as_lists(costs, cap, price, counted, count):

@@ -7,10 +7,10 @@ import pytest
 
 from gpu_pmedian.backends.cpu import tiles
 from gpu_pmedian.methods import auto as auto_module
-from gpu_pmedian.methods import bound, exhaust
 from gpu_pmedian.methods.auto import auto
-from gpu_pmedian.methods.cover import NoCoverError
-from gpu_pmedian.methods.search import Search
+from gpu_pmedian.methods.proof import bound, enumeration, fixing
+from gpu_pmedian.methods.proof.cover import NoCoverError
+from gpu_pmedian.methods.state import Search
 from tests.helpers import brute_force, make_task, score
 from tests.methods.cases import KINDS, matrix
 
@@ -18,7 +18,7 @@ from tests.methods.cases import KINDS, matrix
 @pytest.fixture(autouse=True)
 def without_enumeration(monkeypatch):
     """These problems are so small that `auto` would simply try every solution."""
-    monkeypatch.setattr(exhaust, "MOST_TILES", 0)
+    monkeypatch.setattr(enumeration, "MOST_TILES", 0)
 
 
 def solve(task, optimum, gap=0.0, seed=0):
@@ -58,8 +58,8 @@ def test_branching_finds_the_optimum_that_the_search_missed(kind, monkeypatch):
 
 
 def test_lists_that_end_too_soon_are_lengthened(monkeypatch):
-    monkeypatch.setattr(auto_module, "search_radius", lambda search, layout: layout.near.first + 1)
-    monkeypatch.setattr(auto_module, "BEYOND_DUAL", 1.0)
+    monkeypatch.setattr(fixing, "search_radius", lambda search, layout: layout.near.first + 1)
+    monkeypatch.setattr(fixing, "BEYOND_DUAL", 1.0)
     for seed in range(12):
         costs, weights, p = matrix("uniform", seed, rows=70, candidates=14)
         optimum, _ = brute_force(costs, weights, p)

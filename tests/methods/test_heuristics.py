@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from gpu_pmedian.methods import local
-from gpu_pmedian.methods.greedy import greedy
-from gpu_pmedian.methods.search import Search
+from gpu_pmedian.methods.search import local
+from gpu_pmedian.methods.search.greedy import greedy
+from gpu_pmedian.methods.search.warm import resize
+from gpu_pmedian.methods.state import Search
 from gpu_pmedian.methods.swap import swap
-from gpu_pmedian.methods.warm import resize
 from tests.helpers import make_task, score
 from tests.methods.cases import matrix
 

@@ -4,7 +4,7 @@ import numpy as np
 from pyproj import CRS
 from scipy.spatial import KDTree
 
-from gpu_pmedian.model import Assignment, Outcome, Places, ProblemData, RoadMap
+from gpu_pmedian.base.model import Assignment, Outcome, Places, ProblemData, RoadMap
 
 HOSTILE = ["=cmd|' /C calc'!A0", '</script><img src=x onerror="window.ran=1">', "$\\frac{$ & <b>", "007"]
 
@@ -24,7 +24,15 @@ def outcome_of(xy, weights, sites, *, ids=None, crs=None, existing=None, roads=N
     seconds = {"read": 0.0, "network": 0.0, "distances": 0.0, "solve": 0.0, "total": 0.0}
     bound = None if gap is None else best.objective * (1 - gap)
     today = existing and assigned(xy, weights, existing)
-    return Outcome(data, best, bound, "auto", "cpu", 0, seconds, tuple(warnings), today)
+    return Outcome(
+        data=data,
+        best=best,
+        lower_bound=bound,
+        method="auto",
+        seconds=seconds,
+        warnings=tuple(warnings),
+        existing=today,
+    )
 
 
 def town(count=400, sites=4, **options):

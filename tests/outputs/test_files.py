@@ -8,8 +8,8 @@ from dataclasses import replace
 import pytest
 
 from gpu_pmedian import InputError, Solution
-from gpu_pmedian.errors import RunError
-from gpu_pmedian.model import Places
+from gpu_pmedian.base.errors import RunError
+from gpu_pmedian.base.model import Places
 from gpu_pmedian.outputs.files import atomic_file, atomic_files, check_directory
 from tests.outputs.examples import town
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from gpu_pmedian.model import Level, Places, ProblemData
+from gpu_pmedian.base.model import Level, Places, ProblemData
+from gpu_pmedian.options.solving import StudyOptions
 from gpu_pmedian.studies import analysis, files
 from gpu_pmedian.studies.cells import Result
 from gpu_pmedian.studies.findings import Findings
@@ -22,7 +23,7 @@ def findings(nested=False, road_class="main", **values):
         for status in ["optimal" if method == "auto" else "feasible"]
         for level, mean in enumerate(means)
     ]
-    plan = Plan.of(data, Wishes.of(1, None, list(values), None, None, None), None)
+    plan = Plan.of(data, Wishes.of(StudyOptions(p=1, methods=list(values))), None)
     return Findings(plan, {result.cell: result for result in results})
 
 

@@ -38,7 +38,7 @@ def ran(monkeypatch, no_pictures):
 
     def spy(prepared, request, progress):
         requests.append(request)
-        if error := requests.fail.get((request.p, request.method)):
+        if error := requests.fail.get((request.p, request.options.method)):
             raise error
         return real(prepared, request, progress)
 
@@ -118,7 +118,7 @@ def test_only_auto_starts_warm_and_only_missing_cells_run(tmp_path, ran):
     pd.testing.assert_frame_equal(matrix_study(tmp_path, time_limit=300, threads=1), first)
     assert len(ran) == 6
     matrix_study(tmp_path, p="1:4")
-    assert [(r.p, r.method) for r in ran[6:]] == [(4, "auto"), (4, "greedy")]
+    assert [(r.p, r.options.method) for r in ran[6:]] == [(4, "auto"), (4, "greedy")]
     assert len(ran[6].start) == 3
 
 
@@ -147,7 +147,7 @@ def test_changed_roads_and_points_are_noticed(tmp_path, ran):
 def test_a_setting_reruns_only_its_method(tmp_path, ran):
     for iterations in 10, 20:
         matrix_study(tmp_path, p=2, methods="auto,anneal", settings={"iterations": iterations})
-    assert [r.method for r in ran] == ["auto", "anneal", "anneal"]
+    assert [r.options.method for r in ran] == ["auto", "anneal", "anneal"]
 
 
 @pytest.mark.parametrize("damage", [lambda text: text[:50], lambda _: "[]", lambda t: t.replace('ive": ', 'ive": 1')])

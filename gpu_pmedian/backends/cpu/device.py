@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpu_pmedian.arrays import LANES, Floats
 from gpu_pmedian.backends.cpu import kernels
-from gpu_pmedian.backends.cpu.threads import share
-from gpu_pmedian.backends.cpu.tiles import CpuTiles, by_block, empty_tiles
+from gpu_pmedian.backends.cpu.tiles import CpuTiles, by_block
 from gpu_pmedian.backends.protocol import HostTiles, Tiles
-from gpu_pmedian.costs.source import Source
+from gpu_pmedian.base.arrays import LANES, Floats, empty_tiles
+from gpu_pmedian.base.source import Source
+from gpu_pmedian.base.threads import share
 
 TILES_PER_CALL = 1 << 20
 """The most that a thread fills before it looks up: it bounds the wait after Ctrl-C."""

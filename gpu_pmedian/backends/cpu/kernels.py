@@ -10,7 +10,6 @@ import math
 
 import numpy as np
 
-from gpu_pmedian.arrays import LANES, Array
 from gpu_pmedian.backends.cpu.lanes import (
     copy_below,
     count_below,
@@ -23,7 +22,8 @@ from gpu_pmedian.backends.cpu.lanes import (
     savings_after_closing,
     tile_savings,
 )
-from gpu_pmedian.jit import helper, kernel
+from gpu_pmedian.base.arrays import LANES, Array
+from gpu_pmedian.base.jit import helper, kernel
 
 # mypy: disable-error-code="call-arg,var-annotated"
 # (An intrinsic is called without its first parameter.)

@@ -7,23 +7,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from gpu_pmedian.arrays import LANES, Array, Floats, Ints
 from gpu_pmedian.backends.cpu import kernels
-from gpu_pmedian.backends.cpu.threads import share
 from gpu_pmedian.backends.protocol import HostTiles, Nearest, fixed_point_scale, losses
+from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints, empty_tiles
+from gpu_pmedian.base.threads import share
 
 T = TypeVar("T")
 
 TILES_PER_THREAD = 40_000
 """Below this much work, waking another thread costs more than it saves."""
-
-
-def empty_tiles(count: int, dtype: Any) -> Array:
-    """Return room for tiles, each starting on a cache line."""
-    size = count * LANES * np.dtype(dtype).itemsize
-    raw = np.empty(size + 64, np.uint8)
-    skip = -raw.ctypes.data % 64
-    return raw[skip : skip + size].view(dtype).reshape(count, LANES)
 
 
 def by_block(vector: Array, dtype: Any = np.float64) -> Array:

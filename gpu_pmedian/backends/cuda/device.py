@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import cupy
 import numpy as np
 
-from gpu_pmedian.arrays import LANES, Floats, block_count
 from gpu_pmedian.backends.cuda.engines import Engine, Engines
 from gpu_pmedian.backends.cuda.runtime import device_memory, explained, kernels, release_unused, synchronize, upload
 from gpu_pmedian.backends.cuda.tiles import CudaTiles, empty_tiles, parts_per_block
 from gpu_pmedian.backends.protocol import HostTiles, Tiles
-from gpu_pmedian.costs.source import Source
+from gpu_pmedian.base.arrays import LANES, Floats, block_count
+from gpu_pmedian.base.source import Source
 
 MOST_SCRATCH = 1 << 31
 

@@ -10,14 +10,14 @@ import cupy
 import cupyx
 import numpy as np
 
-from gpu_pmedian.arrays import LANES, Ints
-from gpu_pmedian.backends.cpu.threads import share
 from gpu_pmedian.backends.cuda.rapids import CugraphEngine, copy_bytes, rapids_obstacle
 from gpu_pmedian.backends.cuda.runtime import DeviceArray, first_line, synchronize
 from gpu_pmedian.backends.cuda.straight import StraightEngine
 from gpu_pmedian.backends.cuda.sweep import Launch, SweepEngine, plan_launches
+from gpu_pmedian.base.arrays import LANES, Ints
+from gpu_pmedian.base.source import Source
+from gpu_pmedian.base.threads import share
 from gpu_pmedian.costs.network import NetworkSource
-from gpu_pmedian.costs.source import Source
 from gpu_pmedian.costs.straight import StraightSource
 
 PINNED_BYTES = 1 << 26

@@ -14,9 +14,9 @@ from typing import Any
 import cupy
 import numpy as np
 
-from gpu_pmedian.arrays import LANES, Array, Ints
 from gpu_pmedian.backends.cuda.runtime import DeviceArray, first_line, kernels, release_unused, synchronize, upload
-from gpu_pmedian.errors import RunError
+from gpu_pmedian.base.arrays import LANES, Array, Ints
+from gpu_pmedian.base.errors import RunError
 from gpu_pmedian.network.reduction import ReducedGraph
 
 UNREACHABLE = float(np.finfo(np.float64).max)

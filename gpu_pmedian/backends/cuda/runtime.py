@@ -12,8 +12,8 @@ from typing import Any
 import cupy
 import numpy as np
 
-from gpu_pmedian.arrays import LANES, Array
-from gpu_pmedian.errors import RunError
+from gpu_pmedian.base.arrays import LANES, Array
+from gpu_pmedian.base.errors import RunError
 
 DeviceArray = Any
 """A C-contiguous `cupy.ndarray`."""

@@ -11,16 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from gpu_pmedian.arrays import LANES, Array, block_count
 from gpu_pmedian.backends.cpu.device import CpuDevice
 from gpu_pmedian.backends.cuda.device import CudaDevice
 from gpu_pmedian.backends.cuda.rapids import rapids_obstacle
 from gpu_pmedian.backends.cuda.runtime import first_line, synchronize
 from gpu_pmedian.backends.protocol import Tiles, fixed_point_scale
 from gpu_pmedian.backends.verify import ROAD_ROUNDING
+from gpu_pmedian.base.arrays import LANES, Array, block_count
+from gpu_pmedian.base.source import Source
 from gpu_pmedian.costs.matrix import MatrixSource
 from gpu_pmedian.costs.network import NetworkSource
-from gpu_pmedian.costs.source import Source
 from gpu_pmedian.costs.straight import StraightSource
 
 ROWS, CANDIDATES, SITES, GRID_SIDE = 2_003, 3_001, 37, 70

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpu_pmedian.arrays import LANES
 from gpu_pmedian.backends.cuda.runtime import DeviceArray, kernels, upload
+from gpu_pmedian.base.arrays import LANES
 from gpu_pmedian.costs.straight import ARCTAN, ECCENTRICITY_SQUARED, EQUATOR_RADIUS, StraightSource
 
 

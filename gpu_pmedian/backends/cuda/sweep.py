@@ -7,8 +7,8 @@ from itertools import pairwise
 import cupy
 import numpy as np
 
-from gpu_pmedian.arrays import LANES, Array, Ints
 from gpu_pmedian.backends.cuda.runtime import DeviceArray, kernels, upload
+from gpu_pmedian.base.arrays import LANES, Array, Ints
 from gpu_pmedian.network.hierarchy import Hierarchy
 
 Launch = tuple[tuple[DeviceArray, ...], int, int]

@@ -7,9 +7,9 @@ from typing import Any
 import cupy
 import numpy as np
 
-from gpu_pmedian.arrays import LANES, Floats, Ints, block_count
 from gpu_pmedian.backends.cuda.runtime import DeviceArray, download, explained, kernels, upload
 from gpu_pmedian.backends.protocol import HostTiles, Nearest, fixed_point_scale, losses
+from gpu_pmedian.base.arrays import LANES, Floats, Ints, block_count
 
 WARPS = 1 << 16
 """Warps to a launch where there is work for them: several times what the largest GPUs run at once."""

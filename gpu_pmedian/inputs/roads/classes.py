@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_pmedian.arrays import Bools, Ints
-from gpu_pmedian.errors import InputError
+from gpu_pmedian.base.arrays import Bools, Ints
+from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.roads.columns import Column, find_columns, is_text, listed, read_column
 from gpu_pmedian.inputs.roads.lines import Lines
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gpu_pmedian.arrays import Array, Ints
-from gpu_pmedian.errors import InputError
+from gpu_pmedian.base.arrays import Array, Ints
+from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.roads.lines import Lines
 
 

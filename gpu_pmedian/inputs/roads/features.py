@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gpu_pmedian.arrays import Ints
-from gpu_pmedian.errors import InputError
-from gpu_pmedian.inputs import vector
+from gpu_pmedian.base.arrays import Ints
+from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.roads import wkb
 from gpu_pmedian.inputs.roads.lines import Lines, Shapes
-from gpu_pmedian.inputs.roads.options import RoadOptions
+from gpu_pmedian.inputs.roads.options import ReadOptions
 from gpu_pmedian.inputs.roads.where import matching_rows, names_in
+from gpu_pmedian.inputs.tables import vector
 
 _BATCH = 1 << 16
 
 
-def read_features(source: Any, options: RoadOptions) -> Lines:
+def read_features(source: Any, options: ReadOptions) -> Lines:
     """Return the lines of the features that `--where` chooses."""
     available: list[str] = []
 
@@ -64,7 +64,7 @@ def _batches(geometry: pa.ChunkedArray, ids: Ints, label: str) -> Iterator[tuple
         yield wkb.decode(batch, label, ids[start : start + _BATCH]), len(batch)
 
 
-def _straightened(source: Any, options: RoadOptions, table: pa.Table) -> pa.ChunkedArray:
+def _straightened(source: Any, options: ReadOptions, table: pa.Table) -> pa.ChunkedArray:
     """Read the geometry again by pyogrio's slower way, on which GDAL turns arcs into segments."""
     from pyogrio import raw
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 from xml.parsers import expat
 
-from gpu_pmedian.errors import InputError
+from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.roads.graphs import Graph
 from gpu_pmedian.inputs.roads.lines import check_vertices
 

@@ -13,12 +13,12 @@ import pyarrow as pa
 import shapely
 from pyproj import CRS
 
-from gpu_pmedian.errors import InputError
+from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.crs import parse_crs
 from gpu_pmedian.inputs.roads.columns import as_text
 from gpu_pmedian.inputs.roads.lines import UNNAMED, Lines, NamedNodes, Shapes, check_vertices
 from gpu_pmedian.inputs.roads.oneway import ALONG, BOTH
-from gpu_pmedian.inputs.roads.options import RoadOptions
+from gpu_pmedian.inputs.roads.options import ReadOptions
 from gpu_pmedian.inputs.roads.where import matching_rows, names_in
 
 Point = tuple[float, float]
@@ -39,7 +39,7 @@ def from_networkx(graph: Any) -> Graph:
     return Graph(graph.graph, dict(graph.nodes(data=True)), list(graph.edges(data=True)), graph.is_directed())
 
 
-def read_graph(graph: Graph, label: str, options: RoadOptions, files: tuple[Path, ...] = ()) -> Lines:
+def read_graph(graph: Graph, label: str, options: ReadOptions, files: tuple[Path, ...] = ()) -> Lines:
     """Return the chosen edges as lines."""
     available = list(dict.fromkeys(str(key) for *_, data in graph.edges for key in data if key != "geometry"))
     wanted = {name.casefold() for name in options.columns_to_read(label, available) + names_in(options.where)}

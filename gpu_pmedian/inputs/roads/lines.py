@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpu_pmedian.arrays import Floats, Ints
-from gpu_pmedian.errors import InputError
+from gpu_pmedian.base.arrays import Floats, Ints
+from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs import limits
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ import logging
 
 import numpy as np
 
-from gpu_pmedian.arrays import Ints
-from gpu_pmedian.errors import InputError
+from gpu_pmedian.base.arrays import Ints
+from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.roads.columns import Column, find_columns, listed, read_column
 from gpu_pmedian.inputs.roads.lines import Lines
 

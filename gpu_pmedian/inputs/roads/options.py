@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from gpu_pmedian.errors import InputError
+from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.roads.classes import CLASS_COLUMNS, class_key
 from gpu_pmedian.inputs.roads.columns import as_text, named_column
 from gpu_pmedian.inputs.roads.oneway import ONEWAY_COLUMNS
+from gpu_pmedian.options.checks import at_least
 
 
 @dataclass(frozen=True)
-class RoadOptions:
-    """The command-line options of the same names."""
+class ReadOptions:
+    """What the readers need of the road options, with the lists parsed."""
 
     layer: str | None = None
     where: str | None = None
@@ -26,14 +26,6 @@ class RoadOptions:
     time: bool = False  # --cost time
     speed_column: str | None = None
     speeds: Mapping[str, float] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        if self.oneway_column and self.ignore_oneway:
-            raise InputError("--oneway-column and --ignore-oneway contradict each other. Give one of them.")
-        if (self.speed_column or self.speeds) and not self.time:
-            raise InputError(
-                "--speeds and --speed-column have no effect on lengths. Add --cost time, or leave them out."
-            )
 
     def named_columns(self) -> dict[str, str]:
         """Return the columns that were named, by option."""
@@ -71,19 +63,9 @@ def parse_speeds(speeds: str | Mapping[Any, float] | None) -> dict[str, float]:
     else:
         pairs = list(dict(speeds or {}).items())
     parsed = {
-        as_text(name): at_least(1e-3, kmh, f"The speed of '{as_text(name) or kmh}' in --speeds") for name, kmh in pairs
+        as_text(name): float(at_least(1e-3)(kmh, f"The speed of '{as_text(name) or kmh}' in --speeds"))
+        for name, kmh in pairs
     }
     if "" in parsed or len({class_key(name) for name in parsed}) < len(pairs):
         raise InputError(f"--speeds {speeds!r} must give each class one speed in km/h, such as primary=70,service=20.")
     return parsed
-
-
-def at_least(least: float, value: Any, what: str) -> float:
-    """Return an option's value as a finite number that is not below `least`."""
-    try:
-        number = float(value)
-    except (TypeError, ValueError):
-        number = math.nan
-    if not least <= number < math.inf:
-        raise InputError(f"{what} is {value!r}. Give a number of at least {least:g}.")
-    return number

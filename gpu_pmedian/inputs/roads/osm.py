@@ -12,13 +12,13 @@ import osmium
 import pandas as pd
 import pyarrow as pa
 
-from gpu_pmedian.arrays import Array
-from gpu_pmedian.errors import InputError
+from gpu_pmedian.base.arrays import Array
+from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.crs import lonlat
 from gpu_pmedian.inputs.roads.classes import FERRY, HIGHWAYS, highway_class
 from gpu_pmedian.inputs.roads.lines import Lines, NamedNodes, Shapes, check_vertices
 from gpu_pmedian.inputs.roads.oneway import osm_direction
-from gpu_pmedian.inputs.roads.options import RoadOptions
+from gpu_pmedian.inputs.roads.options import ReadOptions
 from gpu_pmedian.inputs.roads.where import matching_rows, names_in
 
 _ACCESS_TAGS = ("motorcar", "motor_vehicle", "vehicle", "access")  # the most specific first
@@ -67,7 +67,7 @@ class _Ways:
         check_vertices(len(self.refs), self.label)
 
 
-def read_osm(path: Path, kind: str, options: RoadOptions) -> Lines:
+def read_osm(path: Path, kind: str, options: ReadOptions) -> Lines:
     """Read a file of osmium's format `kind`. A way is broken, never bridged, where the file lacks a node."""
     label, asked = str(path), names_in(options.where)
     tags = ["highway", *(_SPEED_TAGS if options.time else ()), *options.named_columns().values(), *asked]

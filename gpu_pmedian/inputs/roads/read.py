@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
-from gpu_pmedian.errors import InputError
-from gpu_pmedian.inputs import limits, vector
+from gpu_pmedian.base.errors import InputError
+from gpu_pmedian.inputs import limits
 from gpu_pmedian.inputs.crs import lonlat
 from gpu_pmedian.inputs.roads.features import read_features
 from gpu_pmedian.inputs.roads.lines import Lines
-from gpu_pmedian.inputs.roads.options import RoadOptions
+from gpu_pmedian.inputs.roads.options import ReadOptions
+from gpu_pmedian.inputs.tables import vector
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 _LONGEST_TYPICAL_DEGREES = 0.2
 
 
-def read_roads(source: Any, options: RoadOptions) -> Lines:
+def read_roads(source: Any, options: ReadOptions) -> Lines:
     """Read a path, a GeoDataFrame or a NetworkX graph."""
     lines = _read_graph_or_osm(source, options) or read_features(source, options)
     pa.default_memory_pool().release_unused()  # Arrow would keep the size of the whole file to itself
@@ -92,7 +93,7 @@ def _not_degrees(lines: Lines, given: CRS | None) -> Lines:
     raise lines.vertex_error(int(np.argmax((abs(lines.shapes.xy) > (360, 90)).any(axis=1))))
 
 
-def _read_graph_or_osm(source: Any, options: RoadOptions) -> Lines | None:
+def _read_graph_or_osm(source: Any, options: ReadOptions) -> Lines | None:
     if vector.is_frame(source) or (isinstance(source, str | os.PathLike) and Path(source).expanduser().is_dir()):
         return None
     path = None if hasattr(source, "is_directed") else limits.check_file(source)

@@ -9,8 +9,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gpu_pmedian.arrays import Bools, Floats
-from gpu_pmedian.errors import InputError
+from gpu_pmedian.base.arrays import Bools, Floats
+from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.roads.classes import FERRY, Classes, class_key, highway_class
 from gpu_pmedian.inputs.roads.columns import Column, find_columns, is_text, listed, read_column
 from gpu_pmedian.inputs.roads.lines import Lines

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from gpu_pmedian.arrays import Bools
-from gpu_pmedian.errors import InputError
+from gpu_pmedian.base.arrays import Bools
+from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.roads.columns import distinct_values, listed
 
 _TOKEN = re.compile(r"""'(?:[^']|'')*'|"((?:[^"]|"")*)"|`([^`]*)`|\[([^\]]*)\]|([^\W\d]\w*)""")

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpu_pmedian.arrays import Array, Ints
-from gpu_pmedian.errors import InputError
+from gpu_pmedian.base.arrays import Array, Ints
+from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.roads.lines import Shapes, check_vertices
 
 _LINE, _MULTILINE = 2, 5

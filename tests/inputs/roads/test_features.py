@@ -11,11 +11,10 @@ import pyogrio
 import pytest
 import shapely
 
-from gpu_pmedian.assemble.roads import load_roads
-from gpu_pmedian.errors import InputError
+from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs import limits
 from gpu_pmedian.inputs.roads import wkb
-from tests.road_cases import ORIGIN, UTM, between, points, roads, warned
+from tests.road_cases import ORIGIN, UTM, between, load_roads, points, roads, warned
 
 TOWN = roads([(0, 0), (300, 0)], [(300, 0), (300, 200), (300, 400)], [(0, 0), (300, 400)], kind=["vei", "gå", "sti"])
 ENDS = points((0, 0), (300, 400))

@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 import shapely
 
-from gpu_pmedian.assemble.roads import load_roads
-from gpu_pmedian.errors import InputError
-from tests.road_cases import ORIGIN, UTM, between, points
+from gpu_pmedian.base.errors import InputError
+from tests.road_cases import ORIGIN, UTM, between, load_roads, points
 
 PLACES = points((0, 0), (600, 0))
 

@@ -6,13 +6,12 @@ import numpy as np
 import osmium
 import pytest
 
-from gpu_pmedian.assemble.roads import load_roads
-from gpu_pmedian.errors import InputError
+from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs import limits
-from gpu_pmedian.inputs.roads.options import RoadOptions
+from gpu_pmedian.inputs.roads.options import ReadOptions
 from gpu_pmedian.inputs.roads.osm import is_drivable
 from gpu_pmedian.inputs.roads.read import read_roads
-from tests.road_cases import between, lonlat_points, osm_xml, warned
+from tests.road_cases import between, load_roads, lonlat_points, osm_xml, warned
 
 # A square at the equator, whose sides are nearly 1,113 m east to west and 1,106 m north to south.
 NODES = {1: (0, 0), 2: (0.01, 0), 3: (0.01, 0.01), 4: (0, 0.01)}
@@ -133,7 +132,7 @@ def test_mutated_files_are_read_or_refused(write):
         at = rng.choice([index for index, letter in enumerate(text) if letter == '"']) + 1
         path.write_text(text[:at] + rng.choice(["-", "9" * 20, "x", "1e", "9", "<", "y" * 2000]) + text[at:])
         try:
-            outcomes.add(bool(len(read_roads(path, RoadOptions()).shapes.xy)))
+            outcomes.add(bool(len(read_roads(path, ReadOptions()).shapes.xy)))
         except InputError as error:
             outcomes.add("refused" if "town.osm" in str(error) else str(error))
     assert outcomes == {True, "refused"}

@@ -4,7 +4,7 @@ import random
 import pyarrow as pa
 import pytest
 
-from gpu_pmedian.errors import InputError
+from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.roads.maxspeed import parse_minutes, parse_speed
 from gpu_pmedian.inputs.roads.where import matching_rows
 

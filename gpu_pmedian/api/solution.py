@@ -1,0 +1,92 @@
+"""The public face of an outcome."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gpu_pmedian.api.spelling import for_python, in_python
+from gpu_pmedian.base.errors import InputError
+from gpu_pmedian.base.model import Outcome
+from gpu_pmedian.outputs import result, tables
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+
+class Solution:
+    """Sites, everybody's trip to the nearest, and how far from optimal that can be. Made by `solve` and `evaluate`."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        failure = outcome.failure and for_python(outcome.failure)
+        self._outcome = replace(outcome, warnings=tuple(map(for_python, outcome.warnings)), failure=failure)
+
+    def __repr__(self) -> str:
+        figures = f"objective={self.objective!r}, mean_cost={self.mean_cost!r}, gap={self.gap!r}"
+        return f"Solution(p={len(self._outcome.best.sites)}, status={self.status!r}, {figures})"
+
+    @property
+    def objective(self) -> float:
+        """The weighted sum of the trips."""
+        return self._outcome.best.objective
+
+    @property
+    def mean_cost(self) -> float:
+        """The objective over the total weight."""
+        return tables.mean_cost(self._outcome)
+
+    @property
+    def lower_bound(self) -> float | None:
+        """No p sites have a lower objective. None where the method proves nothing."""
+        return self._outcome.lower_bound
+
+    @property
+    def gap(self) -> float | None:
+        """(objective - lower_bound) / objective."""
+        return self._outcome.gap
+
+    @property
+    def status(self) -> str:
+        """`optimal` when the proven gap is at most 1e-6, else `feasible`."""
+        return self._outcome.status
+
+    @property
+    def warnings(self) -> list[str]:
+        """Sentences on what to check before trusting the result."""
+        return tables.warnings(self._outcome)
+
+    @cached_property
+    def sites(self) -> DataFrame:
+        """A row per site: `id`, `demand`, `x` and `y` where known, `mean_cost`, `longest_cost`, `existing`."""
+        from pandas import DataFrame
+
+        return DataFrame(tables.site_columns(self._outcome))
+
+    @cached_property
+    def allocation(self) -> DataFrame:
+        """A row per demand point: `id`, `site`, `weight`, `cost`, and where known `x`, `y`, `access_m`."""
+        from pandas import DataFrame
+
+        return DataFrame(tables.allocation_columns(self._outcome))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the content of `result.json`."""
+        return tables.record(self._outcome)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the map on these Matplotlib axes, or on a new figure, and return the axes."""
+        if not result.has_coordinates(self._outcome):
+            raise InputError("This problem has no coordinates to draw; give demand with x and y, or lon and lat.")
+        from gpu_pmedian.outputs.map import plot
+        from gpu_pmedian.outputs.scene import make_scene
+
+        return plot(make_scene(self._outcome), self.to_dict(), ax)
+
+    def save(self, directory: str | PathLike[str]) -> None:
+        """Write the files of `solve --out`: all of them or, on failure, none."""
+        with in_python({"--out": "directory"}):
+            result.save(self._outcome, Path(directory).expanduser())

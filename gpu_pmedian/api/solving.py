@@ -1,0 +1,44 @@
+"""The public `solve` and `evaluate`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from gpu_pmedian.api.problem import Problem
+from gpu_pmedian.api.signatures import takes
+from gpu_pmedian.api.solution import Solution
+from gpu_pmedian.base.model import Progress
+from gpu_pmedian.options.resources import Resources
+from gpu_pmedian.options.solving import EvaluateOptions, SolveOptions
+
+
+@dataclass(frozen=True)
+class _OnProblem:
+    problem: Problem
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Solve(Resources, SolveOptions, _OnProblem):
+    progress: Callable[[Progress], None] | None = None
+
+
+@dataclass(frozen=True)
+class _Evaluate(EvaluateOptions, _OnProblem):
+    pass
+
+
+@takes(_Solve)
+def solve(call: _Solve) -> Solution:
+    """Choose p sites so that the weighted sum of everybody's trip to the nearest is least.
+
+    The arguments are the command's options. `existing` is a list of candidate ids, a file or a frame. The
+    problem keeps its costs, so that solving it again with another p starts at once. Ctrl-C returns the best
+    solution so far. Raises `InputError` for a request that cannot be met, saying why, and `RunError` for a
+    failure that is not the input's fault.
+    """
+    return Solution(call.problem._solver.solve(call.only(SolveOptions), call.only(Resources), call.progress))
+
+
+@takes(_Evaluate)
+def evaluate(call: _Evaluate) -> Solution:
+    """Score given sites: a list of candidate ids, a file or a frame."""
+    return Solution(call.problem._solver.evaluate(call.only(EvaluateOptions)))

@@ -1,0 +1,25 @@
+"""One way in for every kind of INPUT. Each kind's readers are imported only for it, which keeps start-up short."""
+
+from __future__ import annotations
+
+from gpu_pmedian.base.model import ProblemData
+from gpu_pmedian.options.inputs import Input, MatrixInput, OrlibInput, PointInput, RoadInput
+
+
+def load(given: Input) -> ProblemData:
+    """Read the input and return its problem."""
+    if isinstance(given, RoadInput):
+        from gpu_pmedian.assemble.roads.load import load_roads
+
+        return load_roads(given)
+    if isinstance(given, PointInput):
+        from gpu_pmedian.assemble.points import load_points
+
+        return load_points(given)
+    if isinstance(given, MatrixInput):
+        from gpu_pmedian.assemble.matrix import load_matrix
+
+        return load_matrix(given)
+    from gpu_pmedian.assemble.instances import load_orlib, load_tsplib
+
+    return load_orlib(given.path) if isinstance(given, OrlibInput) else load_tsplib(given.path)

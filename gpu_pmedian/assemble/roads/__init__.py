@@ -1,0 +1,1 @@
+"""From the lines of a road file and the places on them to a problem."""

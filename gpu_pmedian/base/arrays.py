@@ -1,0 +1,32 @@
+"""Array type names and the tile width."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+LANES = 32
+"""Demand points in a block. A *tile* is the costs from one block to one candidate."""
+
+Array = NDArray[Any]
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+
+def block_count(rows: int) -> int:
+    """Return how many blocks hold this many rows."""
+    return -(-rows // LANES)
+
+
+def empty_tiles(count: int, dtype: Any) -> Array:
+    """Return room for tiles, each starting on a cache line."""
+    size = count * LANES * np.dtype(dtype).itemsize
+    raw = np.empty(size + 64, np.uint8)
+    skip = -raw.ctypes.data % 64
+    return raw[skip : skip + size].view(dtype).reshape(count, LANES)
+
+
+def tile_bytes(dtype: Any) -> int:
+    """Return what a tile takes, with its minimum and its candidate's number."""
+    return (LANES + 1) * np.dtype(dtype).itemsize + 4

@@ -1,0 +1,121 @@
+"""What a problem and its answer consist of, as plain arrays. Nothing here knows a file or a device."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gpu_pmedian.base.arrays import Array, Floats, Ints
+from gpu_pmedian.base.source import Source
+
+if TYPE_CHECKING:
+    from pyproj import CRS
+
+
+@dataclass(frozen=True)
+class Places:
+    """Demand points or candidates."""
+
+    ids: Array  # object[k]: strings, exactly as in the input
+    xy: Floats | None = None  # [k, 2], easting or longitude first, in `ProblemData.crs`; NaN where unknown
+
+
+@dataclass(frozen=True)
+class RoadMap:
+    """The kept roads, for drawing."""
+
+    xy: Floats  # [nodes, 2] in `crs`
+    segments: Ints  # [segments, 2] node numbers, in the order of the file, so that a line's segments follow each other
+    rank: Ints  # [segments] class, 0 the most important
+    crs: CRS | None  # a metric system, not necessarily the problem's
+
+
+@dataclass(frozen=True)
+class Level:
+    """The candidates of one road level."""
+
+    candidates: Ints  # ascending positions in `ProblemData.candidates`
+    road_class: str  # the class that this level adds
+    road_km: float  # length of all roads of this level and the sparser ones
+
+
+@dataclass(frozen=True)
+class ProblemData:
+    """Everything that defines a problem except p."""
+
+    demand: Places  # one per input row, in input order
+    weights: Floats  # [demand] finite and not negative, some positive
+    candidates: Places  # ids are distinct
+    source: Source  # its columns are the candidates
+    rows: Ints  # [demand] each point's row of `source`; points that share a road node share a row
+    crs: CRS | None = None
+    unit: str | None = None  # "m", "min" or None
+    access_metres: Floats | None = None  # [demand] straight way from home to the road node, for reporting
+    access_cost: Floats | None = None  # [demand] in `unit`, added to every trip; None unless it is counted
+    roads: RoadMap | None = None
+    levels: dict[int, Level] = field(default_factory=dict)  # the levels that were asked for, under the grid rule
+    default_p: int | None = None
+    counts: dict[str, int] = field(default_factory=dict)  # for roads: nodes, segments, dropped_nodes
+    seconds: dict[str, float] = field(default_factory=dict)  # read, network
+    warnings: tuple[str, ...] = ()
+    files: tuple[Path, ...] = ()  # every file that was read; results never overwrite one
+    # Where costs follow from coordinates: returns the problem with these places (in `crs`) among its
+    # candidates, the earlier candidates keeping their positions, and the positions of the places.
+    add_candidates: Callable[[ProblemData, Places], tuple[ProblemData, Ints]] | None = None
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """A set of sites and the trip that each demand point makes to the nearest."""
+
+    sites: Ints  # distinct positions in `ProblemData.candidates`, ascending
+    slot: Ints  # [demand] position in `sites`; -1 only for a point without weight that no site reaches
+    cost: Floats  # [demand] counted access included; infinite where `slot` is -1
+    objective: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """The answer to a problem."""
+
+    data: ProblemData
+    best: Assignment
+    lower_bound: float | None = None  # never above the objective; None where the method proves nothing
+    method: str  # a method's name, or "evaluate"
+    backend: str = "cpu"  # "cpu" or "cuda"
+    seed: int = 0
+    seconds: dict[str, float]  # read, network, distances, solve, total
+    warnings: tuple[str, ...]  # the problem's, then the run's
+    existing: Assignment | None = None  # the sites that had to stay open, alone; may leave weighted points unreached
+    max_cost: float | None = None
+    interrupted: bool = False  # by Ctrl-C
+    failure: str | None = None  # why the run ended early, such as a lost scheduler; `best` is still valid
+
+    @property
+    def gap(self) -> float | None:
+        """The proven relative distance from the optimum."""
+        return None if self.lower_bound is None else relative_gap(self.best.objective, self.lower_bound)
+
+    @property
+    def status(self) -> str:
+        """`optimal` when the proven gap is at most `OPTIMAL_GAP`, else `feasible`."""
+        return "optimal" if self.gap is not None and self.gap <= OPTIMAL_GAP else "feasible"
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A report from a running solve."""
+
+    stage: str
+    mean_cost: float | None = None  # of the best solution so far
+    gap: float | None = None
+
+
+OPTIMAL_GAP = 1e-6
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    """Return (objective - bound) / objective, and 0 for an objective of 0."""
+    return max(0.0, (objective - bound) / objective) if objective > 0 else 0.0

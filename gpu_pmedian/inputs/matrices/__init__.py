@@ -1,0 +1,1 @@
+"""Ready costs, and the benchmark formats of the literature."""

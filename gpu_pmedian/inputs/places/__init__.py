@@ -1,0 +1,1 @@
+"""Demand points, candidates and lists of sites."""

@@ -1,0 +1,115 @@
+"""One point for each row of a table, from its shapes or its columns."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gpu_pmedian.base.arrays import Array, Floats
+from gpu_pmedian.base.errors import InputError
+from gpu_pmedian.inputs.crs import fits_degrees, lonlat
+from gpu_pmedian.inputs.tables.columns import coordinate_columns, shape_column
+from gpu_pmedian.inputs.tables.sources import Features
+from gpu_pmedian.inputs.tables.table import Table
+
+if TYPE_CHECKING:
+    from pyproj import CRS
+
+_LARGEST = 1e12  # beyond any map, and small enough to square
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """Where the rows are, and how that was read."""
+
+    xy: Floats
+    crs: CRS | None
+    columns: tuple[int, ...]
+    described: str
+
+
+def read_coordinates(features: Features, crs: CRS | None) -> Coordinates | None:
+    """Return a point for every row, or None if the table has none. `crs` is for a file that carries none."""
+    table = features.table
+    if features.wkb is not None and features.wkb.null_count < len(table):
+        xy = _points_in(features.wkb.to_numpy(), table, text=False)
+        found = Coordinates(xy, features.crs or crs, (), "positions from the geometry")
+        if crs is not None and found.crs is not None and found.crs.is_geographic and not _near_degrees(xy):
+            found = Coordinates(xy, crs, (), found.described)  # GeoJSON that is silent about its system claims degrees
+    elif pair := coordinate_columns(table, prefer_degrees=crs is None or crs.is_geographic):
+        found = _from_columns(table, *pair, crs)
+    elif (column := shape_column(table)) is not None:
+        xy = _points_in(table.ids(column), table, text=True)
+        found = Coordinates(xy, crs, (column,), f"positions from {table.header[column]!r}")
+    else:
+        return None
+    if found.crs is not None and found.crs.is_geographic:
+        _check_degrees(found.xy, table)
+    return found
+
+
+def _near_degrees(xy: Floats) -> bool:
+    return bool(np.median(np.abs(xy).max(axis=1)) <= 360)
+
+
+def _from_columns(table: Table, x: int, y: int, named_degrees: bool, crs: CRS | None) -> Coordinates:
+    small = named_degrees if crs is None else crs.is_geographic
+    xy = np.column_stack([table.numbers(x, small), table.numbers(y, small)])
+    wrong = ~(np.abs(xy) < _LARGEST)
+    if wrong.any():
+        position, axis = divmod(int(wrong.argmax()), 2)
+        raise table.fault(position, (x, y)[axis], "is not a coordinate; fill it in or remove the row")
+    if named_degrees and (crs is None or (not crs.is_geographic and _near_degrees(xy))):
+        crs = lonlat()  # the names carry the system; --crs is meant for another file
+    return Coordinates(xy, crs, (x, y), f"positions from {table.header[x]!r} and {table.header[y]!r}")
+
+
+def _points_in(encoded: Array, table: Table, text: bool) -> Floats:
+    """Return each point, each polygon's centroid if that lies inside it, and else some point that does."""
+    import shapely
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about coordinates that are not numbers, which are refused below
+        try:
+            shapes = (shapely.from_wkt if text else shapely.from_wkb)(encoded, on_invalid="ignore")
+            dimensions = shapely.get_dimensions(shapes)
+            usable = ~shapely.is_missing(shapes) & (np.abs(shapely.bounds(shapes)) < _LARGEST).all(axis=1)
+            if not usable.all():
+                raise InputError(
+                    f"{table.name}, row {table.rows[usable.argmin()]}: the geometry is missing or damaged "
+                    f"({np.count_nonzero(~usable):,} in all); mend or remove such rows."
+                )
+            if (dimensions == 1).any():
+                raise InputError(
+                    f"{table.name}, row {table.rows[(dimensions == 1).argmax()]} is a line; places must be points "
+                    "or polygons, so check that this is the right file and layer."
+                )
+            others = np.flatnonzero(shapely.get_type_id(shapes) != shapely.GeometryType.POINT)
+            points = shapely.centroid(shapes[others])
+            outside = ~shapely.intersects_xy(shapes[others], shapely.get_coordinates(points))
+            points[outside] = shapely.point_on_surface(shapes[others][outside])
+        except (shapely.errors.ShapelyError, NotImplementedError, TypeError) as error:
+            raise InputError(f"{table.name} has shapes that cannot be used ({error}); save them as points.") from error
+    shapes[others] = points
+    return shapely.get_coordinates(shapes)
+
+
+def _check_degrees(xy: Floats, table: Table) -> None:
+    if fits_degrees(xy):
+        return
+    wrong = (xy[:, 0] < -180) | (xy[:, 0] > 360) | (np.abs(xy[:, 1]) > 90)  # some count longitude up to 360
+    if not wrong.any():
+        return
+    position = int(wrong.argmax())
+    x, y = xy[position]
+    remedy = (
+        "they seem to be swapped, so exchange them"
+        if fits_degrees(xy[position, ::-1])
+        else "correct them or, if they are projected, name their system with --crs"
+    )
+    raise InputError(
+        f"{table.name}, row {table.rows[position]}: longitude {x:.10g} and latitude {y:.10g} are impossible; {remedy}."
+    )

@@ -1,0 +1,159 @@
+"""Demand points and candidates, from a table, a GIS file, a raster or a frame."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gpu_pmedian.base.arrays import Array
+from gpu_pmedian.base.errors import InputError
+from gpu_pmedian.inputs import ids
+from gpu_pmedian.inputs.crs import parse_crs
+from gpu_pmedian.inputs.places.coordinates import Coordinates, read_coordinates
+from gpu_pmedian.inputs.places.overlap import check_alone
+from gpu_pmedian.inputs.places.points import Points
+from gpu_pmedian.inputs.tables import columns
+from gpu_pmedian.inputs.tables.numbers import is_number
+from gpu_pmedian.inputs.tables.sources import Features, format_of, read_features
+from gpu_pmedian.inputs.tables.table import Table
+
+log = logging.getLogger("gpu_pmedian")
+
+
+def read_demand(source: Any, *, layer: str | None = None, weight_column: str | None = None, crs: Any = None) -> Points:
+    """Read weighted points. `crs` is for a file that carries none."""
+    source = _framed(source)
+    if format_of(source) == "raster":
+        from gpu_pmedian.inputs.places.raster import read_raster
+
+        return check_alone(read_raster(source, layer, weight_column, parse_crs(crs)))
+    points = demand_of(open_places(source, layer, "--demand-layer"), weight_column, crs, None, located=True)
+    return warn_if_unweighted(points, weight_column)
+
+
+def open_places(source: Any, layer: str | None, option: str | None) -> Features:
+    """Read the table of a file, a frame or an array."""
+    return read_features(_framed(source), layer, option)
+
+
+def demand_of(
+    features: Features, weight_column: str | None, crs: Any, known_ids: Array | None, located: bool
+) -> Points:
+    """Return the demand in a table. `known_ids` help to find its ids; coordinates are optional unless `located`."""
+    table, where = features.table, _coordinates(features, crs, located)
+    taken = [] if where is None else list(where.columns)
+    weight = columns.named_weight_column(table, weight_column, taken)
+    label = columns.id_column(table, taken if weight is None else [*taken, weight], known_ids)
+    if weight is None and weight_column is None:
+        weight = columns.other_weight_column(table, taken if label is None else [*taken, label])
+    if weight is None:
+        return _points(features, where, label, "no weights")
+    points = _points(features, where, label, f"weights from {table.titles([weight])}")
+    weights = columns.read_weights(table, weight)
+    if not weights.any():
+        raise InputError(f"{table.name}: every weight in {table.titles([weight])} is 0; name another --weight-column.")
+    warnings = (*points.warnings, *columns.thousands_warning(table, weight, weights))
+    return replace(points, weights=weights, warnings=warnings, has_weights=True)
+
+
+def warn_if_unweighted(points: Points, weight_column: str | None) -> Points:
+    """Add a warning if weights were neither found nor declined."""
+    if points.has_weights or weight_column is not None:
+        return points
+    warning = f"{points.name} has no column of weights, so every demand point counts once."
+    return replace(points, warnings=(*points.warnings, warning))
+
+
+def read_places(source: Any, *, crs: Any = None, known_ids: Array | None = None, located: bool = True) -> Points:
+    """Read candidates or sites, with distinct ids."""
+    return places_of(open_places(source, None, None), crs, known_ids, located)
+
+
+def places_of(features: Features, crs: Any, known_ids: Array | None, located: bool) -> Points:
+    """Return the places in a table. A row that repeats another's id and position is left out."""
+    table, where = features.table, _coordinates(features, crs, located)
+    label = columns.id_column(table, () if where is None else where.columns, known_ids)
+    points = _points(features, where, label, None)
+    if not (twice := ids.repeated(points.ids)):
+        return points
+    firsts: dict[Any, int] = {}
+    for position, place in enumerate(zip(points.ids, *points.xy.T.tolist(), strict=True)):
+        firsts.setdefault(place, position)
+    kept = list(firsts.values())
+    warning = (
+        f"{table.name} repeats ids ({ids.listing(twice)}). Copies of one place count once, "
+        "and different places got a number after their id."
+    )
+    return replace(
+        points,
+        ids=ids.distinct(points.ids[kept]),
+        xy=points.xy[kept],
+        weights=points.weights[kept],
+        warnings=(*points.warnings, warning),
+    )
+
+
+def _framed(source: Any) -> Any:
+    """Make a frame of a GeoSeries, or of an array with the columns x, y and perhaps weight."""
+    if hasattr(source, "to_frame") and not hasattr(source, "columns"):
+        return source.to_frame()
+    if not isinstance(source, np.ndarray | list | tuple):
+        return source
+    import pandas as pd
+
+    try:
+        values = np.asarray(source, np.float64)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim != 2 or values.shape[1] not in (2, 3):
+        raise InputError("An array of places needs a row of numbers for each: x, y and, optionally, the weight.")
+    return pd.DataFrame(values, columns=["x", "y", "weight"][: values.shape[1]])
+
+
+def _coordinates(features: Features, crs: Any, located: bool) -> Coordinates | None:
+    table = features.table
+    if table.header_row is not None and all(is_number(title) for title in table.header if title):
+        raise InputError(
+            f"{table.name} has no header; add a first row that names the columns, as in id,x,y,population."
+        )
+    where = read_coordinates(features, parse_crs(crs))
+    if where is None and located:
+        raise InputError(
+            f"{table.name} has no coordinates among its columns ({ids.listing(table.header, 12)}); "
+            "call two of them lon and lat, or x and y."
+        )
+    return where
+
+
+def _points(features: Features, where: Coordinates | None, label: int | None, weighed: str | None) -> Points:
+    table = features.table
+    used = [
+        "numbered from 0"
+        if label is None
+        else f"ids from {table.titles([label]) if table.header[label] else 'the index'}",
+        where and where.described + (f" ({where.crs.name})" if where.crs else ""),
+        weighed,
+    ]
+    log.info("%s: %s rows; %s.", table.name, f"{len(table):,}", ", ".join(part for part in used if part))
+    points = Points(
+        table.name,
+        ids.numbered(len(table)) if label is None else _complete_ids(table, label),
+        np.empty((len(table), 0)) if where is None else where.xy,
+        None if where is None else where.crs,
+        np.ones(len(table)),
+        table.warnings,
+        features.files,
+        has_ids=label is not None,
+        has_weights=False,
+    )
+    return points if where is None else check_alone(points)
+
+
+def _complete_ids(table: Table, column: int) -> Array:
+    names = table.ids(column)
+    for position in np.flatnonzero(names == ""):
+        names[position] = f"row {table.rows[position]}"
+    return names

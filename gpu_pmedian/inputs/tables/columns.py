@@ -1,0 +1,140 @@
+"""Which columns of a table of places hold ids, coordinates and weights."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+
+from gpu_pmedian.base.arrays import Array, Floats
+from gpu_pmedian.base.errors import InputError
+from gpu_pmedian.inputs import ids
+from gpu_pmedian.inputs.tables import names
+from gpu_pmedian.inputs.tables.table import SAMPLE, Table
+
+NO_WEIGHT = "none"
+"""The weight column to name when every point counts once."""
+
+
+def coordinate_columns(table: Table, prefer_degrees: bool) -> tuple[int, int, bool] | None:
+    """Return the columns of x and y, and whether they are named as longitude and latitude."""
+    axes = [names.axis(title) for title in table.header]
+    kinds = [("lon", "lat"), ("x", "y")]
+    for across, up in kinds if prefer_degrees else kinds[::-1]:
+        pairs = [
+            (x, y, first[1])
+            for x, first in enumerate(axes)
+            if first is not None and first[0] == across
+            for y, second in enumerate(axes)
+            if second == (up, first[1])
+        ]
+        pairs = [pair for pair in pairs if not pair[2]] or pairs
+        if len(pairs) > 1:
+            columns = sorted({column for pair in pairs for column in pair[:2]})
+            raise InputError(
+                f"{table.name} has several pairs of coordinates ({table.titles(columns)}); "
+                f"let just one pair be called {across} and {up}."
+            )
+        if pairs:
+            return pairs[0][0], pairs[0][1], across == "lon"
+    return None
+
+
+def shape_column(table: Table) -> int | None:
+    """Return the column of shapes written as WKT."""
+    for column in range(len(table.header)):
+        if any(re.match(r"(?i)(multi)?(point|polygon)\s*[zm]*\s*\(", cell) for cell in table.sample(column)[:1]):
+            return column
+    return None
+
+
+def id_column(table: Table, taken: Collection[int], known: Array | None = None) -> int | None:
+    """Return the column of ids: the one that best matches `known` ids, or else the likeliest."""
+    ranked = _ranked_ids(table, taken)
+    likely = [column for _, column in ranked]
+    if known is not None and likely:
+        matches = [np.count_nonzero(ids.find_ids(table.ids(column)[:SAMPLE], known)[0] >= 0) for column in likely]
+        return likely[int(np.argmax(matches))]
+    named = (column for rank, column in ranked if rank == 0 or table.count_distinct(column) == len(table))
+    return next(named, next((column for rank, column in ranked if rank <= 2), None))
+
+
+def possible_ids(table: Table) -> Array:
+    """Return the values of the columns that may be the ids."""
+    return np.concatenate([np.empty(0, object), *(table.ids(column) for _, column in _ranked_ids(table, ())[:3])])
+
+
+def _ranked_ids(table: Table, taken: Collection[int]) -> list[tuple[int, int]]:
+    free = [column for column in range(len(table.header)) if column not in taken and table.sample(column)]
+    return sorted((rank, column) for column in free if (rank := _id_rank(table, column, free[0])) is not None)
+
+
+def _id_rank(table: Table, column: int, first: int) -> int | None:
+    title = table.header[column]
+    if names.key(title) == "id":
+        return 0
+    if names.key(title) in ("", "fid", "ogc_fid", "objectid", "index"):  # made by the software, not by the author
+        return 5
+    if names.is_id(title):
+        return 1
+    if names.is_label(title):
+        return 2
+    if table.holds_text(column):
+        return 3
+    coded = all(re.fullmatch(r"\d+|0\d+\.\d+", cell) for cell in table.sample(column))
+    return 4 if column == first == 0 and coded and not (names.is_likely_weight(title) or names.axis(title)) else None
+
+
+def named_weight_column(table: Table, wanted: str | None, taken: Collection[int] = ()) -> int | None:
+    """Return the column that the user names, or the one called population, demand or weight."""
+    if wanted is not None:
+        unweighted = str(wanted).lower() == NO_WEIGHT and wanted not in table.header
+        return None if unweighted else table.find(wanted, "--weight-column")
+    named = [column for column, title in enumerate(table.header) if names.is_weight(title) and column not in taken]
+    named = [column for column in named if not table.holds_text(column)] or named
+    if len(named) > 1:
+        raise InputError(f"{table.name} has several weights ({table.titles(named)}); choose one with --weight-column.")
+    return named[0] if named else None
+
+
+def other_weight_column(table: Table, taken: Collection[int]) -> int | None:
+    """Return the only column that can be the weight, or None if there are no numbers; never choose between two."""
+    free = [column for column in range(len(table.header)) if column not in taken and table.header[column]]
+    free = [
+        column for column in free if names.axis(table.header[column]) is None and _id_rank(table, column, -1) is None
+    ]
+    numeric = [column for column in free if table.holds_numbers(column)]
+    likely = [column for column in numeric if names.is_likely_weight(table.header[column])]
+    if len(likely) == 1 or not numeric or len(table.header) <= 2 > len(numeric):
+        return next(iter(likely or numeric), None)
+    raise InputError(
+        f"{table.name} has no column called population, demand or weight; give --weight-column one of "
+        f"{table.titles(likely or numeric)}, or {NO_WEIGHT} to count every point once."
+    )
+
+
+def read_weights(table: Table, column: int) -> Floats:
+    """Return a column of weights, all finite and none negative."""
+    weights = table.numbers(column)
+    for wrong, fault in (
+        (~(np.abs(weights) < 1e100), "is not a weight; write a number, or 0 where nobody lives"),
+        (weights < 0, "is a negative weight; write 0 if it stands for no data"),
+    ):
+        if wrong.any():
+            raise table.fault(int(wrong.argmax()), column, fault)
+    return weights + 0.0  # a writable copy, without negative zeros
+
+
+def thousands_warning(table: Table, column: int, weights: Floats) -> list[str]:
+    """Warn of weights such as 950 and 1.234 side by side, where the dot most likely separates thousands."""
+    fractional = weights != np.floor(weights)
+    if table.header_row is None or not fractional.any() or not 100 <= weights.max() < 1000:
+        return []
+    cells = table.take(np.flatnonzero(fractional)[:SAMPLE]).sample(column)
+    if weights[~fractional].max(initial=0) < 100 or not all(re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", c) for c in cells):
+        return []
+    return [
+        f"{table.name}, column {table.header[column]!r}: values such as {cells[0]} were read as having three "
+        "decimals. If they are thousands, save the file without thousands separators."
+    ]

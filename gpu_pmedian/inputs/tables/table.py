@@ -1,0 +1,129 @@
+"""A table from any source, whose faults are reported by file, row and column."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gpu_pmedian.base.arrays import Array, Floats, Ints
+from gpu_pmedian.base.errors import InputError
+from gpu_pmedian.inputs import ids
+from gpu_pmedian.inputs.tables import names
+from gpu_pmedian.inputs.tables.numbers import Notation, NumberError, is_text, parse_numbers
+
+SAMPLE = 200
+"""Rows that tell what a column holds."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Some or all rows of a table. Columns are known by position, as names may be empty or repeated."""
+
+    name: str
+    header: list[str]
+    columns: list[pa.Array]
+    rows: Ints  # each row's number as its author sees it
+    notation: Notation = field(default_factory=Notation)
+    warnings: tuple[str, ...] = ()
+    header_row: int | None = None  # in a text file or a sheet, where the header may turn out to be data
+    index_columns: int = 0  # how many of the first columns were a DataFrame's index
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def take(self, positions: Ints) -> Table:
+        """Return these rows."""
+        chosen = pa.array(positions, pa.int64())
+        return replace(self, columns=[column.take(chosen) for column in self.columns], rows=self.rows[positions])
+
+    def find(self, name: str, option: str) -> int:
+        """Return the column that an option names."""
+        for spell in (str, str.casefold, names.key):
+            found = [column for column, title in enumerate(self.header) if spell(title) == spell(str(name).strip())]
+            if len(found) > 1:
+                raise InputError(f"{self.name} has {len(found)} columns called {name!r}; rename all but one.")
+            if found:
+                return found[0]
+        raise InputError(f"{self.name} has no column {name!r}; give {option} one of {ids.listing(self.header, 20)}.")
+
+    def titles(self, columns: Sequence[int]) -> str:
+        """Quote the names of these columns."""
+        return ids.listing([self.header[column] for column in columns], 12)
+
+    def text(self, column: int) -> pa.Array:
+        """Return a column as ids; empty where missing."""
+        values = self.columns[column]
+        if pa.types.is_dictionary(values.type):
+            values = values.dictionary_decode()
+        if pa.types.is_integer(values.type):
+            return values.cast(pa.string()).fill_null("")
+        if not (pa.types.is_string(values.type) or pa.types.is_large_string(values.type)):
+            return pa.array(ids.id_array(values.to_pylist()), pa.string())
+        values = pc.utf8_trim_whitespace(values.fill_null(""))
+        for start, pattern in (("'", ids.GUARDED), ("=", ids.FORMULA_TEXT)):
+            if pc.any(pc.starts_with(values, start)).as_py():
+                values = pc.replace_substring_regex(values, pattern, r"\1")
+        return values
+
+    def ids(self, column: int) -> Array:
+        """Return a column as an array of ids."""
+        return self.text(column).to_numpy(zero_copy_only=False)
+
+    def sample(self, column: int) -> list[str]:
+        """Return the first cells of a column that are not empty."""
+        cells = (ids.as_id(value).strip() for value in self.columns[column][:SAMPLE].to_pylist())
+        return [cell for cell in cells if cell]
+
+    def holds_text(self, column: int) -> bool:
+        """Whether most of a column is not numbers."""
+        cells = self.sample(column)
+        return 2 * sum(map(is_text, cells)) > len(cells)
+
+    def holds_numbers(self, column: int) -> bool:
+        """Whether most of a column is numbers."""
+        return self.count_distinct(column, empty=False) > 0 and not self.holds_text(column)
+
+    def count_distinct(self, column: int, empty: bool = True) -> int:
+        """Count a column's different values, with or without the empty one."""
+        values = pc.unique(self.text(column))
+        return len(values) - (0 if empty else pc.sum(pc.equal(values, ""), min_count=0).as_py())
+
+    def numbers(self, column: int, small: bool = False) -> Floats:
+        """Return a column as numbers, NaN where missing."""
+        try:
+            return parse_numbers(self.columns[column], self.notation, small)
+        except NumberError as error:
+            raise self.fault(error.position, column, error.fault) from None
+
+    def block(self, columns: Sequence[int]) -> Floats:
+        """Return these columns as `[row, column]`. Those of one type are parsed together, in one notation."""
+        if len({self.columns[column].type for column in columns}) > 1:
+            return np.column_stack([self.numbers(column) for column in columns])
+        try:
+            values = parse_numbers(pa.concat_arrays([self.columns[column] for column in columns]), self.notation)
+        except NumberError as error:
+            at, position = divmod(error.position, len(self))
+            raise self.fault(position, columns[at], error.fault) from None
+        return values.reshape(len(columns), len(self)).T
+
+    def fault(self, position: int, column: int, fault: str) -> InputError:
+        """Return the refusal of one cell. `fault` continues a sentence that begins with its value."""
+        value = ids.as_id(self.columns[column][position].as_py()).strip()
+        shown = repr(value[:60]) if value else "an empty cell"
+        return InputError(f"{self.name}, row {self.rows[position]}, column {self.header[column]!r}: {shown} {fault}.")
+
+
+def concatenate(parts: list[Table]) -> Table:
+    """Join the batches of one table."""
+    if len(parts) == 1:
+        return parts[0]
+    return replace(
+        parts[0],
+        columns=[pa.concat_arrays(pieces) for pieces in zip(*(part.columns for part in parts), strict=True)],
+        rows=np.concatenate([part.rows for part in parts]),
+        warnings=tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
+    )

@@ -1,0 +1,1 @@
+"""The methods that the density study compares: annealing, a genetic algorithm, and SCIP alone."""

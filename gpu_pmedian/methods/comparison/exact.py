@@ -1,0 +1,115 @@
+"""Exact: SCIP alone, by branch and cut, with no help from the other methods' solutions or bounds."""
+
+from __future__ import annotations
+
+from contextlib import closing, suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from gpu_pmedian.base.arrays import LANES, Floats
+from gpu_pmedian.base.errors import InputError
+from gpu_pmedian.methods.proof.radius import DOUBT, SET_BYTES, RadiusModel, Sets, SortedCosts
+from gpu_pmedian.methods.state import Search, Task
+
+GROUPS = 250
+"""Neighbouring demand points share a variable, so that there are about this many. Up to twice as many do not."""
+
+CHUNK = 1 << 22
+"""Costs that are fetched at a time."""
+
+CUTS_PER_GROUP, COEFFICIENT_BYTES, VARIABLE_BYTES = 8, 80, 2000
+"""What SCIP and its LP solver hold, for the estimate of the model's size."""
+
+CUT_DOUBT = 2e-7
+"""The share of the cut model's scale by which SCIP's tolerances are taken to lift a bound: twice its feasibility
+tolerance, because this model has costs in its constraints."""
+
+
+def exact(search: Search) -> None:
+    """Offer SCIP's solutions and prove its bounds. Raises InputError if the model cannot fit in memory."""
+    task = search.task
+    group = max(1, int(np.count_nonzero(task.weight)) // GROUPS)
+    _refuse_beyond_memory(task, group)
+    search.prove(0.0)
+    search.offer(np.arange(task.p) * task.costs.shape[1] // task.p)  # so that there is an answer at any time limit
+    if (extra := _costs(search)) is None:
+        return
+    least = extra.min(axis=1)
+    extra -= least[:, None]
+    base = float((task.weight[task.weight > 0] * least).sum())
+    search.prove(min(base * (1 - 1e-13), search.objective))
+    search.enter("SCIP")
+    for solve in partial(_by_cuts, group=group), _by_radii:
+        scale = np.inf  # A model is scaled by the best objective, and is made again if SCIP finds a far better one.
+        while not search.done and search.objective - base < scale / 2 and (search.bound or 0) < task.feasible_below:
+            scale = search.objective - base
+            solve(search, extra, base)
+
+
+def _by_cuts(search: Search, extra: Floats, base: float, group: int) -> None:
+    from gpu_pmedian.methods.comparison.benders import BendersModel
+
+    task, top = search.task, max(search.objective - base, DOUBT * search.objective)
+    with closing(BendersModel(extra, task.weight[task.weight > 0], task.p, group, top, search.offer)) as model:
+        try:
+            model.solve(search.seconds_left, 0.5 * search.gap * base)
+        finally:
+            search.prove(min(base + model.bound - CUT_DOUBT * top, search.objective) * (1 - 1e-13))
+
+
+def _by_radii(search: Search, extra: Floats, base: float) -> None:
+    """Finish what cuts cannot, as when costs span many powers of ten: this model has none in its constraints."""
+    task, (points, count) = search.task, extra.shape
+    sets = None
+    if 80 * extra.size < task.host_bytes:  # the sorted lists, and the sets made from them
+        lists = extra.argsort(axis=1).ravel(), np.sort(extra).ravel(), task.weight[task.weight > 0], extra.max(axis=1)
+        sets = replace(Sets.of(SortedCosts(count, np.arange(points + 1) * count, *lists)), base=base)
+    if sets is None or sets.rows * SET_BYTES > task.host_bytes:
+        search.warnings.append("SCIP could not close the gap any further within its tolerances; use method auto.")
+        return
+    with suppress(TimeoutError):
+        model = RadiusModel(sets, (task.p, task.p), search.objective, search.seconds_left)
+        try:
+            model.solve(0.5 * search.gap * base)
+        finally:
+            if (sites := model.solution) is not None:
+                search.offer(sites)
+            search.prove(min(model.bound, search.objective))
+
+
+def _refuse_beyond_memory(task: Task, group: int) -> None:
+    """A cut holds the candidates that are nearer than a site: some three times as many as there are per site."""
+    points, count = np.count_nonzero(task.weight), task.costs.shape[1]
+    coefficients = CUTS_PER_GROUP * (points // group) * min(count, 3 * count // task.p)
+    needed = 8 * points * count + COEFFICIENT_BYTES * coefficients + VARIABLE_BYTES * count
+    if needed > task.host_bytes:
+        raise InputError(
+            f"Method exact cannot fit: {points:,} demand points and {count:,} candidates at p = {task.p} make a "
+            f"model of about {coefficients:,} coefficients. With its costs that needs {needed / 1e6:,.0f} MB, and "
+            f"{task.host_bytes / 1e6:,.0f} MB are free for it. Use method auto, which proves the same optimum, "
+            "or a sparser level, or raise --memory."
+        )
+
+
+def _costs(search: Search) -> Floats | None:
+    """Return the points with weight x the candidates, no cost above its ceiling; or None if time runs out."""
+    task = search.task
+    points, count = task.costs.shape
+    table, filled = np.empty((np.count_nonzero(task.weight), count)), 0
+    step = max(1, CHUNK // (LANES * count)) * LANES
+    for first in range(0, points, step):
+        if search.seconds_left == 0:
+            return None
+        radius = np.zeros(points)
+        radius[first : first + step] = task.ceiling[first : first + step]
+        tiles = task.costs.restrict(np.arange(count), radius).to_host()
+        for block in range(first // LANES, min(first + step, points) // LANES):
+            own, lanes = slice(*tiles.start[block : block + 2]), slice(block * LANES, (block + 1) * LANES)
+            counted = task.weight[lanes] > 0
+            rows, ceiling = table[filled : filled + counted.sum()], task.ceiling[lanes][counted, None]
+            rows[:] = ceiling
+            rows[:, tiles.candidate[own]] = np.minimum(tiles.cost[own].T[counted], ceiling)
+            filled += len(rows)
+    return table

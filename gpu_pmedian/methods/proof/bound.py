@@ -1,0 +1,141 @@
+"""The Lagrangian bound over all candidates, the solutions that it suggests, and the candidates that it rules out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpu_pmedian.base.arrays import Floats, Ints
+from gpu_pmedian.methods.proof.volume import Volume, lagrangian
+from gpu_pmedian.methods.search.core import Core, fitting
+from gpu_pmedian.methods.search.descent import Layout
+from gpu_pmedian.methods.search.local import search_radius
+from gpu_pmedian.methods.state import Search
+
+CORE_TILES = 60_000
+STEPS = 60
+"""Steps on a core between passes over all candidates."""
+SLOW = 0.1
+"""A round that closes less than this share of the gap counts as slow."""
+BOX = 0.25
+"""How many step scales a radius may grow on one core."""
+
+
+@dataclass(frozen=True)
+class Pricing:
+    """Radii, with the bound and the savings that they give over all candidates."""
+
+    radius: Floats
+    bound: float
+    savings: Floats
+    threshold: float  # the p-th largest savings
+
+    @classmethod
+    def at(cls, search: Search, radius: Floats) -> Pricing:
+        task = search.task
+        bound, savings, leaders = lagrangian(task.costs, task.weight, radius, task.p)
+        return cls(radius, bound, savings, float(savings[leaders].min()))
+
+    def survivors(self, cutoff: float) -> Ints:
+        """Return the candidates that a solution with an objective up to `cutoff` can hold.
+
+        Forcing a candidate open pushes the weakest of the p leaders out, which lifts the bound by the
+        difference of their savings.
+        """
+        return np.flatnonzero(self.bound + (self.threshold - self.savings) <= cutoff)
+
+
+class Bounding:
+    """Alternates between climbing on a core and pricing all candidates, which also picks the next core."""
+
+    def __init__(self, search: Search) -> None:
+        self._search = search
+        self._layout = Layout.of(search.task.costs, search.best, search)
+        self.volume = Volume(search, *_starting_radii(search, self._layout))
+        self.best = self._latest = Pricing.at(search, self.volume.radius)
+        self._core: Ints = search.best
+        self.rounds = self._slow = 0
+        search.prove(self.best.bound)
+
+    def advance(self) -> bool:
+        """Make a round. Return whether it and the last each closed less than the share `SLOW` of the gap."""
+        search, before = self._search, self.best.bound
+        ahead = self._round()
+        gap = search.objective - self.best.bound
+        # The climb is not over while the core's bound runs well ahead of the true one.
+        stalled = self.best.bound - before < SLOW * gap and (ahead < 0.3 * gap or self.volume.pace < 1e-3)
+        self._slow = self._slow + 1 if stalled and self.rounds > 3 else 0
+        if stalled:
+            self.volume.settle()
+        if not search.done and self.rounds > 1:
+            self.round_shares()
+        return self._slow >= 2
+
+    def restart(self) -> None:
+        """Take long steps again, to leave a stall."""
+        self.volume.pace, self._slow = max(self.volume.pace, 0.02), 0
+
+    def _round(self) -> float:
+        """Return by how much the core's bound exceeded the true one."""
+        search, volume = self._search, self.volume
+        top = np.minimum(search.task.ceiling, volume.radius + BOX * volume.step_scale)
+        self._core = self._next_core(top)
+        on_core = volume.climb(Core.of(search.task.costs, self._core, top), STEPS)
+        # A point that few candidates can serve needs a radius far beyond its neighbours'.
+        pressing = (volume.radius >= top) & (top < search.task.ceiling)
+        volume.step_scale = np.where(pressing, 2 * volume.step_scale, volume.step_scale)
+        self._latest = Pricing.at(search, volume.radius)
+        if self._latest.bound > self.best.bound:
+            self.best = self._latest
+            search.prove(self.best.bound)
+        self.rounds += 1
+        return on_core - self._latest.bound
+
+    def _next_core(self, radius: Floats) -> Ints:
+        """Keep the candidates in use, and add those that save most.
+
+        The very best crowd into the few places where the radii are too large, so half of the room goes to a
+        random draw from all that beat the leaders of the last core.
+        """
+        search, savings, p = self._search, self._latest.savings, self._search.task.p
+        in_use = np.union1d(search.best, np.flatnonzero(self.volume.share > 1e-3))
+        rank = np.empty(len(savings))
+        rank[np.argsort(-savings, kind="stable")] = np.arange(len(savings))
+        promising = np.flatnonzero(savings >= np.partition(savings[self._core], -p)[-p])
+        rank[promising] = np.minimum(rank[promising], search.rng.permutation(len(promising)))
+        kept = self._core[np.argsort(rank[self._core], kind="stable")]
+        rank[kept] = np.minimum(rank[kept], 2.0 * np.arange(len(kept)))
+        return fitting(search, in_use, np.argsort(rank, kind="stable"), radius, CORE_TILES, 8 * p + 100)
+
+    def round_shares(self, draws: int = 0) -> None:
+        """Open the candidates with the largest shares, and descend among all that have one.
+
+        Each of the further `draws` shakes the shares first.
+        """
+        search, share = self._search, self.volume.share
+        start = np.argsort(-share, kind="stable")[: search.task.p]
+        if self._layout.objective > search.objective:
+            self._layout = Layout.of(search.task.costs, search.best, search)
+        members = np.unique(np.r_[start, search.best, np.flatnonzero(share > 0.01)])
+        core = Core.of(search.task.costs, members, search_radius(search, self._layout))
+        shaken = (share[members] + 0.3 * search.rng.random(len(members)) for _ in range(draws))
+        drawn = [members[np.argsort(-score, kind="stable")[: search.task.p]] for score in shaken]
+        for sites in start, search.best, *drawn:
+            sites, objective = core.descend(sites, search)
+            if objective < search.objective:
+                search.offer(sites)
+
+
+def _starting_radii(search: Search, layout: Layout) -> tuple[Floats, Floats]:
+    """Return radii at which all sites save about the same, as they do at the optimum, and a step scale for each."""
+    task, near = search.task, layout.near
+    served = np.maximum(layout.per_site(task.weight), 1e-300)
+    typical = layout.objective / task.weight.sum()
+    worth = min(float(np.quantile(layout.losses(task.weight), 0.1)) * 0.8, layout.objective / task.p)
+    margin = np.r_[worth / served, typical][near.slot]
+    step_scale = np.r_[layout.per_site(task.weight * near.first) / served, 0][near.slot] + margin
+    step_scale = np.where(task.weight > 0, np.maximum(step_scale, np.maximum(near.first / 2, 1e-3 * typical)), 0)
+    room = np.minimum(near.second - near.first, 3 * step_scale)
+    filled = np.r_[worth / np.maximum(layout.per_site(task.weight * room), 1e-300), 0][near.slot]
+    return np.minimum(near.first + np.minimum(filled, 1) * room, task.ceiling), step_scale

@@ -1,0 +1,41 @@
+"""Shares the p sites out among the pieces, by dynamic programming."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gpu_pmedian.base.arrays import Floats
+
+
+def share_out(tables: list[Floats], rest: Floats, total: int, slack: float) -> tuple[float, list[int] | None]:
+    """Choose a count from each table and one from `rest`, summing to `total`, with the least sum of values.
+
+    Return that sum and the tables' counts, or None if there is no such choice. Entries more than `slack` above
+    their table's least are passed over, so the sum is exact only if it is within `slack` of all the least values.
+    """
+    best, counts, steps, settled = np.zeros(1), [], [], 0.0
+    for number, table in enumerate(tables):
+        values = table.tolist()
+        top = min(min(values) + slack, np.finfo(float).max)
+        options = [count for count, value in enumerate(values) if value <= top]
+        if not options:
+            return np.inf, None
+        counts.append(options[0])
+        if len(options) == 1:
+            settled += values[options[0]]
+            continue
+        sums = np.full((len(options), len(best) + options[-1] - options[0]), np.inf)
+        for row, count in zip(sums, options, strict=True):
+            row[count - options[0] :][: len(best)] = best + values[count]
+        steps.append((number, options, sums.argmin(axis=0).astype(np.int32)))
+        best = sums.min(axis=0)
+    others = total - sum(counts) - np.arange(len(best))
+    best = np.where((others >= 0) & (others < len(rest)), best + rest[others.clip(0, len(rest) - 1)], np.inf)
+    at = int(best.argmin())
+    value = settled + float(best[at])
+    if value == np.inf:
+        return value, None
+    for number, options, picks in reversed(steps):
+        counts[number] = options[picks[at]]
+        at -= counts[number] - options[0]
+    return value, counts

@@ -1,0 +1,144 @@
+"""Closes the gap piece by piece: solve the pieces, share out the sites, and grow the pieces where they disagree."""
+
+from __future__ import annotations
+
+import itertools
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from gpu_pmedian.base.arrays import Bools
+from gpu_pmedian.methods.proof.closing.counts import share_out
+from gpu_pmedian.methods.proof.closing.lists import FREE, Lists
+from gpu_pmedian.methods.proof.closing.piece import Piece
+from gpu_pmedian.methods.proof.closing.reduced import ReducedProblem
+from gpu_pmedian.methods.proof.closing.relaxation import Certificate, Point, relax
+from gpu_pmedian.methods.proof.closing.rounding import with_count
+from gpu_pmedian.methods.proof.closing.split import Split
+from gpu_pmedian.methods.proof.closing.tree import Tree
+
+log = logging.getLogger("gpu_pmedian")
+
+MARGIN = 0.02
+"""The reduced cost sought for every settled candidate, as a share of the price of a site."""
+FIRST_EFFORT = 500_000
+LARGEST_PIECE = 0.6
+"""When one piece has more than this share of the rows, a single tree does better."""
+
+
+class Decomposition:
+    """Effort is doubled only while the pieces stay as they are, since a piece that grows starts afresh."""
+
+    def __init__(self, reduced: ReducedProblem, lists: Lists, point: Point) -> None:
+        self._reduced, self._search, self._lists = reduced, reduced.search, lists
+        self._split = Split(lists, *_with_margins(lists, point, reduced.gap))
+        self._effort = FIRST_EFFORT  # the work that each tree may have had
+        self._base = -np.inf  # the bound if the number of sites were free
+        self._missing = 0  # p less the number of sites that is best then
+
+    def run(self) -> None:
+        """Return when the search is done, or when splitting is of no more use."""
+        grew = True
+        while grew and self._reduced.goes_on:
+            groups = self._split.groups()
+            largest = max(map(len, groups), default=0)
+            log.debug("%d pieces with %d rows, the largest with %d", len(groups), sum(map(len, groups)), largest)
+            if largest > LARGEST_PIECE * len(self._lists.cap):
+                return
+            self._split.cut(groups, self._make_tree)
+            grew = self._work_until_growth()
+
+    def _work_until_growth(self) -> bool:
+        while self._reduced.goes_on:
+            if self._solve_pieces():
+                return True
+            if all(piece.free.finished for piece in self._split.pieces):
+                choice = self._cheapest_counts()
+                if choice is None:
+                    return False
+                if self._try_counts(*choice):
+                    return True
+                if all(piece.settled(count) for piece, count in choice[0]):
+                    return False
+            self._effort *= 2
+        return False
+
+    def _make_tree(self, part: Lists, point: Point) -> Tree:
+        tolerance = 0.7 * self._search.tolerance * len(part.cap) / len(self._lists.cap)
+        budget = self._reduced.budget
+        return Tree(part, point, tolerance, replace(budget, node_bytes=budget.node_bytes // 2))
+
+    def _solve_pieces(self) -> bool:
+        """Work on each piece with any number of sites. Return whether they grew."""
+        split, incumbent = self._split, self._reduced.incumbent()
+        for piece in split.pieces:
+            if not piece.free.finished and piece.free.work < self._effort:
+                piece.offer(incumbent[piece.names])
+                piece.work_on(FREE, self._effort)
+        self._base = split.constant + sum(piece.lower.min() for piece in split.pieces) + split.lone_values.min()
+        self._reduced.prove(self._base)
+        if self._search.done:
+            return False
+        solutions = [piece.free.solution for piece in split.pieces]
+        joined = split.join(solutions, int(split.lone_values.argmin()))
+        self._missing = self._lists.count - int(joined.sum())
+        log.debug("effort %d: bound %.2f, %d sites missing", self._effort, self._base, self._missing)
+        self._reduced.offer(with_count(self._lists, joined), 10)
+        return self._grow(solutions, joined)
+
+    def _cheapest_counts(self) -> tuple[list[tuple[Piece, int]], float] | None:
+        """Bound the counts that seem cheapest, until they are real or the effort is spent.
+
+        Return each piece's count and what meeting p adds to the bound; None if there is nothing left to find.
+        """
+        split, search = self._split, self._search
+        while not search.done:
+            slack = max(search.cutoff - self._base, 0.0)
+            # Among equals, prefer the counts that are known.
+            tables = [piece.lower - 0.01 * piece.free.tolerance * piece.known() for piece in split.pieces]
+            value, counts = share_out(tables, split.lone_values, self._lists.count, slack + search.tolerance)
+            excess = min(split.constant + value - self._base, slack + 0.1 * search.tolerance)
+            self._reduced.prove(self._base + excess)
+            if counts is None or search.done:
+                break
+            chosen = list(zip(split.pieces, counts, strict=True))
+            due = [(piece, k) for piece, k in chosen if not piece.settled(k) and piece.work(k) < self._effort]
+            if not due:
+                log.debug("meeting p adds %.2f", excess)
+                return chosen, excess
+            steps = {int(np.sign(k - piece.upper.argmin())) for piece, k in due if piece.work(k) == 0} - {0}
+            for piece, k in due:
+                piece.work_on(k, min(self._effort, 4 * piece.work(k)), slack)
+            for step, piece in itertools.product(sorted(steps), split.pieces):  # these would come up next
+                piece.explore(step, min(slack, max(2 * excess, 0.002 * abs(split.price))), slack)
+        return None
+
+    def _try_counts(self, chosen: list[tuple[Piece, int]], excess: float) -> bool:
+        """Offer the solution with these counts. Return whether it made the pieces grow."""
+        split = self._split
+        if not all(count in piece.solutions for piece, count in chosen):
+            return False
+        solutions = [piece.solutions[count] for piece, count in chosen]
+        joined = split.join(solutions, self._lists.count - sum(count for _, count in chosen))
+        self._reduced.offer(joined, 10)
+        grew = self._grow(solutions, joined)
+        if grew and self._missing:
+            reach = min(max(3 * excess, 0.005 * abs(split.price)), self._search.cutoff - self._base)
+            split.take_cheap_changes(self._missing > 0, reach)
+        return grew
+
+    def _grow(self, solutions: list[Bools], joined: Bools) -> bool:
+        return self._split.grow(solutions, joined, 0.2 * self._search.tolerance / len(self._lists.cap))
+
+
+def _with_margins(lists: Lists, point: Point, gap: float) -> tuple[Point, Certificate]:
+    """Return optimal duals that leave few reduced costs near zero.
+
+    A first-order method stops at the edge of the optimal duals, where many candidates seem free to change.
+    A spell with prices that tempt every candidate to change pushes the duals inside.
+    """
+    whole = np.abs(point.share - 0.5) > 0.48
+    tempting = replace(lists, price=lists.price + MARGIN * abs(point.shift) * whole * np.sign(point.share - 0.5))
+    pushed = relax(tempting, point, lambda history: len(history) > 4)[0]
+    return relax(lists, replace(pushed, share=point.share), lambda history: len(history) > 12, gap)

@@ -1,0 +1,99 @@
+"""A facility location problem in sparse form: for each demand row, its near candidates in order of cost."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpu_pmedian.backends.protocol import HostTiles
+from gpu_pmedian.base.arrays import LANES, Array, Bools, Floats, Ints
+from gpu_pmedian.methods.proof.closing import kernels
+
+FREE = -1
+"""As a count: any number of candidates may open."""
+
+
+@dataclass(frozen=True)
+class Lists:
+    """Minimise `offset + the open candidates' prices + each row's cheapest open entry, or else its cap`.
+
+    Exactly `count` of the counted candidates open. Costs are already multiplied by the weights.
+    """
+
+    start: Array  # uint64[rows + 1]
+    candidate: Array  # uint32[entries]
+    cost: Floats  # [entries], ascending within a row and below its cap
+    cap: Floats  # [rows]
+    price: Floats  # [candidates]
+    counted: Bools  # [candidates]
+    count: int
+    offset: float = 0.0
+
+    @classmethod
+    def from_tiles(cls, tiles: HostTiles, weight: Floats, radius: Floats, p: int) -> Lists:
+        """Return the p-median problem of tiles that were restricted to `radius`, with a row per lane."""
+        candidates, costs, lengths = [], [], [np.zeros(1, np.int64)]
+        for block, (begin, end) in enumerate(zip(tiles.start[:-1].tolist(), tiles.start[1:].tolist(), strict=True)):
+            lanes = slice(block * LANES, (block + 1) * LANES)
+            cost = np.ascontiguousarray(tiles.cost[begin:end].T)
+            order = cost.argsort(axis=1)
+            cost.sort(axis=1)
+            kept = cost < radius[lanes, None]
+            candidates.append(tiles.candidate[begin:end][order[kept]].astype(np.uint32))
+            lengths.append(kept.sum(axis=1))
+            costs.append(cost[kept] * np.repeat(weight[lanes], lengths[-1]))
+        start = np.concatenate(lengths).cumsum().astype(np.uint64)
+        price, counted = np.zeros(tiles.candidates), np.ones(tiles.candidates, bool)
+        return cls(start, np.concatenate(candidates), np.concatenate(costs), weight * radius, price, counted, p)
+
+    @property
+    def arrays(self) -> tuple[Array, Array, Floats]:
+        return self.start, self.candidate, self.cost
+
+    @property
+    def lengths(self) -> Ints:
+        return np.diff(self.start).astype(np.int64)
+
+    @property
+    def entry_rows(self) -> Ints:
+        """The row of each entry."""
+        return np.repeat(np.arange(len(self.cap)), self.lengths)
+
+    @property
+    def nbytes(self) -> int:
+        """About what a tree node of this size takes."""
+        return 12 * len(self.cost) + 32 * len(self.cap) + 32 * len(self.price) + 2000
+
+    def allows(self, is_open: Bools) -> bool:
+        return self.count in (FREE, int((is_open & self.counted).sum()))
+
+    def reduced_costs(self, dual: Floats) -> Floats:
+        """Each candidate's price less its savings."""
+        reduced = self.price.copy()
+        kernels.subtract_savings(*self.arrays, dual, reduced)
+        return reduced
+
+    def serve(self, is_open: Bools) -> tuple[Ints, Floats, Floats]:
+        """Return each row's nearest open candidate (or -1), its cost, and the cost without it."""
+        rows = len(self.cap)
+        site, first, second = np.empty(rows, np.int64), np.empty(rows), np.empty(rows)
+        kernels.two_nearest(*self.arrays, self.cap, is_open, site, first, second)
+        return site, first, second
+
+    def value(self, is_open: Bools) -> float:
+        return float(self.offset + self.price[is_open].sum() + self.serve(is_open)[1].sum())
+
+    def take(self, keep: Bools, limit: Floats, rows: Ints | None = None, penalty: Floats | None = None) -> Lists:
+        """Return some candidates and rows, with the entries whose cost plus penalty is below the row's limit."""
+        rows = np.arange(len(self.cap)) if rows is None else rows
+        room = int((self.start[rows + 1] - self.start[rows]).sum()) + 1
+        start, candidate, cost = np.zeros(len(rows) + 1, np.uint64), np.empty(room, np.uint32), np.empty(room)
+        number = (np.cumsum(keep) - 1).astype(np.uint32)
+        penalties = np.where(keep, 0.0 if penalty is None else penalty, np.inf)
+        kernels.keep_entries(*self.arrays, rows, number, limit, penalties, start, candidate, cost)
+        size = int(start[-1])
+        return replace(
+            self, start=start, candidate=candidate[:size].copy(), cost=cost[:size].copy(),
+            cap=self.cap[rows], price=self.price[keep], counted=self.counted[keep],
+        )  # fmt: skip

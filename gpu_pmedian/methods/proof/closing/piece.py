@@ -1,0 +1,79 @@
+"""One part of a split problem, with what is known of its optimum for each number of sites."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from gpu_pmedian.base.arrays import Bools, Floats, Ints
+from gpu_pmedian.methods.proof.closing.lists import FREE, Lists
+from gpu_pmedian.methods.proof.closing.relaxation import Certificate, Point
+from gpu_pmedian.methods.proof.closing.tree import Tree
+
+
+class Piece:
+    """`lower[k]` and `upper[k]` enclose the optimum with k counted sites; `solutions[k]` attains the latter."""
+
+    def __init__(self, lists: Lists, point: Point, names: Ints, make_tree: Callable[[Lists, Point], Tree]) -> None:
+        self.lists, self.names = lists, names
+        self.trees = {FREE: make_tree(lists, point)}
+        self.lower = _bounds_by_count(lists, self.free.root)
+        self.upper = np.full(len(self.lower), np.inf)
+        self.solutions: dict[int, Bools] = {}
+        self._make_tree = make_tree
+
+    @property
+    def free(self) -> Tree:
+        return self.trees[FREE]
+
+    def known(self) -> Bools:
+        """Mark the counts whose optimum is known, to within the tolerance."""
+        return self.upper - self.lower <= 1.001 * self.free.tolerance
+
+    def settled(self, count: int) -> bool:
+        """Whether no more can be learnt about this count."""
+        return bool(self.known()[count]) or (count in self.trees and self.trees[count].finished)
+
+    def work(self, count: int) -> int:
+        """The work done on this count."""
+        return self.trees[count].work if count in self.trees else 0
+
+    def explore(self, step: int, reach: float, slack: float) -> None:
+        """Take a first look at each count on one side of the best that may be within `reach` of it."""
+        for count in range(int(self.upper.argmin()) + step, len(self.lower) if step > 0 else -1, step):
+            if count not in self.trees and self.lower[count] <= self.free.lower + reach and not self.known()[count]:
+                self.work_on(count, 0, slack)
+
+    def offer(self, solution: Bools) -> None:
+        """Take note of a solution from elsewhere."""
+        value, count = self.lists.value(solution), int((solution & self.lists.counted).sum())
+        if value < self.upper[count]:
+            self.upper[count], self.solutions[count] = value, solution
+            for tree in self.trees.values():
+                tree.offer(solution)
+
+    def work_on(self, count: int, work: float, slack: float = np.inf) -> None:
+        """Search with this count, or with any, until `work` has been done on it in all.
+
+        Values more than `slack` above the best of any count are of no interest.
+        """
+        if count not in self.trees:
+            self.trees[count] = self._make_tree(replace(self.lists, count=count), self.free.point)
+            self.trees[count].offer(self.solutions.get(count, self.free.solution))
+        tree = self.trees[count]
+        fresh = tree.nodes == 0
+        tree.limit = min(tree.limit, self.free.value + slack)
+        tree.run(work)
+        if fresh:
+            self.lower = np.maximum(self.lower, _bounds_by_count(self.lists, tree.root))
+        covered = slice(None) if count == FREE else slice(count, count + 1)
+        self.lower[covered] = np.maximum(self.lower[covered], tree.lower)
+        self.offer(tree.solution)
+
+
+def _bounds_by_count(lists: Lists, proof: Certificate) -> Floats:
+    """One set of duals bounds every count: open the counted candidates in order of reduced cost."""
+    totals = np.r_[0, np.sort(proof.reduced[lists.counted]).cumsum()]
+    return proof.bound + (totals - totals[(proof.chosen & lists.counted).sum()])

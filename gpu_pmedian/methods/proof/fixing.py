@@ -1,0 +1,68 @@
+"""Reduced-cost fixing: which candidates, and which of their costs, the closing search still has to look at."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpu_pmedian.base.arrays import LANES, Floats, Ints
+from gpu_pmedian.methods.proof.bound import Bounding
+from gpu_pmedian.methods.search.descent import Layout
+from gpu_pmedian.methods.search.local import search_radius
+from gpu_pmedian.methods.state import Search
+
+SHORT_LISTS = 150
+"""With at most this many tiles a block, the closing search's relaxation is faster than the volume algorithm."""
+BLOCKS_PER_SITE = 16
+"""With at most this many, the lists may be that short before the volume algorithm has stalled."""
+FIRST_ROUNDS = 2
+"""Rounds of the volume algorithm before that is looked into."""
+BEYOND_DUAL = 1.3
+"""The lists reach at least this many times the radius of the bound."""
+HOST_BYTES_PER_TILE = LANES * 48
+"""The lists with their working copies, if every lane of a tile is an entry."""
+
+
+@dataclass(frozen=True)
+class Survivors:
+    """What fixing has left. A trip beyond its radius is charged as if it ended there."""
+
+    candidates: Ints
+    radius: Floats
+    fit: bool  # their lists fit the memory budget
+
+
+class Fixing:
+    """Keeps the radii that earlier attempts at closing found too short."""
+
+    def __init__(self, search: Search, bounding: Bounding) -> None:
+        self._search, self._bounding = search, bounding
+        self._least_radius = np.zeros(len(search.task.weight))
+
+    def survivors(self, stalled: bool) -> Survivors | None:
+        """Return what is left, or None if the search is done or the volume algorithm should go on."""
+        search, task = self._search, self._search.task
+        blocks = len(task.weight) // LANES
+        many_sites = self._bounding.rounds >= FIRST_ROUNDS and BLOCKS_PER_SITE * task.p >= blocks
+        if search.done or not (stalled or many_sites):
+            return None
+        candidates = np.union1d(self._bounding.best.survivors(search.cutoff), search.best)
+        radius = self._radius()
+        tiles = int(task.costs.tile_counts(radius)[candidates].sum())
+        if not stalled and tiles > SHORT_LISTS * blocks:
+            return None
+        return Survivors(candidates, radius, tiles * HOST_BYTES_PER_TILE <= task.host_bytes)
+
+    def widen(self, tried: Survivors, sites: Ints) -> None:
+        """Lengthen the radii under which these sites looked better than they are."""
+        trips = Layout.of(self._search.task.costs, sites, self._search).near.first
+        self._least_radius = np.where(trips > tried.radius, 2 * trips, np.maximum(self._least_radius, tried.radius))
+
+    def _radius(self) -> Floats:
+        search, task, priced = self._search, self._search.task, self._bounding.best
+        moving = search_radius(search, Layout.of(task.costs, search.best, search))
+        likely = np.maximum(moving, BEYOND_DUAL * priced.radius)
+        # A longer trip than this would alone lift the bound above the best solution.
+        possible = priced.radius + task.per_weight(2 * (search.objective - priced.bound))
+        return np.minimum(np.minimum(np.maximum(likely, self._least_radius), possible), task.ceiling)

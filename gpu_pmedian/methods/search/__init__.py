@@ -1,0 +1,1 @@
+"""Finding good sites: greedy and swaps. Nothing here proves anything."""

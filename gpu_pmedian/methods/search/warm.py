@@ -1,0 +1,22 @@
+"""Turns the sites of a neighbouring problem into a start for this one."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gpu_pmedian.base.arrays import Ints
+from gpu_pmedian.methods.search.descent import Layout, local_minima
+from gpu_pmedian.methods.search.greedy import extend
+from gpu_pmedian.methods.state import Search
+
+
+def resize(search: Search, sites: Ints) -> Ints:
+    """Return p sites: these, with the least useful dropped or the most useful added."""
+    task = search.task
+    while len(sites) > task.p:
+        layout = Layout.of(task.costs, sites, search)
+        loss = layout.losses(task.weight)
+        spare = np.flatnonzero(local_minima(loss, layout.borders()))
+        spare = spare[np.argsort(loss[spare], kind="stable")]
+        sites = np.delete(sites, spare[: min(len(sites) - task.p, 1 + len(spare) // 2)])
+    return extend(search, sites)

@@ -1,0 +1,72 @@
+"""Finds the points that lie within a centimetre of each other."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from gpu_pmedian.base.arrays import Floats, Ints
+from gpu_pmedian.base.errors import InputError
+from gpu_pmedian.base.jit import helper, kernel
+
+TOLERANCE = 0.01 + 1e-8
+"""Metres. The excess lets in a gap of exactly 1 cm, however its coordinates were rounded."""
+
+_CELL = 0.31  # metres; wide enough that most vertices need no neighbouring cell, and no divisor of round numbers
+_COMPARISONS_PER_VERTEX = 100
+
+
+def weld(xy: Floats, label: str) -> Ints:
+    """Return for each point the first of those that steps of at most 1 cm connect it to."""
+    buckets = np.full(1 << max(8, len(xy).bit_length()), -1, dtype=np.int32)
+    first = np.arange(len(xy), dtype=np.int32)
+    budget = _COMPARISONS_PER_VERTEX * len(xy) + 10_000_000
+    if not _weld(np.require(xy, np.float64, ["C", "W"]), buckets, np.empty_like(first), first, budget):
+        raise InputError(
+            f"{label}: hundreds of different vertices lie within centimetres of each other, so the coordinates "
+            "can hardly be metres. Correct the file's coordinate system, or name it with --crs."
+        )
+    return first
+
+
+@helper
+def _root(parent: Ints, point: int) -> int:
+    while parent[point] != point:
+        parent[point] = parent[parent[point]]
+        point = parent[point]
+    return point
+
+
+@helper
+def _bucket(column: int, row: int, mask: int) -> int:
+    return ((column * 0x1E3779B97F4A7C15 + row) * 0x3F58476D1CE4E5B9 >> 29) & mask
+
+
+@kernel
+def _weld(xy: Floats, buckets: Ints, chain: Ints, parent: Ints, budget: int) -> bool:
+    """Union-find over a hashed grid. Gives up after `budget` comparisons, which only a crowd of points needs."""
+    mask = len(buckets) - 1
+    for point in range(len(xy)):
+        x, y = xy[point, 0], xy[point, 1]
+        seen = False
+        for column in range(math.floor((x - TOLERANCE) / _CELL), math.floor((x + TOLERANCE) / _CELL) + 1):
+            for row in range(math.floor((y - TOLERANCE) / _CELL), math.floor((y + TOLERANCE) / _CELL) + 1):
+                other = np.int64(buckets[_bucket(column, row, mask)])
+                while other >= 0:
+                    dx, dy = xy[other, 0] - x, xy[other, 1] - y
+                    if dx * dx + dy * dy <= TOLERANCE * TOLERANCE:
+                        seen |= dx == 0 and dy == 0
+                        one, two = _root(parent, point), _root(parent, other)  # type: ignore[arg-type]
+                        parent[max(one, two)] = min(one, two)
+                    other = np.int64(chain[other])
+                    budget -= 1
+        if budget < 0:
+            return False
+        if not seen:
+            home = _bucket(math.floor(x / _CELL), math.floor(y / _CELL), mask)
+            chain[point] = buckets[home]
+            buckets[home] = point
+    for point in range(len(xy)):
+        parent[point] = parent[parent[point]]  # a parent comes earlier, and so is final already
+    return True

@@ -1,0 +1,1 @@
+"""Where tiles live: all in memory, partly recomputed, or on a cluster."""

@@ -1,0 +1,91 @@
+"""The operations of `Costs` that cannot be added up over blocks, for costs that lie in several places.
+
+They run on compact copies, with the device's own kernels, and so agree with resident costs to the last bit.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from gpu_pmedian.backends.protocol import Device, HostTiles, Nearest, Tiles
+from gpu_pmedian.base.arrays import LANES, Floats, Ints, empty_tiles, tile_bytes
+
+
+class Composed(ABC):
+    """See `backends.protocol.Costs`. No copy made for an operation's own use much exceeds `copy_bytes`."""
+
+    def __init__(self, shape: tuple[int, int], dtype: Any, device: Device, copy_bytes: int) -> None:
+        self.shape = shape
+        self._dtype, self._device = np.dtype(dtype), device
+        self._copy_tiles = max(1, copy_bytes // tile_bytes(dtype))
+
+    @abstractmethod
+    def nearest(self, sites: Ints, ceiling: Floats) -> Nearest: ...
+
+    @abstractmethod
+    def tile_counts(self, radius: Floats) -> Ints: ...
+
+    @abstractmethod
+    def gather(self, candidates: Ints, radius: Floats) -> HostTiles:
+        """Return the tiles of `restrict`, in host memory."""
+
+    def first_costs(self, solutions: Ints, ceiling: Floats) -> Floats:
+        """Return `nearest(sites, ceiling).first` for each row of `solutions`."""
+        return np.array([self.nearest(np.unique(sites), ceiling).first for sites in solutions])
+
+    def restrict(self, candidates: Ints, radius: Floats) -> Tiles:
+        return self._device.from_host(self.gather(candidates, radius))
+
+    def evaluate(self, weight: Floats, ceiling: Floats, solutions: Ints) -> Floats:
+        """Each solution becomes one candidate, as near to everybody as its nearest site."""
+        blocks, objective = self.shape[0] // LANES, np.empty(len(solutions))
+        step = max(1, self._copy_tiles // (6 * blocks))
+        for begin in range(0, len(solutions), step):
+            first = self.first_costs(solutions[begin : begin + step], ceiling)
+            count = len(first)
+            first = np.where(first < ceiling, first, np.inf).reshape(count, blocks, LANES)
+            cost = first.swapaxes(0, 1).astype(self._dtype, order="C").reshape(-1, LANES)
+            candidate = np.tile(np.arange(count, dtype=np.int32), blocks)
+            tiles = HostTiles(count, np.arange(blocks + 1, dtype=np.int64) * count, candidate, cost.min(axis=1), cost)
+            alone = np.arange(count)[:, None]
+            objective[begin : begin + step] = self._device.from_host(tiles).evaluate(weight, ceiling, alone)
+        return objective
+
+    def best_swaps(self, weight: Floats, near: Nearest, p: int) -> tuple[Floats, Ints]:
+        slices = self._slices(np.arange(self.shape[1]), near.second)
+        parts = [self.restrict(some, near.second).best_swaps(weight, near, p) for some in slices]
+        return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+
+    def swap_changes(self, weight: Floats, near: Nearest, entering: Ints, leaving: Ints) -> Floats:
+        change, entering, leaving = np.empty(len(entering)), np.asarray(entering), np.asarray(leaving)
+        for some in self._slices(np.unique(entering), near.second):
+            mine = (entering >= some[0]) & (entering <= some[-1])
+            positions = np.searchsorted(some, entering[mine])
+            change[mine] = self.restrict(some, near.second).swap_changes(weight, near, positions, leaving[mine])
+        return change
+
+    def _slices(self, candidates: Ints, radius: Floats) -> Iterator[Ints]:
+        """Cut ascending candidates into runs whose tiles fit one copy."""
+        blocks = self.shape[0] // LANES
+        counts = np.full(len(candidates), blocks)
+        if len(candidates) * blocks > self._copy_tiles:
+            counts = self.tile_counts(radius)[candidates]
+        run = np.cumsum(counts, dtype=np.int64) // self._copy_tiles
+        yield from (some for some in np.split(candidates, np.flatnonzero(np.diff(run)) + 1) if len(some))
+
+
+def interleave(pieces: Sequence[tuple[Ints, HostTiles]], blocks: int, candidates: int, dtype: Any) -> HostTiles:
+    """Join tiles that come with the numbers of their blocks. No block has tiles in more than one piece."""
+    start = np.zeros(blocks + 1, np.int64)
+    for numbers, tiles in pieces:
+        np.add.at(start, numbers + 1, np.diff(tiles.start))
+    total = int(np.cumsum(start, out=start)[-1])
+    candidate, low, cost = np.empty(total, np.int32), np.empty(total, dtype), empty_tiles(total, dtype)
+    for numbers, tiles in pieces:
+        place = np.repeat(start[numbers] - tiles.start[:-1], np.diff(tiles.start)) + np.arange(len(tiles.low))
+        candidate[place], low[place], cost[place] = tiles.candidate, tiles.low, tiles.cost
+    return HostTiles(candidates, start, candidate, low, cost)

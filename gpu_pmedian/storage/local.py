@@ -1,0 +1,61 @@
+"""Costs in this process: all in memory, or partly recomputed."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpu_pmedian.backends.protocol import Costs, Device
+from gpu_pmedian.backends.select import choose_device
+from gpu_pmedian.base.arrays import LANES, Floats, block_count, tile_bytes
+from gpu_pmedian.base.memory import thread_count
+from gpu_pmedian.base.sizes import format_size
+from gpu_pmedian.base.source import Source
+from gpu_pmedian.options.resources import Resources
+from gpu_pmedian.storage.plan import make_plan
+from gpu_pmedian.storage.streamed import Streamed
+
+_log = logging.getLogger("gpu_pmedian")
+
+
+@dataclass(frozen=True)
+class OpenCosts:
+    """Costs that are ready for use, and what the budget leaves to the methods."""
+
+    costs: Costs
+    backend: str
+    core_bytes: int
+    host_bytes: int
+    threads: int
+    close: Callable[[], None] = lambda: None  # frees what dropping the object would not
+
+
+def open_here(source: Source, resources: Resources, limit: Floats | None, portion: float = 1.0) -> OpenCosts:
+    """Make the costs in this process, in this portion of the memory that is left."""
+    threads = thread_count(resources.threads)
+    device = choose_device(resources.backend, resources.paths, threads)
+    warm(source)
+    plan, blocks = make_plan(source, device, threads, resources.memory, portion), block_count(source.shape[0])
+    if plan.kept is None:
+        return OpenCosts(device.compute(source, 0, blocks, limit), device.name, plan.core, plan.host, threads)
+    _announce(source, device, plan.kept)
+    costs = Streamed(source, device, limit, plan.kept, plan.batch, plan.core // 6)
+    return OpenCosts(costs, device.name, plan.core, plan.host, threads, costs.close)
+
+
+def warm(source: Source) -> None:
+    """Compute one tile, so that the source's preprocessing is done and its memory can be seen."""
+    one = np.zeros(1, np.int64)
+    source.select(one, one).fill(0, np.empty((1, 1, LANES), source.dtype), np.empty((1, 1), source.dtype))
+
+
+def _announce(source: Source, device: Device, kept: int) -> None:
+    rows, count = source.shape
+    _log.info(
+        "Streaming the costs: all %s x %s would take %s. Up to %s of the nearest stay in %s; the rest are recomputed.",
+        f"{rows:,}", f"{count:,}", format_size(block_count(rows) * count * tile_bytes(source.dtype)),
+        format_size(kept), "memory" if device.name == "cpu" else "the GPU's memory",
+    )  # fmt: skip

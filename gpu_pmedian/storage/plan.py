@@ -1,0 +1,113 @@
+"""Divides the memory budget between the costs, the methods and everything else."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass
+from typing import Any
+
+from gpu_pmedian.backends.protocol import Device
+from gpu_pmedian.base import memory
+from gpu_pmedian.base.arrays import LANES, block_count, tile_bytes
+from gpu_pmedian.base.errors import InputError
+from gpu_pmedian.base.sizes import format_size, parse_size
+from gpu_pmedian.base.source import Source
+
+CORE_BYTES = 1 << 30
+HOST_BYTES = 1 << 31
+"""What the methods get unless the budget forces less, so that it seldom changes their course."""
+
+LATE_BYTES = 200 << 20
+"""For what comes later: compiling the methods, SCIP's library, and memory that the allocator holds on to."""
+
+BATCH_BYTES = 64 << 20
+"""Tiles computed at a time, per thread. More would gain nothing."""
+
+DEVICE_BATCH_BYTES = 1 << 30
+
+RESIDENT_BYTES = 10_000_000_000
+"""A larger matrix is not kept whole on the host: touching that much new memory takes longer than recomputing."""
+
+_log = logging.getLogger("gpu_pmedian")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Bytes for each purpose."""
+
+    core: int  # the methods' compact copies, on the device
+    host: int  # the methods' own, on the host
+    kept: int | None = None  # for near tiles; None if every tile is kept
+    batch: int = 0  # for tiles that are computed, used and dropped
+
+
+class Needs:
+    """The least that a matrix of this shape takes, by purpose."""
+
+    def __init__(self, shape: tuple[int, int], dtype: Any, threads: int) -> None:
+        blocks, count, tile = block_count(shape[0]), shape[1], tile_bytes(dtype)
+        lanes = blocks * LANES
+        self.block = count * tile
+        self.dense = blocks * self.block
+        self.batch = min(threads, blocks) * self.block
+        self.tiles = min(self.dense, 2 * self.batch)  # beside a batch there is the copy of its near tiles
+        self.core = min(CORE_BYTES, (16 << 20) + 128 * blocks * tile)
+        self.host = min(HOST_BYTES, 2 * self.core)
+        # A sweep has a tile's worth of labels for each node, and about two nodes for each row and candidate.
+        self.scratch = min(threads, blocks) * (2 * (lanes + count) * tile + 64 * count)
+        self.vectors = LATE_BYTES + 500 * lanes + 200 * count
+
+
+def make_plan(source: Source, device: Device, threads: int, given: int | str | None, portion: float = 1.0) -> Plan:
+    """Plan for `--memory`, or for what is free. Raises `InputError`, with the least that would do."""
+    needs, on_device = Needs(source.shape, source.dtype, threads), device.free_bytes()
+    least = needs.host + needs.core + (needs.tiles if on_device is None else 0)
+    spare = max(least, int(portion * spare_bytes(needs.vectors + needs.scratch, least, given)))
+    if on_device is None:
+        return _host_plan(needs, spare, threads)
+    return _device_plan(needs, int(portion * on_device), spare)
+
+
+def spare_bytes(fixed: int, least: int, given: int | str | None) -> int:
+    """Return what the budget leaves beside what is held and `fixed` bytes more; refuse less than `least`."""
+    memory.release_freed()
+    taken = memory.resident_bytes() + fixed
+    memory.require(taken + least, given)
+    if given is not None and (peak := memory.peak_bytes()) > parse_size(given):
+        _log.info("This process has already held %s, which is more than --memory.", format_size(peak))
+    return max(least, memory.budget(given) - taken)
+
+
+def methods_plan(needs: Needs, room: int) -> Plan:
+    """Divide `room` between the methods' two allowances."""
+    core = _clamp(max(room // 4, room - HOST_BYTES), needs.core, CORE_BYTES)
+    return Plan(core, _clamp(room - core, needs.host, HOST_BYTES))
+
+
+def _host_plan(needs: Needs, spare: int, threads: int) -> Plan:
+    left = spare - needs.dense
+    if needs.dense <= RESIDENT_BYTES and left >= max(needs.core + needs.host, needs.dense // 8):
+        return methods_plan(needs, left)
+    batch = max(needs.batch, min(threads * BATCH_BYTES, spare // 16))
+    methods = methods_plan(needs, (spare - 2 * batch) // 3)
+    return Plan(methods.core, methods.host, max(0, spare - 2 * batch - methods.core - methods.host), batch)
+
+
+def _device_plan(needs: Needs, free: int, spare: int) -> Plan:
+    """Compact copies of streamed costs are put together on the host, which must have room for them too."""
+    methods, vectors = methods_plan(needs, spare), needs.vectors - LATE_BYTES
+    room = int(0.9 * free) - vectors
+    if needs.dense + min(needs.core, needs.dense) <= room:
+        return Plan(min(methods.core, room - needs.dense), methods.host)
+    if room < 4 * needs.block:
+        raise InputError(
+            f"This problem needs at least {format_size((4 * needs.block + vectors) / 0.9)} of GPU memory, "
+            f"but {format_size(free)} is free. Free some, use fewer candidates, or give --backend cpu."
+        )
+    batch = _clamp(room // 8, needs.block, DEVICE_BATCH_BYTES)
+    core = min(methods.core, room // 4)
+    return Plan(core, methods.host, room - 2 * batch - core, batch)
+
+
+def _clamp(value: int, least: int, most: int) -> int:
+    return max(least, min(value, most))

@@ -1,0 +1,124 @@
+"""Each pruning rule keeps every solution that matters, checked against all solutions of small problems."""
+
+import numpy as np
+import pytest
+
+from gpu_pmedian.methods.proof.closing import tree as tree_module
+from gpu_pmedian.methods.proof.closing.cutting import Cutting
+from gpu_pmedian.methods.proof.closing.node import Node
+from gpu_pmedian.methods.proof.closing.relaxation import Certificate, relax
+from gpu_pmedian.methods.proof.closing.rounding import improve
+from gpu_pmedian.methods.proof.closing.tree import Tree
+from tests.methods.cases import budget, priced_problem
+
+
+def value_in(node, solution):
+    """What a solution of the root costs in a node; infinite if the node excludes it."""
+    if node is None:
+        return np.inf
+    here = solution[node.names]
+    same = sorted(node.solution(here)) == np.flatnonzero(solution).tolist()
+    return node.lists.value(here) if same and node.lists.allows(here) else np.inf
+
+
+def relaxed(seed, periods=6):
+    lists, point, solutions, values = priced_problem(seed)
+    point, proof = relax(lists, point, lambda history: len(history) > periods)
+    return Node.root(lists, point), proof, solutions, values
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_any_duals_give_a_bound_and_true_penalties(seed):
+    node, proof, solutions, values = relaxed(seed)
+    noisy = np.minimum(proof.dual + np.random.default_rng(seed).normal(0, 10, len(proof.dual)), node.lists.cap)
+    for certificate in proof, Certificate.of(node.lists, noisy):
+        assert certificate.bound <= values.min()
+        for j, penalty in enumerate(certificate.penalties(node.lists)):
+            assert certificate.bound + penalty <= values[solutions[:, j] != certificate.chosen[j]].min(initial=np.inf)
+
+
+def test_fixing_keeps_the_solutions_below_the_cutoff_at_their_value():
+    dropped = 0
+    for seed in range(40):
+        node, proof, solutions, values = relaxed(seed)
+        cutoff = np.sort(values)[min(3, len(values) - 1)] + 1e-9
+        fixed = node.fix(proof, cutoff)
+        for solution, value in zip(solutions[values <= cutoff], values[values <= cutoff], strict=True):
+            assert value_in(fixed, solution) == pytest.approx(value)
+        assert min(value_in(fixed, solution) for solution in solutions[::7]) >= values.min() - 1e-9
+        dropped += len(node.lists.cost) - len(fixed.lists.cost)
+    assert dropped > 0
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_every_solution_is_in_one_child_at_its_value(seed):
+    node, _, solutions, values = relaxed(seed, periods=1)
+    for row, ball in node.ball(), (0, np.arange(len(node.names)) < 1 + seed % 4):
+        children = node.split(row, ball, 1000.0)
+        for solution, value in zip(solutions[::5], values[::5], strict=True):
+            assert min(value_in(child, solution) for child in children) == pytest.approx(value)
+
+
+@pytest.mark.parametrize("node_bytes", [1 << 20, 0])
+def test_the_tree_needs_no_heuristic_to_find_the_optimum(node_bytes, monkeypatch):
+    monkeypatch.setattr(tree_module, "improve", lambda lists, solution, moves: solution)
+    monkeypatch.setattr(tree_module, "round_shares", lambda lists, share: tree_module.cheapest(lists, 0.5 - share))
+    monkeypatch.setattr(tree_module, "dive", lambda node, *_: (node.opened, 0))
+    nodes = 0
+    for seed in range(40):
+        lists, point, _, values = priced_problem(seed, rows=70)
+        tree = Tree(lists, point, 1e-6, budget(node_bytes))
+        while not tree.finished:
+            tree.run(0)
+            assert tree.lower <= values.min() + 1e-9
+        assert tree.value == pytest.approx(values.min(), abs=1e-6)
+        assert tree.lower == pytest.approx(values.min(), abs=2e-6)
+        nodes += tree.nodes
+    assert nodes > 60  # it did branch
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_limit_below_the_optimum_is_proven_and_no_more(seed):
+    lists, point, _, values = priced_problem(seed)
+    tree = Tree(lists, point, 1e-6, budget())
+    tree.limit = values.min() - 0.5
+    tree.run(np.inf)
+    assert tree.limit <= tree.lower <= values.min() + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_no_single_move_improves_an_improved_solution(seed):
+    lists, _, solutions, values = priced_problem(seed)
+    found = improve(lists, solutions[-1], 100)
+    changed = solutions != found
+    swapped = (
+        (changed.sum(axis=1) == 2) & ((changed & found).sum(axis=1) == 1) & ~(changed & ~lists.counted).any(axis=1)
+    )
+    assert lists.allows(found)
+    assert lists.value(found) <= values[(changed.sum(axis=1) <= 1) | swapped].min() + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_scip_solves_a_node_with_prices_and_uncounted_candidates(seed):
+    node, _, _, values = relaxed(seed, periods=1)
+    cutting = Cutting(node, np.inf, values.max(), 60)
+    assert cutting.run(values.min() - 5, 1e-4) is None or cutting.bound <= values.min()
+    assert values.min() - 5.001 <= cutting.bound <= values.min()
+    cutting = Cutting(node, np.inf, values.max(), 60)
+    found = np.isin(node.names, cutting.run(np.inf, 1e-4))
+    assert node.lists.allows(found)
+    assert node.lists.value(found) == pytest.approx(values.min(), abs=1e-3)
+    assert values.min() - 1e-3 <= cutting.bound <= values.min()
+
+
+def test_a_tree_that_turns_to_scip_ends_at_the_optimum(monkeypatch):
+    monkeypatch.setattr(tree_module, "FIRST_REVIEW", 0)
+    monkeypatch.setattr(tree_module.cutting, "WORK_PER_ENTRY", 0)
+    turns = 0
+    for seed in range(20):
+        lists, point, _, values = priced_problem(seed, rows=70)
+        tree = Tree(lists, point, 1e-3, budget())
+        tree.run(np.inf)
+        assert values.min() - 2e-3 <= tree.lower <= values.min() + 1e-9 <= tree.value + 2e-9
+        turns += tree._cutting is not None
+    assert turns >= 3

@@ -1,0 +1,105 @@
+"""The least budget that a refusal names is enough, is kept to, and streaming changes no answer."""
+
+import json
+import logging
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gpu_pmedian as gp
+from gpu_pmedian.backends.cpu.device import CpuDevice
+from gpu_pmedian.base.errors import InputError
+from gpu_pmedian.base.sizes import parse_size
+from gpu_pmedian.costs.straight import StraightSource
+from gpu_pmedian.options.resources import Resources
+from gpu_pmedian.storage import local, plan
+
+MEASURED = """
+import atexit, runpy, sys
+from gpu_pmedian.base.memory import peak_bytes
+atexit.register(lambda: print("peak", peak_bytes(), file=sys.stderr))
+runpy.run_module("gpu_pmedian", run_name="__main__")
+"""
+
+
+def command(*arguments):
+    words = [*map(str, arguments), "--json", "--backend", "cpu", "--threads", "2"]
+    return subprocess.run([sys.executable, "-c", MEASURED, *words], capture_output=True, text=True)
+
+
+def within_the_least(*arguments):
+    refused = command(*arguments, "--memory", "50MB")
+    assert refused.returncode == 2, refused.stderr
+    least = re.search(r"Give --memory (\S+)\.", refused.stderr)[1]
+    done = command(*arguments, "--memory", least)
+    assert done.returncode == 0, done.stderr
+    assert int(done.stderr.split()[-1]) <= parse_size(least) < 12_000 * 12_000 * 4 * 1.2
+    return done
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's accounting")
+def test_straight_lines_are_solved_written_and_solved_from_the_file_within_the_least_budget(tmp_path):
+    rng = np.random.default_rng(0)
+    towns = rng.uniform(0, 1e5, (8, 2))
+    xy = (towns[rng.integers(8, size=12_000)] + rng.normal(0, 900, (12_000, 2)) + [4e5, 67e5]).round()
+    pd.DataFrame(xy, columns=["x", "y"]).to_csv(tmp_path / "demand.csv", index=False)
+    lines = "--demand", tmp_path / "demand.csv", "--straight-line", "--crs", "EPSG:3006"
+    within_the_least("matrix", *lines, "--out", tmp_path / "costs.npy")
+    for given in lines, ("--matrix", tmp_path / "costs.npy"):
+        done = within_the_least("solve", *given, "-p", 8, "--gap", 0.5)
+        result = json.loads(done.stdout)
+        assert "Streaming the costs" in done.stderr
+        sites = xy[[int(site["id"]) for site in result["sites"]]]
+        assert result["objective"] == pytest.approx(np.linalg.norm(xy[:, None] - sites, axis=2).min(axis=1).sum())
+        assert 0.5 * result["objective"] <= result["lower_bound"] <= result["objective"]
+    (tmp_path / "costs.npy").unlink()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"method": "auto", "max_cost": 0.33},
+        {"method": "auto", "existing": ["3", "50"]},
+        {"method": "greedy"},
+        {"method": "swap"},
+        {"method": "anneal", "settings": {"iterations": 200}},
+    ],
+    ids=str,
+)
+def test_streaming_changes_no_methods_sites(monkeypatch, caplog, options):
+    rng = np.random.default_rng(2)
+    costs = np.linalg.norm(rng.random((300, 1, 2)) - rng.random((90, 2)), axis=2)
+    weights = rng.integers(0, 9, 300)
+    resident = gp.solve(gp.Problem.from_matrix(costs, weights), 8, **options)
+    monkeypatch.setattr(local, "make_plan", lambda *_: plan.Plan(plan.CORE_BYTES, plan.HOST_BYTES, 80_000, 50_000))
+    with caplog.at_level(logging.INFO, "gpu_pmedian"):
+        streamed = gp.solve(gp.Problem.from_matrix(costs, weights), 8, **options)
+    assert "Streaming the costs" in caplog.text
+    assert list(streamed.sites["id"]) == list(resident.sites["id"])
+    assert (streamed.objective, streamed.lower_bound) == (resident.objective, resident.lower_bound)
+
+
+class SmallDevice(CpuDevice):
+    def __init__(self, free):
+        super().__init__()
+        self.free_bytes = lambda: free
+
+
+def test_a_small_device_streams_and_a_tiny_one_is_refused_with_what_would_do(monkeypatch):
+    xy = np.random.default_rng(0).random((2000, 2))
+
+    def open_with(free):
+        monkeypatch.setattr(local, "choose_device", lambda *_: SmallDevice(free))
+        return local.open_here(StraightSource(xy, xy), Resources(), None)
+
+    with pytest.raises(InputError, match="of GPU memory") as refusal:
+        open_with(10**6)
+    least = parse_size(re.search(r"at least (\S+)", str(refusal.value))[1])
+    for free in least, 10**7:
+        opened = open_with(free)
+        assert opened.costs.nbytes + opened.core_bytes < free
+    assert open_with(10**8).costs.nbytes > 4 * 2000**2
