@@ -31,6 +31,10 @@ class Source(Protocol):
     def cost_bound(self) -> float:
         """A finite number that no finite cost exceeds."""
 
+    @property
+    def rounding(self) -> float:
+        """The share by which a cost may exceed the true one: a constant of `base.limits`."""
+
     def order(self) -> Ints:
         """Return a permutation of the rows in which neighbours have similar costs."""
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from gpu_pmedian.base import limits
 from gpu_pmedian.base.arrays import LANES, Array, Ints
 from gpu_pmedian.base.memory import disk_array, drop_pages
 from gpu_pmedian.costs.curve import order_by_costs
@@ -103,6 +104,11 @@ class MatrixSource:
     @property
     def cost_bound(self) -> float:
         return self._values.survey.largest
+
+    @property
+    def rounding(self) -> float:
+        narrow = self._values.array.dtype.kind == "f" and self._values.array.dtype.itemsize < 8
+        return limits.ROUNDED_ONCE if narrow and not self.integral else limits.EXACT
 
     def order(self) -> Ints:
         return order_by_costs(self.shape, lambda pivots: self.select(candidates=pivots)._dense())

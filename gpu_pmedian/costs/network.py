@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gpu_pmedian.base import limits
 from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints, block_count
 from gpu_pmedian.base.source import Source
 from gpu_pmedian.costs.curve import compact_order, order_by_costs
@@ -113,6 +114,10 @@ class NetworkSource:
     @property
     def cost_bound(self) -> float:
         return self._network.hierarchy().cost_bound
+
+    @property
+    def rounding(self) -> float:
+        return limits.EXACT if self.integral else limits.SUMMED
 
     def reduced(self) -> ReducedGraph:
         """Return a small graph with this selection's costs, for another shortest-path engine."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_pmedian.base import simd
+from gpu_pmedian.base import limits, simd
 from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints
 from gpu_pmedian.base.jit import kernel
 from gpu_pmedian.costs.curve import compact_order
@@ -56,6 +56,10 @@ class StraightSource:
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.demand_points), len(self.candidate_points)
+
+    @property
+    def rounding(self) -> float:
+        return limits.EXACT if self.integral else limits.ROUNDED_ONCE
 
     def order(self) -> Ints:
         return compact_order(self.demand_points)

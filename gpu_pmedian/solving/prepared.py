@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpu_pmedian.backends.cpu.device import CpuDevice
 from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints, block_count
+from gpu_pmedian.base.limits import widened
 from gpu_pmedian.base.model import Assignment, ProblemData
 from gpu_pmedian.base.source import Source
 from gpu_pmedian.goals import mean
@@ -67,12 +68,22 @@ def assign(data: ProblemData, sites: Ints, threads: int) -> Assignment:
     return Assignment(sites, slot, cost, mean.objective(data.weights, cost))
 
 
+def held_to(limit: float | None, data: ProblemData, assignment: Assignment) -> Assignment:
+    """Put the trips that only rounding has carried past a limit back on it, so that no result shows one beyond."""
+    if limit is None:
+        return assignment
+    cost = np.where(
+        assignment.cost <= widened(limit, data.source.rounding), np.minimum(assignment.cost, limit), assignment.cost
+    )
+    return replace(assignment, cost=cost, objective=mean.objective(data.weights, cost))
+
+
 def _row_limits(data: ProblemData, max_cost: float) -> Floats:
     """Of points that share a node, the one with the longest way to it decides."""
     access = np.zeros(data.source.shape[0])
     if data.access_cost is not None:
         np.maximum.at(access, data.rows, np.where(data.weights > 0, data.access_cost, 0))
-    return max_cost - access
+    return widened(max_cost, data.source.rounding) - access
 
 
 def _padded(vector: Array) -> Floats:

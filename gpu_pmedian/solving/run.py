@@ -19,7 +19,7 @@ from gpu_pmedian.methods.search.warm import resize
 from gpu_pmedian.methods.state import ROUNDING, Search
 from gpu_pmedian.options.solving import PROVING
 from gpu_pmedian.solving.infeasible import explain_unreached, too_few_sites
-from gpu_pmedian.solving.prepared import Prepared, assign
+from gpu_pmedian.solving.prepared import Prepared, assign, held_to
 from gpu_pmedian.solving.request import Request, check
 
 
@@ -58,6 +58,8 @@ def run(prepared: Prepared, request: Request, progress: Callable[[Progress], Non
             search.bound = None  # a GPU's bound counts only once the CPU has checked it
     best = assign(data, _all_sites(allowed[search.best], request, allowed), task.threads)
     bound = _reported_bound(search, best, access, prepared) if options.method in PROVING else None
+    best = held_to(prepared.max_cost, data, best)
+    bound = None if bound is None else min(bound, best.objective)
     if search.seconds_left == 0 and not search.proven:
         search.warnings.append(
             f"The time limit of {options.time_limit:g} s ended the search; raise --time-limit to go on."
