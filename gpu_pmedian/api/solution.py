@@ -23,7 +23,8 @@ class Solution:
 
     def __init__(self, outcome: Outcome) -> None:
         failure = outcome.failure and for_python(outcome.failure)
-        self._outcome = replace(outcome, warnings=tuple(map(for_python, outcome.warnings)), failure=failure)
+        data = replace(outcome.data, reading=tuple(map(for_python, outcome.data.reading)))
+        self._outcome = replace(outcome, data=data, warnings=tuple(map(for_python, outcome.warnings)), failure=failure)
 
     def __repr__(self) -> str:
         figures = f"objective={self.objective!r}, mean_cost={self.mean_cost!r}, gap={self.gap!r}"

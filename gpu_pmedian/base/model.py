@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gpu_pmedian.base.arrays import Array, Floats, Ints
+from gpu_pmedian.base.arrays import Array, Bools, Floats, Ints
 from gpu_pmedian.base.source import Source
 
 if TYPE_CHECKING:
@@ -20,6 +20,9 @@ class Places:
 
     ids: Array  # object[k]: strings, exactly as in the input
     xy: Floats | None = None  # [k, 2], easting or longitude first, in `ProblemData.crs`; NaN where unknown
+    # Given a column of the places' file and the flag that named it: its numbers, NaN where a cell is empty, or
+    # InputError. Without a flag, a column that the file lacks gives None. It can be pickled.
+    numbers: Callable[[str, str | None], Floats | None] | None = None
 
 
 @dataclass(frozen=True)
@@ -54,12 +57,17 @@ class ProblemData:
     unit: str | None = None  # "m", "min" or None
     access_metres: Floats | None = None  # [demand] straight way from home to the road node, for reporting
     access_cost: Floats | None = None  # [demand] in `unit`, added to every trip; None unless it is counted
+    uncounted_access: Floats | None = None  # [demand] the same way in `unit`, where it is not counted
+    moved: Bools | None = None  # [demand] lives on a piece of road that was dropped, and uses the nearest kept road
+    islands: tuple[str, ...] = ()  # each kept island, described for a message
+    name_sites: Callable[[Ints], list[str | None]] | None = None  # the street names of these candidates
     roads: RoadMap | None = None
     levels: dict[int, Level] = field(default_factory=dict)  # the levels that were asked for, under the grid rule
     default_p: int | None = None
     counts: dict[str, int] = field(default_factory=dict)  # for roads: nodes, segments, dropped_nodes
     seconds: dict[str, float] = field(default_factory=dict)  # read, network
     warnings: tuple[str, ...] = ()
+    reading: tuple[str, ...] = ()  # sentences on what was read, and how
     files: tuple[Path, ...] = ()  # every file that was read; results never overwrite one
     # Where costs follow from coordinates: returns the problem with these places (in `crs`) among its
     # candidates, the earlier candidates keeping their positions, and the positions of the places.

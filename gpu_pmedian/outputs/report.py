@@ -72,6 +72,8 @@ def _provenance(result: wording.Record, command: str | None) -> str:
     bound = "" if result["lower_bound"] is None else f", lower bound {number(result['lower_bound'])}"
     facts = f"Objective {number(result['objective'])}{bound}. {wording.access(result)} {wording.run(result)}"
     how = f'<pre id="command">{escape(command)}</pre>' if command else "<p>Saved from Python.</p>"
+    read = "".join(f"<li>{escape(line)}</li>" for line in result["reading"])
+    how += f'<ul id="reading" class="note">{read}</ul>' if read else ""
     return f'{how}<p class="note">{escape(facts)} gpu-pmedian {__version__}.</p>'
 
 

@@ -19,6 +19,7 @@ def site_columns(outcome: Outcome) -> dict[str, Array]:
     counted = data.weights > 0
     slot, weight, cost = best.slot[counted], data.weights[counted], best.cost[counted]
     demand = np.bincount(slot, weight, len(best.sites))
+    names = [] if data.name_sites is None else data.name_sites(best.sites)
     longest = np.full(len(best.sites), np.nan)
     np.fmax.at(longest, slot, cost)
     return {
@@ -28,6 +29,7 @@ def site_columns(outcome: Outcome) -> dict[str, Array]:
         "mean_cost": np.bincount(slot, weight * cost, len(demand)) / np.where(demand > 0, demand, np.nan),
         "longest_cost": longest,
         "existing": is_existing(outcome),
+        **({"name": np.array(names, object)} if any(names) else {}),
     }
 
 
@@ -105,6 +107,8 @@ def record(outcome: Outcome) -> dict[str, Any]:
             "trips": trips(outcome.best, data.weights),
             "access_m": _access(outcome),
             "existing": _existing(outcome),
+            "caveats": _caveats(outcome),
+            "reading": list(data.reading),
             "counts": counts(data),
             "seconds": outcome.seconds,
             "warnings": warnings(outcome),
@@ -122,6 +126,14 @@ def _access(outcome: Outcome) -> dict[str, Any] | None:
         "longest": metres.max(),
         "counted": data.access_cost is not None,
     }
+
+
+def _caveats(outcome: Outcome) -> dict[str, float]:
+    """The weight of whom the trips are not the whole truth."""
+    data, limit = outcome.data, outcome.max_cost
+    far = None if limit is None or data.uncounted_access is None else data.uncounted_access > limit
+    marks = {"moved_demand": data.moved, "access_beyond_limit_demand": far}
+    return {name: 0.0 if marked is None else data.weights[marked].sum() for name, marked in marks.items()}
 
 
 def _existing(outcome: Outcome) -> dict[str, Any] | None:

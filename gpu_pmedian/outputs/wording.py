@@ -25,7 +25,24 @@ def verdict(result: Record) -> str:
 
 
 def proof(result: Record) -> str:
-    """The proof in a sentence."""
+    """The proof in a sentence, and of whom it is not the whole truth."""
+    return " ".join([_claim(result), *_caveats(result)])
+
+
+def _caveats(result: Record) -> list[str]:
+    moved, far = (result["caveats"][key] for key in ("moved_demand", "access_beyond_limit_demand"))
+    sentences = {
+        f"{_people(moved)} on roads that were dropped, and are counted from the nearest kept road.": moved,
+        f"{_people(far)} so far from a road that the way to it, which is not counted, alone passes the limit.": far,
+    }
+    return [sentence for sentence, weight in sentences.items() if weight]
+
+
+def _people(weight: float) -> str:
+    return f"{number(weight)} of the people live"
+
+
+def _claim(result: Record) -> str:
     if result["method"] == "evaluate":
         return "These sites were given. They have been scored, and not compared with any others."
     if result["gap"] is None:

@@ -48,5 +48,15 @@ def too_few_sites(prepared: Prepared, p: int, existing: int, error: NoCoverError
     kept = f", the {existing} existing included" if existing else ""
     return InputError(
         f"There is no solution: p = {p} is too small to {goal}. That takes at least {error.needed + existing} "
-        f"sites{kept}. Raise p{' or --max-cost' if limited else ''}."
+        f"sites{kept}. Raise p{' or --max-cost' if limited else ''}.{_islands(prepared.data)}"
+    )
+
+
+def _islands(data: ProblemData) -> str:
+    if not data.islands:
+        return ""
+    more = f"; and {len(data.islands) - NAMED:,} more" * (len(data.islands) > NAMED)
+    return (
+        f" Each island needs a site of its own: {'; '.join(data.islands[:NAMED])}{more}. "
+        "With --islands none their people use the nearest road of the main network instead."
     )

@@ -69,7 +69,7 @@ def run_cells(
         return
     report(Progress("distances"))
     if resources.on_cluster:
-        data = replace(plan.data, roads=None, add_candidates=None)
+        data = replace(plan.data, roads=None, add_candidates=None, name_sites=None)
         with closing(spread(data, resources, plan.wishes.max_cost, run_cell, _jobs(plan, results))) as finished:
             for result in finished:
                 yield result
