@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import time
 from typing import Any
 
@@ -13,6 +14,8 @@ from gpu_pmedian.costs.matrix import MatrixSource
 from gpu_pmedian.inputs.ids import numbered
 from gpu_pmedian.inputs.matrices.instances import Graph, read_orlib, read_tsplib
 
+log = logging.getLogger("gpu_pmedian")
+
 _FLOYD_NODES = 1500
 _FLOYD_INFINITY = 2**14 - 1  # twice this still fits 16 bits
 
@@ -22,6 +25,7 @@ def load_orlib(source: Any) -> ProblemData:
     began = time.perf_counter()
     graph = read_orlib(source)
     read = time.perf_counter()
+    log.info("%s: %s nodes of weight 1, all candidates; costs are shortest paths.", graph.path, f"{graph.nodes:,}")
     costs = _floyd(graph)
     places = Places(numbered(graph.nodes + 1)[1:])
     return ProblemData(
@@ -43,6 +47,7 @@ def load_tsplib(source: Any) -> ProblemData:
     began = time.perf_counter()
     points = read_tsplib(source)
     places, ruler, count = Places(points.ids, points.xy), Ruler(None, floor=True), len(points.ids)
+    log.info("%s: %s points of weight 1, all candidates; distances are rounded down.", points.path, f"{count:,}")
     return ProblemData(
         places,
         np.ones(count),

@@ -2,12 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
+from gpu_pmedian.assemble.reading import noted
 from gpu_pmedian.base.model import ProblemData
 from gpu_pmedian.options.inputs import Input, MatrixInput, OrlibInput, PointInput, RoadInput
 
 
 def load(given: Input) -> ProblemData:
-    """Read the input and return its problem."""
+    """Read the input and return its problem, with the notes on how it was read."""
+    with noted() as notes:
+        data = _load(given)
+    return replace(data, reading=tuple(dict.fromkeys([*notes, *data.reading])))
+
+
+def _load(given: Input) -> ProblemData:
     if isinstance(given, RoadInput):
         from gpu_pmedian.assemble.roads.load import load_roads
 

@@ -50,10 +50,10 @@ def load_matrix(options: MatrixInput) -> ProblemData:
         warnings += given.warnings
         chosen = _match(given, matrix.column_ids, count, matrix, "column", warnings)
         labels = given.ids if matrix.column_ids is None else matrix.column_ids[chosen]
-        sites, system, files = Places(labels, given.places.xy), system or given.crs, (*files, *given.files)
+        sites, system, files = replace(given.places, ids=labels), system or given.crs, (*files, *given.files)
         if given.located and people.located:
             xy, far = align(given, system, people.xy, people.name)
-            sites, warnings = Places(labels, xy), warnings + far
+            sites, warnings = replace(sites, xy=xy), warnings + far
         if not np.array_equal(chosen, np.arange(count)):
             source = source.select(candidates=chosen)
     return ProblemData(

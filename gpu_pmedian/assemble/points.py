@@ -14,6 +14,7 @@ from gpu_pmedian.base.model import Places, ProblemData
 from gpu_pmedian.costs.straight import StraightSource
 from gpu_pmedian.inputs import ids
 from gpu_pmedian.inputs.crs import fits_degrees, is_geodesic, lonlat, metres_per_unit, transform
+from gpu_pmedian.inputs.places.attributes import padded
 from gpu_pmedian.inputs.places.overlap import align
 from gpu_pmedian.inputs.places.points import Points
 from gpu_pmedian.options.inputs import PointInput
@@ -52,7 +53,8 @@ class Ruler:
             return data, found
         found[new] = len(known.ids) + np.arange(np.count_nonzero(new))
         all_xy = np.concatenate([known.xy, xy[new]])
-        candidates = Places(np.concatenate([known.ids, ids.distinct(places.ids[new], known.ids)]), all_xy)
+        labels = np.concatenate([known.ids, ids.distinct(places.ids[new], known.ids)])
+        candidates = Places(labels, all_xy, padded(known.numbers, len(known.ids), len(labels)))
         return replace(data, candidates=candidates, source=self.source(data.demand.xy, all_xy)), found
 
 
@@ -64,12 +66,12 @@ def load_points(options: PointInput) -> ProblemData:
     people = read_demand(options.demand, layer=options.demand_layer, weight_column=options.weight_column, crs=crs)
     warnings, files, system = list(people.warnings), people.files, people.crs
     if candidates is None or (isinstance(candidates, str) and candidates == "all"):
-        sites = Places(ids.distinct(people.ids) if ids.repeated(people.ids) else people.ids, people.xy)
+        sites = replace(people.places, ids=ids.distinct(people.ids) if ids.repeated(people.ids) else people.ids)
     else:
         given = read_places(candidates, crs=crs)
         system = _shared_system(people, given, warnings)
         xy, far = align(given, system, people.xy, people.name)
-        sites, files = Places(given.ids, xy), (*files, *given.files)
+        sites, files = replace(given.places, xy=xy), (*files, *given.files)
         warnings += [*given.warnings, *far]
     if system is None and fits_degrees(people.xy) and (people.xy % 1).any() and np.abs(people.xy).max() > 1:
         warnings.append(

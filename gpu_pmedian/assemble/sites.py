@@ -6,26 +6,49 @@ import csv
 import os
 import re
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from gpu_pmedian.assemble.reading import noted
 from gpu_pmedian.base.arrays import Array, Ints
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.model import Places, ProblemData
 from gpu_pmedian.inputs import ids
+from gpu_pmedian.inputs.places.attributes import Numbers, chosen, padded
 from gpu_pmedian.inputs.places.overlap import align
 from gpu_pmedian.inputs.places.points import Points
 
 _FILE_NAME = re.compile(r"[^,]*\.(csv|tsv|txt|xlsx|json|geojson|gpkg|shp|zip|parquet)", re.IGNORECASE)
 
 
-def resolve_sites(data: ProblemData, spec: Any, *, existing: bool = False) -> tuple[ProblemData, Ints]:
-    """Return the problem with these sites among its candidates, and their distinct positions there.
+@dataclass(frozen=True)
+class NamedSites:
+    """Sites that were looked up."""
 
-    With `existing`, a file's column of that name says which of its rows count.
-    """
+    data: ProblemData  # the problem, with them among its candidates
+    positions: Ints  # [site] distinct, in `data.candidates`
+    numbers: Numbers | None = None  # [site] the columns of their own file, as `Places.numbers`
+
+
+def resolve_sites(data: ProblemData, spec: Any, *, existing: bool = False) -> tuple[ProblemData, Ints]:
+    """Return the problem with these sites among its candidates, and their distinct positions there."""
+    found = find_sites(data, spec, existing=existing)
+    return found.data, found.positions
+
+
+def find_sites(data: ProblemData, spec: Any, *, existing: bool = False) -> NamedSites:
+    """Look up sites. With `existing`, a file's column of that name says which of its rows count."""
+    with noted() as notes:
+        found = _find(data, spec, existing)
+    before, after = data.candidates, found.data.candidates
+    candidates = replace(after, numbers=padded(before.numbers, len(before.ids), len(after.ids)))
+    reading = tuple(dict.fromkeys([*found.data.reading, *notes]))
+    return replace(found, data=replace(found.data, candidates=candidates, reading=reading))
+
+
+def _find(data: ProblemData, spec: Any, existing: bool) -> NamedSites:
     listed = _listed_ids(data, spec)
     if listed is None:
         from gpu_pmedian.inputs.places.site_lists import read_sites
@@ -35,13 +58,14 @@ def resolve_sites(data: ProblemData, spec: Any, *, existing: bool = False) -> tu
         given = Points("The list of sites", listed, np.empty((len(listed), 0)), None, np.ones(len(listed)))
     if not len(given.ids):
         if existing and not isinstance(spec, str):
-            return data, np.empty(0, np.int64)
+            return NamedSites(data, np.empty(0, np.int64))
         raise InputError("No site was named; give ids separated by commas, or a file of sites.")
     data = replace(data, warnings=(*data.warnings, *given.warnings), files=(*data.files, *given.files))
     data, positions = (_by_position if given.located and data.add_candidates else _by_id)(data, given)
-    if len(set(positions.tolist())) < len(positions):
+    firsts = np.sort(np.unique(positions, return_index=True)[1])
+    if len(firsts) < len(positions):
         data = _warned(data, [f"{given.name} names a site more than once; it counts once."])
-    return data, np.array(list(dict.fromkeys(positions.tolist())), np.int64)
+    return NamedSites(data, positions[firsts].astype(np.int64), chosen(given.numbers, firsts))
 
 
 def _listed_ids(data: ProblemData, spec: Any) -> Array | None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from gpu_pmedian.base.arrays import Array, Floats
 from gpu_pmedian.base.model import Places
+from gpu_pmedian.inputs.places.attributes import Numbers
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -26,6 +27,7 @@ class Points:
     files: tuple[Path, ...] = ()
     has_ids: bool = True  # else the ids are the rows' positions
     has_weights: bool = True
+    numbers: Numbers | None = None  # the source's further columns
 
     @property
     def located(self) -> bool:
@@ -34,5 +36,5 @@ class Points:
 
     @property
     def places(self) -> Places:
-        """The ids and coordinates."""
-        return Places(self.ids, self.xy if self.located else None)
+        """The ids, the coordinates and the way to further columns."""
+        return Places(self.ids, self.xy if self.located else None, self.numbers)

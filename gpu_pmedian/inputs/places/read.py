@@ -12,6 +12,7 @@ from gpu_pmedian.base.arrays import Array
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs import ids
 from gpu_pmedian.inputs.crs import parse_crs
+from gpu_pmedian.inputs.places.attributes import chosen, numbers_of
 from gpu_pmedian.inputs.places.coordinates import Coordinates, read_coordinates
 from gpu_pmedian.inputs.places.overlap import check_alone
 from gpu_pmedian.inputs.places.points import Points
@@ -92,6 +93,7 @@ def places_of(features: Features, crs: Any, known_ids: Array | None, located: bo
         ids=ids.distinct(points.ids[kept]),
         xy=points.xy[kept],
         weights=points.weights[kept],
+        numbers=chosen(points.numbers, np.array(kept)),
         warnings=(*points.warnings, warning),
     )
 
@@ -148,6 +150,7 @@ def _points(features: Features, where: Coordinates | None, label: int | None, we
         features.files,
         has_ids=label is not None,
         has_weights=False,
+        numbers=numbers_of(table, features.again, features.files),
     )
     return points if where is None else check_alone(points)
 

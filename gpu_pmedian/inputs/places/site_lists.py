@@ -97,5 +97,6 @@ def _marked(features: Features, existing: bool) -> tuple[Features, list[str]]:
     if not yes.any():
         raise InputError(f"{table.name} marks no site in its column {title!r}; mark some with Y, or remove the column.")
     kept = np.flatnonzero(yes)
-    chosen = replace(features, table=table.take(kept), wkb=None if features.wkb is None else features.wkb.take(kept))
+    shapes = None if features.wkb is None else features.wkb.take(kept)
+    chosen = replace(features, table=table.take(kept), wkb=shapes, again=None)
     return chosen, [f"Only the {len(kept):,} of {len(table):,} sites that {table.name} marks in {title!r} stay open."]

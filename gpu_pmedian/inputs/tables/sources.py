@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -36,6 +37,7 @@ class Features:
     wkb: pa.ChunkedArray | None = None
     crs: CRS | None = None
     files: tuple[Path, ...] = ()
+    again: Callable[[], Table] | None = None  # reads the table once more, if it is a file's
 
 
 def format_of(source: Any) -> str:
@@ -63,6 +65,7 @@ def format_of(source: Any) -> str:
 def read_features(source: Any, layer: str | None, option: str | None) -> Features:
     """Read a whole table of places. `option` is how the user names a layer or a sheet, if there is a way."""
     form = format_of(source)
+    again = None if form == "frame" else partial(_table_of, vector.local_path(source).absolute(), layer, option)
     if form in ("npy", "raster"):
         raise InputError(f"{source} is a grid of numbers and not a list of places; give a table or a GIS file.")
     if form in ("text", "workbook"):
@@ -71,13 +74,17 @@ def read_features(source: Any, layer: str | None, option: str | None) -> Feature
             parts.append(part)
             limits.check_count(sum(map(len, parts)), limits.POINTS, "or more rows", path)
             limits.check_count(sum(map(len, parts)) * len(part.header), limits.TABLE_CELLS, "or more cells", path)
-        return Features(concatenate(parts), files=(path,))
+        return Features(concatenate(parts), files=(path,), again=again)
     found = vector.read_layer(source, "places", layer, option)
     count = len(found.table if found.wkb is None else found.wkb)
     table = _typed(found.name, found.table, count, first=0 if form == "frame" else 1)
     if not count:
         raise _no_rows(found.name)
-    return Features(_with_index(table, source) if form == "frame" else table, found.wkb, found.crs, found.files)
+    return Features(_with_index(table, source) if form == "frame" else table, found.wkb, found.crs, found.files, again)
+
+
+def _table_of(path: Path, layer: str | None, option: str | None) -> Table:
+    return read_features(path, layer, option).table
 
 
 def read_batches(source: Any) -> Iterator[Table]:

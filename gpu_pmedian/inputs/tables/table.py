@@ -50,6 +50,10 @@ class Table:
                 return found[0]
         raise InputError(f"{self.name} has no column {name!r}; give {option} one of {ids.listing(self.header, 20)}.")
 
+    def has(self, name: str) -> bool:
+        """Whether `find` knows this name."""
+        return any(names.key(title) == names.key(name) or title.casefold() == name.casefold() for title in self.header)
+
     def titles(self, columns: Sequence[int]) -> str:
         """Quote the names of these columns."""
         return ids.listing([self.header[column] for column in columns], 12)
