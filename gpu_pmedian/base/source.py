@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeGuard
 
 import numpy as np
 
-from gpu_pmedian.base.arrays import Array, Ints
+from gpu_pmedian.base.arrays import Array, Floats, Ints
 
 
 class Source(Protocol):
@@ -50,3 +51,49 @@ class Source(Protocol):
         Both are C-contiguous, of `dtype`, and start at `first_block`. Unreachable pairs, and lanes past the
         last row, are infinite. Runs on the calling thread without the GIL; several threads may call at once.
         """
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Some candidates for each of some blocks. Each pair of a block and a candidate stands for a tile."""
+
+    blocks: Ints  # distinct blocks of the source
+    start: Ints  # int64[blocks + 1], from 0: blocks[k] has the pairs from start[k] up to start[k + 1]
+    candidate: Ints  # int32[pairs], ascending within a block
+
+    def part(self, begin: int, end: int) -> Pairs:
+        """Return the pairs of `blocks[begin:end]`."""
+        start = self.start[begin : end + 1]
+        return Pairs(self.blocks[begin:end], start - start[0], self.candidate[start[0] : start[-1]])
+
+
+class NearSource(Source, Protocol):
+    """A source that can rule far candidates out without computing their costs.
+
+    A source that applies a rising function to another's costs passes both methods on: `near` with each reach
+    taken through the inverse function and rounded up, and `fill_pairs` as it does `fill`. It is not `sharp`.
+    Like `fill`, both run on the calling thread, and several threads may call at once.
+    """
+
+    @property
+    def skips_far(self) -> bool:
+        """Whether the two methods may be called. A wrapper has `skips_far(inner)` here."""
+
+    @property
+    def sharp(self) -> bool:
+        """Whether `near`, with a span of 1, sets no bit that it need not."""
+
+    def near(self, blocks: Ints, reach: Floats, candidates: Ints, span: int) -> Ints:
+        """Return a uint32 for each of the distinct `candidates`, with a bit for every `span` of the blocks.
+
+        Bit `k // span` must be set if the candidate costs some row of `blocks[k]` less than `reach[k]`, which may
+        be infinite. Every bound rests on that. There are at most `32 * span` blocks.
+        """
+
+    def fill_pairs(self, pairs: Pairs, cost: Array, low: Array) -> None:
+        """Write `cost[pair, lane]` and `low[pair]`, with the very bits that `fill` gives those tiles."""
+
+
+def skips_far(source: Source) -> TypeGuard[NearSource]:
+    """Return whether this is a `NearSource`. Of any other source, all costs are computed to find the near ones."""
+    return bool(getattr(source, "skips_far", False))
