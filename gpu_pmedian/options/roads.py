@@ -48,6 +48,7 @@ class RoadOptions(PlaceOptions):
         None
     )
     ignore_oneway: Annotated[bool, Option("Treat every road as two-way.")] = False
+    islands: Annotated[str, Option("The islands that keep their people.", choices=("none",))] = "none"
     count_access: Annotated[bool, Option("Count the way from home to the road.")] = False
     join_ends: Annotated[float, Option("Join each loose road end to a road within M metres.", "M", check=_metres)] = 0.0
     join_crossings: Annotated[bool, Option("Join roads where they cross, bridges included.")] = False
