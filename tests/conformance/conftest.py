@@ -30,14 +30,14 @@ def paths(request):
 
 
 def pytest_collection_modifyitems(config, items):
-    """Leave out what cannot run: cuGraph on the CPU, and the real GPU unless it is asked for."""
+    """Leave out what cannot run: cuGraph on the CPU, and either the real GPU or the emulated one."""
 
     def wanted(item):
         given = item.callspec.params if hasattr(item, "callspec") else {}
         if "conformance" not in item.path.parts:
             return True
-        if given.get("backend") == "gpu":
-            return bool(os.environ.get("GPU_PMEDIAN_TEST_GPU"))
+        if given.get("backend") in ("gpu", "emulated", "backwards"):
+            return bool(os.environ.get("GPU_PMEDIAN_TEST_GPU")) == (given["backend"] == "gpu")
         return (given.get("backend"), given.get("paths")) != ("cpu", "cugraph")
 
     items[:] = filter(wanted, items)

@@ -3,10 +3,13 @@
 import io
 import re
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
 import gpu_pmedian
+from tests.cuda.emulator.ptx import parse
+from tests.cuda.standins import emulated_gpu
 
 FILES = sorted(path.name for path in (Path(gpu_pmedian.__file__).parent / "backends" / "cuda").glob("*.cu"))
 
@@ -39,13 +42,27 @@ def memory_used(report):
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 @pytest.mark.parametrize("file", FILES)
 def test_compiles_without_spills_or_warnings(nvrtc, file, dtype, arch):
-    from gpu_pmedian.backends.cuda.runtime import program
+    from gpu_pmedian.backends.cuda.runtime import declarations, program
 
     code = program(file, dtype)
     report = nvrtc(arch, code)
-    assert set(memory_used(report)) >= set(re.findall(r"^KERNEL (\w+)", code, re.MULTILINE)) != set()
+    assert set(memory_used(report)) >= set(declarations(code)) != set()
     assert not any(memory_used(report).values())
     assert "warning" not in report.lower()
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize("file", FILES)
+def test_arguments_get_the_widths_that_the_compiler_gives_them(file, dtype):
+    with emulated_gpu(), mock.patch("tests.cuda.emulator.driver.parse", side_effect=parse) as loaded:
+        from gpu_pmedian.backends.cuda.runtime import Kernels, declarations, program
+
+        code = program(file, dtype)
+        Kernels(code + "// never loaded before").compile()
+    compiled = parse(loaded.call_args.args[0]).functions
+    for name, parameters in declarations(code).items():
+        widths = [8 if is_array else kind.itemsize for kind, is_array in parameters]
+        assert widths == [parameter.size for parameter in compiled[name].parameters], name
 
 
 def test_a_spill_would_be_seen(nvrtc):

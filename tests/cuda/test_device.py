@@ -19,9 +19,11 @@ from gpu_pmedian.costs.network import NetworkSource
 from gpu_pmedian.options.resources import Resources
 from tests.conformance.dense import dense
 from tests.costs.oracles import shortest_paths, street_grid
-from tests.cuda.standins import cupy, emulated_gpu, pylibcugraph
+from tests.cuda.faults import around_launches
+from tests.cuda.standins import cupy, emulated_gpu, rmm_allocator
 from tests.same_costs import assert_same_answers, random_case
 
+OLD_DRIVER, ECC_UNCORRECTABLE = 35, 214
 STREETS = (*street_grid(9, one_way=0.4, lengths=(1, 50)), np.arange(81), np.arange(0, 81, 2))
 
 
@@ -112,15 +114,16 @@ def test_tiles_may_take_all_the_free_bytes(paths):
 
 
 def test_a_limit_on_the_pool_is_kept():
-    with emulated_gpu() as gpu:
-        gpu.pool_limit = 1 << 20
-        assert 0.8 * gpu.pool_limit < choose_device("cuda").free_bytes() < gpu.pool_limit
+    with emulated_gpu():
+        cupy.get_default_memory_pool().set_limit(limit := 1 << 20)
+        assert 0.8 * limit < choose_device("cuda").free_bytes() < limit
 
 
 @pytest.mark.parametrize("allocator", ["pool", "rmm"])
 def test_running_out_of_memory_is_explained(allocator):
-    with emulated_gpu(capacity=50_000) as gpu, pytest.raises(RunError, match=r"GPU ran out of memory.*--backend cpu"):
-        gpu.allocator = allocator
+    with emulated_gpu(capacity=50_000), pytest.raises(RunError, match=r"GPU ran out of memory.*--backend cpu"):
+        if allocator == "rmm":
+            cupy.cuda.set_allocator(rmm_allocator)
         whole(choose_device("cuda"), MatrixSource(np.ones((64, 500))))
 
 
@@ -132,7 +135,7 @@ def test_cugraph_running_out_of_memory_is_explained():
 def test_a_fault_of_the_gpu_is_explained():
     with emulated_gpu():
         tiles = whole(choose_device("cuda"), MatrixSource(np.ones((32, 5))))
-        fault = mock.patch.object(cupy.ndarray, "get", side_effect=cupy.CUDARuntimeError("cudaErrorECCUncorrectable"))
+        fault = around_launches(mock.Mock(side_effect=cupy.cuda.runtime.CUDARuntimeError(ECC_UNCORRECTABLE)))
         with fault, pytest.raises(RunError, match=r"ECCUncorrectable.*doctor"):
             tiles.tile_counts(np.ones(32))
 
@@ -150,58 +153,32 @@ def test_cugraph_gets_the_cheapest_of_parallel_arcs():
     from gpu_pmedian.network.reduction import ReducedGraph
 
     graph = ReducedGraph(2, np.zeros(3, int), np.ones(3, int), np.array([5.0, 2, 7]), np.array([0]), np.array([1]))
-    with emulated_gpu() as gpu:
-        from gpu_pmedian.backends.cuda.rapids import CugraphEngine
+    with emulated_gpu():
+        from gpu_pmedian.backends.cuda.rapids import CugraphEngine, Forecast
 
-        CugraphEngine(graph, np.float32, 1 << 20).fill(0, 1, cost := cupy.empty((1, 32), np.float32))
+        allocator = cupy.cuda.get_allocator()
+        CugraphEngine(graph, np.float32, 1 << 20, Forecast()).fill(0, 1, cost := cupy.empty((1, 32), np.float32))
         assert cost.get()[0, 0] == 2
-        assert gpu.allocator == "pool"  # as before cuDF was imported
+        assert cupy.cuda.get_allocator() is allocator  # as before cuDF was imported
 
 
-@pytest.mark.parametrize(("winner", "kernel"), [("SweepEngine", "gather_targets"), ("CugraphEngine", "sssp")])
-def test_auto_keeps_the_faster_engine(winner, kernel, notes):
+def test_auto_takes_the_sweep_without_a_trial():
     with emulated_gpu() as gpu:
-        device = choose_device("cuda")
-        clock = mock.Mock(side_effect=lambda engine, _: 1.0 if type(engine).__name__ == winner else 2.0)
-        with mock.patch("gpu_pmedian.backends.cuda.engines.block_seconds", clock):
-            assert_right_roads(device)
-            assert_right_roads(device)
-        assert clock.call_count == 2
-        assert {"gather_targets", "sssp"} & set(gpu.launches) == {kernel}
-        assert "the faster on a trial block" in notes.text
-
-
-@pytest.mark.parametrize(
-    ("machine", "reason"),
-    [
-        ({"missing": ["cudf"]}, "cudf is not installed"),
-        ({"missing": ["pylibcugraph"]}, "pylibcugraph is not installed"),
-        ({"capacity": 200_000}, "too much of this GPU's memory"),
-        ({}, "cuGraph failed (no kernel image)"),
-    ],
-)
-def test_auto_falls_back_to_the_sweep(machine, reason, notes):
-    with emulated_gpu(**machine), mock.patch.object(pylibcugraph, "sssp", side_effect=RuntimeError("no kernel image")):
         assert_right_roads(choose_device("cuda"))
-    assert reason in notes.text
+        assert (gpu.launches["gather_targets"], gpu.launches["sssp"]) == (1, 0) and "cudf" not in sys.modules
 
 
-@pytest.mark.parametrize("kind", [TypeError, AttributeError, OverflowError, OSError])
-def test_auto_survives_any_fault_of_rapids(kind, notes):
-    with emulated_gpu(), mock.patch.object(pylibcugraph, "SGGraph", side_effect=kind("unforeseen")):
-        assert_right_roads(choose_device("cuda"))
-    assert "cuGraph failed (unforeseen)" in notes.text
+@pytest.mark.parametrize(("seconds", "estimate"), [(1, None), (100, "5 min (3 searches of 100 s)"), (6000, "5 hours")])
+def test_cugraph_warns_once_before_a_long_run(seconds, estimate, notes):
+    def clock():
+        """The first search is the slowest by far."""
+        return gpu.launches["sssp"] * seconds + 1000 * (gpu.launches["sssp"] > 0)
 
-
-def test_the_trial_times_one_search_and_scales_it_to_a_block():
-    source = NetworkSource(*STREETS)
-    with emulated_gpu() as gpu:
-        from gpu_pmedian.backends.cuda import engines
-
-        engine = engines.CugraphEngine(source.reduced(), source.dtype, 2 * engines.copy_bytes(source.reduced()))
-        with mock.patch.object(engines, "time", mock.Mock(perf_counter=lambda: gpu.launches["sssp"])):
-            assert engines.block_seconds(engine, source) == 16  # a second for each search of two rows
-        assert gpu.launches["sssp"] == 2
+    with emulated_gpu() as gpu, mock.patch("gpu_pmedian.backends.cuda.rapids.time", mock.Mock(perf_counter=clock)):
+        device = choose_device("cuda", "cugraph")
+        assert_right_roads(device)
+        assert_right_roads(device)
+    assert [estimate in message for message in notes.messages] == [True] * bool(estimate)
 
 
 def test_cugraph_by_name_needs_rapids():
@@ -217,11 +194,13 @@ def test_cugraph_by_name_needs_rapids():
         (lambda: mock.patch.dict(sys.modules, {"gpu_pmedian.backends.cuda.probe": None}), "CuPy does not load"),
         (lambda: mock.patch.object(cupy.cuda.runtime, "getDeviceCount", return_value=0), "finds no GPU"),
         (
-            lambda: mock.patch.object(cupy.cuda.runtime, "getDeviceCount", side_effect=cupy.CUDARuntimeError("old")),
-            "old",
+            lambda: mock.patch.object(
+                cupy.cuda.runtime, "getDeviceCount", side_effect=cupy.cuda.runtime.CUDARuntimeError(OLD_DRIVER)
+            ),
+            "driver version is insufficient",
         ),
-        (lambda: mock.patch.object(cupy.RawKernel, "__call__", side_effect=OSError("no nvrtc\nmore")), "no nvrtc"),
-        (lambda: mock.patch.object(cupy.RawKernel, "__call__"), "got a test sum wrong"),
+        (lambda: around_launches(mock.Mock(side_effect=OSError("no nvrtc\nmore"))), "no nvrtc"),
+        (lambda: around_launches(mock.Mock()), "got a test sum wrong"),
     ],
 )
 def test_without_a_usable_gpu_auto_says_why_and_cuda_refuses(fault, reason, notes):
@@ -230,7 +209,7 @@ def test_without_a_usable_gpu_auto_says_why_and_cuda_refuses(fault, reason, note
         assert len(notes.text.splitlines()) == 1 and reason in notes.text
         for options in ("cuda", "auto"), ("auto", "cugraph"):
             with pytest.raises(InputError, match=f"needs a usable GPU, but .*{reason}"):
-                Resources(backend=options[0], paths=options[1])
+                choose_device(*options)
 
 
 def test_any_failure_to_import_cupy_leaves_the_cpu(tmp_path):

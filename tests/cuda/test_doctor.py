@@ -8,7 +8,10 @@ import pytest
 import gpu_pmedian
 from gpu_pmedian.backends import select
 from gpu_pmedian_cli.main import run
+from tests.cuda.faults import around_launches
 from tests.cuda.standins import cupy, emulated_gpu
+
+LAUNCH_FAILURE = 719
 
 
 @contextmanager
@@ -23,10 +26,7 @@ def small_gpu(**machine):
     [(None, "install driver 535"), (11080, "install driver 535"), (12040, ".[cuda12]"), (13010, ".[cuda13]")],
 )
 def test_without_a_gpu_it_says_what_to_install(driver, advice, capsys):
-    with (
-        emulated_gpu(missing=["cupy"]),
-        mock.patch.multiple(select, driver_version=lambda: driver, find_spec=lambda _: None),
-    ):
+    with mock.patch.multiple(select, driver_version=lambda: driver, find_spec=lambda _: None):
         assert run(["doctor"]) == 0
     text = capsys.readouterr().out
     assert re.search(r"numba \d", text) and "not usable: CuPy is not installed" in text and advice in text
@@ -36,7 +36,7 @@ def test_with_a_gpu_it_runs_every_kernel_and_both_engines(capsys):
     with small_gpu() as gpu:
         assert run(["doctor"]) == 0
     code = "".join(path.read_text() for path in Path(gpu_pmedian.__file__).parent.rglob("*.cu"))
-    assert set(gpu.launches) == {"sssp", *re.findall(r"^KERNEL (\w+)", code, re.MULTILINE)}
+    assert set(gpu.launches) == {"sssp", *re.findall(r"^(?:KERNEL|BLOCK_KERNEL\(.*?\))\s+(\w+)", code, re.MULTILINE)}
     text = capsys.readouterr().out
     assert "Emulated GPU, sm_80" in text and "agrees with the CPU in all 24 checks" in text
 
@@ -49,15 +49,13 @@ def test_without_rapids_it_tests_the_rest(capsys):
 
 
 def test_a_wrong_kernel_and_a_crashing_one_are_named(capsys):
-    launch = cupy.RawKernel.__call__
+    def faulty(name, launch, _):
+        if name == "fill_geodesic":
+            raise cupy.cuda.runtime.CUDARuntimeError(LAUNCH_FAILURE)
+        if name != "coverage":
+            launch()
 
-    def faulty(self, grid, block, args):
-        if self._kernel.name == "fill_geodesic":
-            raise cupy.CUDADriverError("CUDA_ERROR_LAUNCH_FAILED")
-        if self._kernel.name != "coverage":
-            launch(self, grid, block, args)
-
-    with small_gpu(), mock.patch.object(cupy.RawKernel, "__call__", faulty):
+    with small_gpu(), around_launches(faulty):
         assert run(["doctor"]) == 1
     failed = [line[:27].strip() for line in capsys.readouterr().out.splitlines() if "FAILED:" in line]
     assert failed == ["straight lines, ellipsoid", "coverage, float32", "coverage, float64"]

@@ -18,10 +18,6 @@ import pytest
 from tests.cuda.standins import LIBRARIES
 
 ELSEWHERE = {  # names that the real library has in another place
-    "cupy.CUDADriverError": "cuda.driver.CUDADriverError",
-    "cupy.CUDARuntimeError": "cuda.runtime.CUDARuntimeError",
-    "cupy.MemoryPool": "cuda.MemoryPool",
-    "cupy.OutOfMemoryError": "cuda.memory.OutOfMemoryError",
     "cudf.DataFrameGroupBy": "core.groupby.groupby.DataFrameGroupBy",
 }
 

@@ -1,5 +1,6 @@
 """Whole solves on an emulated GPU that is too small, or wrong."""
 
+import ctypes
 import logging
 from unittest import mock
 
@@ -13,7 +14,8 @@ from gpu_pmedian.costs.straight import StraightSource
 from gpu_pmedian.options.resources import Resources
 from gpu_pmedian.storage.store import open_costs
 from tests.costs.oracles import street_grid
-from tests.cuda.standins import cupy, emulated_gpu
+from tests.cuda.faults import around_launches
+from tests.cuda.standins import emulated_gpu
 from tests.same_costs import assert_same_answers
 
 
@@ -65,14 +67,14 @@ def test_the_costs_stay_on_the_gpu_during_the_search():
 
 def test_a_gpu_that_understates_savings_proves_nothing():
     """The fault that would give a false "optimal": the bound is too high, and the objective is right."""
-    launch = cupy.RawKernel.__call__
 
-    def faulty(self, grid, block, args):
-        launch(self, grid, block, args)
-        if self._kernel.name == "savings":
-            args[-1]._values[:] -= args[-1]._values // 10_000
+    def faulty(name, launch, pointer):
+        launch()
+        if name == "savings":
+            total = np.ctypeslib.as_array((ctypes.c_int64 * 50).from_address(pointer(-1)))
+            total -= total // 10_000
 
-    with emulated_gpu(), mock.patch.object(cupy.RawKernel, "__call__", faulty):
+    with emulated_gpu(), around_launches(faulty):
         problem = gp.Problem.from_matrix(valleys(70, 50))
         with pytest.raises(RunError, match="disagree about the savings"):
             gp.solve(problem, 4, backend="cuda")

@@ -7,6 +7,8 @@ search from an entry is then a search from the whole batch. Node v of copy k is 
 
 from __future__ import annotations
 
+import logging
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -20,6 +22,10 @@ from gpu_pmedian.base.errors import RunError
 from gpu_pmedian.network.reduction import ReducedGraph
 
 UNREACHABLE = float(np.finfo(np.float64).max)
+
+LONG_RUN_SECONDS = 60
+
+_log = logging.getLogger("gpu_pmedian")
 
 
 def copy_bytes(graph: ReducedGraph) -> int:
@@ -53,22 +59,40 @@ def rapids_obstacle() -> str | None:
     return None
 
 
+class Forecast:
+    """Warns, once and at its start, of a run that will be long. It goes by searches that are needed anyway."""
+
+    def __init__(self) -> None:
+        self._noted = 0
+
+    def note(self, seconds: float, searches: int) -> None:
+        """Take the time of one of `searches`. The first also loads cuGraph's kernels, so the second stands for all."""
+        self._noted += 1
+        if self._noted == 2 and seconds * searches > LONG_RUN_SECONDS:
+            minutes = seconds * searches / 60
+            _log.warning(
+                "With --paths cugraph the road costs will take about %s (%s searches of %.3g s), and again whenever "
+                "they are recomputed. Leave the option out to use the sweep, which is made for many searches.",
+                f"{minutes:.0f} min" if minutes < 120 else f"{minutes / 60:,.0f} hours", f"{searches:,}", seconds,
+            )  # fmt: skip
+
+
 class CugraphEngine:
     """See `engines.Engine`. Paths are summed in float64, and each cost is rounded once."""
 
-    def __init__(self, graph: ReducedGraph, dtype: Any, scratch: int) -> None:
+    def __init__(self, graph: ReducedGraph, dtype: Any, scratch: int, forecast: Forecast) -> None:
         cudf, self._cugraph = import_rapids()
         self._kernels, self._targets = kernels("rapids.cu", dtype), upload(graph.targets, np.int32)
         nodes, self.copies = int(graph.nodes) + 2, LANES  # see `_edges` for the two spare nodes
         while self.copies > 1 and self.copies * copy_bytes(graph) > scratch:
             self.copies //= 2
         origins = np.pad(graph.origins, (0, -len(graph.origins) % LANES), constant_values=graph.nodes)
-        self._first_entry = nodes * self.copies
+        self._first_entry, self._searches, self._forecast = nodes * self.copies, len(origins) // self.copies, forecast
         with _rapids_at_work():
             edges = _edges(cudf, graph, origins, self.copies, self._first_entry)
             tail, head = (edges[end].astype(np.int32).to_cupy() for end in ("tail", "head"))
             cost = edges["cost"].to_cupy()
-            vertices = upload(np.arange(self._first_entry + len(origins) // self.copies), np.int32)
+            vertices = upload(np.arange(self._first_entry + self._searches), np.int32)
             synchronize()  # cuGraph has a stream of its own
             self._handle = self._cugraph.ResourceHandle()
             properties = self._cugraph.GraphProperties(is_symmetric=False, is_multigraph=False)
@@ -79,16 +103,13 @@ class CugraphEngine:
             synchronize()
 
     def fill(self, first_block: int, blocks: int, cost: DeviceArray) -> None:
-        self.fill_rows(first_block, blocks * LANES, cost)
-
-    def fill_rows(self, first_block: int, rows: int, cost: DeviceArray) -> None:
-        """Like `fill`, for any multiple of the `copies` rows that one search serves."""
         count, copies = len(self._targets), self.copies
         with _rapids_at_work():
-            for row in range(0, rows, copies):
-                entry = self._first_entry + (first_block * LANES + row) // copies
+            for row in range(0, blocks * LANES, copies):
+                entry, began = self._first_entry + (first_block * LANES + row) // copies, time.perf_counter()
                 distance = self._cugraph.sssp(self._handle, self._graph, entry, UNREACHABLE, True, False)[1]
                 synchronize()
+                self._forecast.note(time.perf_counter() - began, self._searches)
                 terms = self._targets, count, copies, row % LANES, UNREACHABLE, cost[row // LANES * count :]
                 self._kernels.on_threads("gather_copies", count * copies, distance, *terms)
 

@@ -25,14 +25,32 @@ OPTIONS = ("--std=c++17", "--fmad=false")
 """A fused multiply-add would round differently from the CPU."""
 
 _C_NAMES = {"float32": "float", "float64": "double"}
-_DTYPES = {"int": "int32", "Index": "int64", "Fixed": "int64", "double": "float64"}
+_DTYPES = {
+    "bool": "bool",
+    "signed char": "int8",
+    "unsigned char": "uint8",
+    "short": "int16",
+    "unsigned short": "uint16",
+    "int": "int32",
+    "unsigned": "uint32",
+    "unsigned int": "uint32",
+    "long long": "int64",
+    "unsigned long long": "uint64",
+    "float": "float32",
+    "double": "float64",
+}
 
 
 def program(file: str, dtype: Any) -> str:
-    """Return the whole source of a .cu file, for costs of this type."""
-    folder = files(__package__)
-    texts = (folder.joinpath(name).read_text("utf-8") for name in ("lanes.cuh", file))
-    return "\n".join((f"typedef {_C_NAMES[np.dtype(dtype).name]} Cost;", *texts))
+    """Return the whole source of a .cu file, for costs of this type. It may `#include "others.cuh"` of this folder."""
+    return "\n".join(
+        (f"typedef {_C_NAMES[np.dtype(dtype).name]} Cost;", *map(_text, ("lanes.cuh", "blocks.cuh", file)))
+    )
+
+
+def _text(file: str) -> str:
+    text = files(__package__).joinpath(file).read_text("utf-8")
+    return re.sub(r'^#include "(.+)"', lambda found: _text(found[1]), text, flags=re.MULTILINE)
 
 
 class Kernels:
@@ -42,14 +60,17 @@ class Kernels:
     declaration, from which plain numbers also get their width.
     """
 
-    def __init__(self, file: str, dtype: str) -> None:
-        code = program(file, dtype)
+    def __init__(self, code: str) -> None:
         self._module = cupy.RawModule(code=code, options=OPTIONS)
-        self._parameters = _declarations(code, {**_DTYPES, "Cost": dtype})
+        self._parameters = declarations(code)
         self._functions: dict[str, Any] = {}
 
-    def on_threads(self, name: str, threads: int, *arguments: Any) -> None:
-        """Launch at least this many threads; the kernel sends the surplus home."""
+    def compile(self) -> None:
+        """Compile now what the first launch would."""
+        self._module.compile()
+
+    def on_blocks(self, name: str, blocks: int, threads: int, *arguments: Any) -> None:
+        """Launch this many blocks, each of `threads` threads."""
         passed: list[Any] = []
         for (dtype, is_array), value in zip(self._parameters[name], arguments, strict=True):
             if is_array and not (isinstance(value, cupy.ndarray) and value.dtype == dtype and value.flags.c_contiguous):
@@ -57,28 +78,39 @@ class Kernels:
             passed.append(value if is_array else dtype.type(value))
         if name not in self._functions:
             self._functions[name] = self._module.get_function(name)
-        if threads:
-            self._functions[name]((-(-int(threads) // THREADS),), (THREADS,), tuple(passed))
+        if blocks:  # CuPy would make one of none
+            self._functions[name]((int(blocks),), (int(threads),), tuple(passed))
+
+    def on_threads(self, name: str, threads: int, *arguments: Any) -> None:
+        """Launch at least this many threads; the kernel sends the surplus home."""
+        self.on_blocks(name, -(-int(threads) // THREADS), THREADS, *arguments)
 
     def on_warps(self, name: str, warps: int, *arguments: Any) -> None:
         self.on_threads(name, int(warps) * LANES, *arguments)
 
 
-def _declarations(code: str, dtypes: dict[str, str]) -> dict[str, list[tuple[np.dtype[Any], bool]]]:
-    """Return each kernel's parameters as (type, whether it is an array)."""
-    tiles = re.search(r"#define TILES\s(.*)", code.replace("\\\n", ""))
-    return {
-        name: [
-            (np.dtype(dtypes[text.replace("const ", "").replace("*", " ").split()[0]]), "*" in text)
-            for text in parameters.replace("TILES", tiles[1] if tiles else "").split(",")
-        ]
-        for name, parameters in re.findall(r"^KERNEL (\w+)\(([^)]*)\)", code, re.MULTILINE)
-    }
+def declarations(code: str) -> dict[str, list[tuple[np.dtype[Any], bool]]]:
+    """Return each kernel's parameters as (type, whether it is an array). Macros may stand for several of them."""
+    code = re.sub(r"//.*", "", code).replace("\\\n", "")
+    macros = dict(re.findall(r"^#define (\w+) (.*)", code, re.MULTILINE))
+    aliases = {name: meaning for meaning, name in re.findall(r"^typedef ([\w ]+) (\w+);", code, re.MULTILINE)}
+
+    def expanded(text: str) -> str:
+        return re.sub(r"\w+", lambda word: expanded(macros[word[0]]) if word[0] in macros else word[0], text)
+
+    def parameter(text: str) -> tuple[np.dtype[Any], bool]:
+        kind = " ".join(re.sub(r"\b(const|volatile|__restrict__)\b|\*", " ", text).split()[:-1])
+        while kind in aliases:
+            kind = aliases[kind]
+        return np.dtype(_DTYPES[kind]), "*" in text
+
+    kernels = re.findall(r"^(?:KERNEL|BLOCK_KERNEL\(.*?\))\s+(\w+)\(([^)]*)\)", code, re.MULTILINE)
+    return {name: [parameter(text) for text in expanded(parameters).split(",")] for name, parameters in kernels}
 
 
 @cache
 def _kernels(file: str, dtype: str) -> Kernels:
-    return Kernels(file, dtype)
+    return Kernels(program(file, dtype))
 
 
 def kernels(file: str, dtype: Any) -> Kernels:

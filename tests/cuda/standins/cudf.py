@@ -1,21 +1,23 @@
-"""The part of cuDF that the backend uses. Columns are stand-in device arrays, and pandas does the grouping."""
+"""The part of cuDF that the backend uses. Columns are CuPy's arrays, and pandas does the grouping."""
 
 import numpy as np
 import pandas as pd
 
-from tests.cuda.standins import cupy
+from tests.cuda.standins import by_rmm, cupy, on_host
 
 __version__ = "stand-in"
 
 
 class Series:
     __array_ufunc__ = None
-    __array__ = cupy.ndarray.__array__
+
+    def __array__(self, *_, **__):
+        raise TypeError("Implicit conversion to a host NumPy array is not allowed")
 
     def __init__(self, data):
         if not isinstance(data, cupy.ndarray) or len(data.shape) != 1 or not data.flags.c_contiguous:
             raise TypeError("A column is made from a contiguous vector on the device")
-        self._array, self._values = data, data._values
+        self._array, self._values = data, on_host(data)
 
     def __add__(self, other):
         return _column(self._values + _integer(other))
@@ -70,7 +72,7 @@ def _integer(value):
 
 
 def _column(values):
-    return Series(cupy._by_rmm(np.asarray(values)))
+    return Series(by_rmm(np.asarray(values)))
 
 
 def _frame(table):

@@ -4,8 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from tests.cuda.standins import cupy
-from tests.cuda.standins.hardware import gpu
+from tests.cuda.standins import by_rmm, cupy, gpu, on_host
 
 __version__ = "stand-in"
 
@@ -28,7 +27,7 @@ class SGGraph:
         _require(isinstance(resource_handle, ResourceHandle) and isinstance(graph_properties, GraphProperties), "types")
         arrays = src_or_offset_array, dst_or_index_array, weight_array, vertices_array
         _require(all(isinstance(a, cupy.ndarray) and a.flags.c_contiguous for a in arrays), "contiguous device arrays")
-        tail, head, weight, vertices = (array._values for array in arrays)
+        tail, head, weight, vertices = map(on_host, arrays)
         _require(tail.dtype == head.dtype == vertices.dtype and tail.dtype in (np.int32, np.int64), "one type of id")
         _require(weight.dtype in (np.float32, np.float64), "floating-point weights")
         _require(not renumber and not store_transposed, "neither renumbering nor transposing, which reorder results")
@@ -37,8 +36,8 @@ class SGGraph:
         _require(len(np.unique(np.c_[tail, head], axis=0)) == len(tail), "no parallel edges")
         self._matrix = csr_array((weight, (tail, head)), shape=(len(vertices),) * 2)
         self._vertex_type = tail.dtype
-        copied = [cupy._by_rmm(values) for values in (tail, head, weight, vertices)]  # what it sorts
-        self._kept = [cupy._by_rmm(array._values) for array in copied[1:]]
+        copied = [by_rmm(values) for values in (tail, head, weight, vertices)]  # what it sorts
+        self._kept = [by_rmm(on_host(array)) for array in copied[1:]]
 
 
 def sssp(resource_handle, graph, source, cutoff, compute_predecessors, do_expensive_check):
@@ -50,7 +49,7 @@ def sssp(resource_handle, graph, source, cutoff, compute_predecessors, do_expens
     distance = np.where(distance < cutoff, distance, np.finfo(dtype).max).astype(dtype)
     found = np.arange(len(distance), dtype=graph._vertex_type), distance, before.clip(-1).astype(graph._vertex_type)
     results = []
-    for own in [cupy._by_rmm(values) for values in found]:
+    for own in [by_rmm(values) for values in found]:
         results.append(cupy.empty(own.shape, own.dtype))
         cupy.copyto(results[-1], own)
     return tuple(results)
