@@ -1,0 +1,86 @@
+"""The p-centre problem: a search over limits, each of which is a covering problem."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from gpu_pmedian.base.arrays import Floats, Ints
+from gpu_pmedian.methods.covering.cover import EXACT_EFFORT, Covering
+from gpu_pmedian.methods.search.local import first_solution
+from gpu_pmedian.methods.state import Search
+
+CLOSE = 0.004
+"""Halving ends when its two ends lie within this share of each other."""
+
+BOUND_EFFORT = EXACT_EFFORT + 1
+"""When the limit just below the best has withstood this effort, the bound is raised from below as well."""
+
+
+class CentreSearch(Search):
+    """A search whose objective is the longest trip, where a trip is a cost plus its lane's `access`."""
+
+    def measure(self, access: Floats) -> None:
+        """Call once, before anything is offered."""
+        self.median = Search(self.task, self.gap, self.seconds_left, self.seed)
+        self.covering = Covering(self, self.task, access)
+        self.task = replace(self.task, feasible_below=math.inf, integral=False)
+
+    def offer(self, sites: Ints, objective: float | None = None) -> float:
+        longest = float(self.covering.trips(sites).max())
+        if longest < self.objective:
+            self.sites, self.objective = np.sort(sites), longest
+            self.covering.narrow(longest, sites)
+            self.enter(self.stage)
+        return longest
+
+
+def centre(search: CentreSearch) -> None:
+    """Offer sites and prove bounds until they meet. Raises `NoCoverError` if no p sites serve everybody."""
+    search.prove(0.0)
+    first_solution(search.median)
+    search.offer(search.median.best)
+    if search.sites is None:
+        search.enter("covering")
+        search.offer(search.covering.decide(search.task.p).or_raise(search.task.p))
+    _halve(search, search.bound or 0.0, 0)
+    search.enter("proof")
+    effort, bounded = 1, False
+    while not search.done:
+        if _attempt(search, min(search.cutoff, math.nextafter(search.objective, 0)), effort):
+            continue
+        if effort >= BOUND_EFFORT and not bounded:
+            bounded = True
+            _raise_bound(search, 0)
+        effort += 1
+
+
+def _attempt(search: CentreSearch, limit: float, effort: int) -> bool:
+    """Return whether the question was settled, either way."""
+    answer = search.covering.attempt(search.task.p, limit, effort)
+    if answer.sites is not None:
+        search.offer(answer.sites)
+    elif answer.needed > search.task.p:
+        search.prove(min(answer.beyond, search.objective))
+    return answer.sites is not None or answer.needed > search.task.p
+
+
+def _halve(search: CentreSearch, low: float, effort: int) -> None:
+    """Bring the best solution down to where this effort finds none better."""
+    while not search.done and search.objective - low > CLOSE * search.objective:
+        limit = max(0.7 * search.objective, (low + search.objective) / 2)
+        _attempt(search, limit, effort)
+        if search.objective > limit:
+            low = max(limit, search.bound or 0.0)
+
+
+def _raise_bound(search: CentreSearch, effort: int) -> None:
+    """Bring the bound up to where this effort proves no more."""
+    high = search.objective
+    while not search.done and high - (low := search.bound or 0.0) > CLOSE / 4 * high:
+        limit = (low + high) / 2
+        _attempt(search, limit, effort)
+        if (search.bound or 0.0) <= limit:
+            high = min(limit, search.objective)

@@ -1,0 +1,59 @@
+"""Set covering: the fewest sites that serve everybody."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gpu_pmedian.base.arrays import Ints
+from gpu_pmedian.methods.covering.cover import ANY_TRIP, Covering
+from gpu_pmedian.methods.state import Search
+
+
+class Count:
+    """What is known of the fewest sites that will do."""
+
+    def __init__(self, report: Callable[[Count], None]) -> None:
+        self.sites: Ints | None = None
+        self.least = 0
+        self._report = report
+
+    def offer(self, sites: Ints) -> None:
+        if self.sites is None or len(sites) < len(self.sites):
+            self.sites = np.sort(sites)
+            self._report(self)
+
+    def prove(self, least: int) -> None:
+        if least > self.least:
+            self.least = least
+            self._report(self)
+
+    @property
+    def best(self) -> Ints:
+        assert self.sites is not None
+        return self.sites
+
+    @property
+    def proven(self) -> bool:
+        return self.sites is not None and self.least >= len(self.sites)
+
+
+def fewest_sites(search: Search, covering: Covering, count: Count, prove: bool = True) -> None:
+    """Find a cover, and then ones with a site less, until that is impossible or, without `prove`, hard.
+
+    Raises `NoCoverError` if not even all candidates serve everybody. The search is only the clock.
+    """
+    count.offer(covering.any_cover())
+    count.prove(min(1, len(count.best)))
+    effort = 0
+    while not count.proven and search.seconds_left:
+        p = len(count.best) - (1 if effort else 1 + (len(count.best) - count.least) // 20)
+        answer = covering.attempt(p, ANY_TRIP, effort)
+        count.prove(answer.needed)
+        if answer.sites is not None:
+            count.offer(answer.sites)
+        elif effort and not prove:
+            return
+        else:
+            effort += 1
