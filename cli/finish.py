@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shlex
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ import click
 from gpu_pmedian.options.inputs import Input
 from gpu_pmedian.outputs import wording
 from gpu_pmedian.outputs.files import check_directory
-from gpu_pmedian.outputs.text import cost_text, number, printable
+from gpu_pmedian.outputs.text import number, printable
 from gpu_pmedian_cli import signals
 from gpu_pmedian_cli.progress import reporting, say
 
@@ -53,13 +54,15 @@ def answer(
             report(Progress("reading"))
             solver = Solver(load(given()))
             outcome = work(solver, report)
+            mean = mean_cost(outcome) if outcome.question.goal == "mean" else None
+            ending = Progress("done", mean, outcome.gap, outcome.best.objective)
             with signals.held():
                 solver.close()  # the maps get the memory that the costs had
                 release_freed()
                 if out is not None:
-                    report(Progress("writing", mean_cost(outcome), outcome.gap))
+                    report(replace(ending, stage="writing"))
                     written = save(outcome, out, command_line(), inputs)
-            report(Progress("done", mean_cost(outcome), outcome.gap))
+            report(ending)
     finally:
         if outcome is not None:  # even if it could not be saved
             with signals.held():
@@ -73,8 +76,7 @@ def answer(
 
 def summary(result: dict[str, Any]) -> str:
     """The result for a reader."""
-    trips, unit = result["trips"], result["unit"]
-    figures = [[name, cost_text(trips[key], unit)] for key, name in wording.TRIP_NAMES.items()]
+    figures = [list(pair) for pair in wording.figures(result).items()]
     figures.append(["Objective", number(result["objective"])])
     if result["lower_bound"] is not None:
         figures.append(["Lower bound", number(result["lower_bound"])])

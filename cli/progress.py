@@ -58,6 +58,8 @@ class _Status:
         parts = ["starting" if now is None else now.stage]
         if now is not None and now.mean_cost is not None:
             parts.append(f"mean cost {number(now.mean_cost)}")
+        elif now is not None and now.objective is not None:
+            parts.append(f"objective {number(now.objective)}")
         if now is not None and now.gap is not None:
             parts.append(f"gap {gap_text(now.gap)}")
         return f"[{self.seconds:4.0f} s] {', '.join(parts)}"
@@ -97,7 +99,7 @@ def _periodic_lines(status: _Status) -> Iterator[None]:
     finally:
         done.set()
         thread.join()
-    if status.latest is not None and status.latest.mean_cost is not None:
+    if status.latest is not None and status.latest.objective is not None:
         say(status.line())
 
 

@@ -32,12 +32,12 @@ class Solution:
 
     @property
     def objective(self) -> float:
-        """The weighted sum of the trips."""
+        """What was minimised: by default the weighted sum of the trips."""
         return self._outcome.best.objective
 
     @property
     def mean_cost(self) -> float:
-        """The objective over the total weight."""
+        """The mean trip of those who reach a site."""
         return tables.mean_cost(self._outcome)
 
     @property
@@ -54,6 +54,21 @@ class Solution:
     def status(self) -> str:
         """`optimal` when the proven gap is at most 1e-6, else `feasible`."""
         return self._outcome.status
+
+    @property
+    def goal(self) -> str:
+        """`mean`, `coverage`, `longest` or `fair`."""
+        return self._outcome.question.goal
+
+    @property
+    def coverage(self) -> dict[str, Any] | None:
+        """For that goal: `within`, the covered `weight` and `share`, and `most_share`, which no sites can exceed."""
+        return tables.coverage(self._outcome, self._outcome.best, self.lower_bound)
+
+    @property
+    def p_lower_bound(self) -> int | None:
+        """For `p="fewest"`: no fewer sites will do."""
+        return self._outcome.p_lower_bound
 
     @property
     def warnings(self) -> list[str]:

@@ -28,7 +28,7 @@ class _Evaluate(EvaluateOptions, _OnProblem):
 
 @takes(_Solve)
 def solve(call: _Solve) -> Solution:
-    """Choose p sites so that the weighted sum of everybody's trip to the nearest is least.
+    """Choose p sites so that the weighted sum of everybody's trip to the nearest is least, or for another `goal`.
 
     The arguments are the command's options. `existing` is a list of candidate ids, a file or a frame. The
     problem keeps its costs, so that solving it again with another p starts at once. Ctrl-C returns the best
@@ -40,5 +40,5 @@ def solve(call: _Solve) -> Solution:
 
 @takes(_Evaluate)
 def evaluate(call: _Evaluate) -> Solution:
-    """Score given sites: a list of candidate ids, a file or a frame."""
+    """Score given sites by any `goal`: a list of candidate ids, a file or a frame."""
     return Solution(call.problem._solver.evaluate(call.only(EvaluateOptions)))

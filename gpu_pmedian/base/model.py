@@ -79,9 +79,18 @@ class Assignment:
     """A set of sites and the trip that each demand point makes to the nearest."""
 
     sites: Ints  # distinct positions in `ProblemData.candidates`, ascending
-    slot: Ints  # [demand] position in `sites`; -1 only for a point without weight that no site reaches
+    slot: Ints  # [demand] position in `sites`; -1 for a point that reaches none
     cost: Floats  # [demand] counted access included; infinite where `slot` is -1
-    objective: float
+    objective: float  # the goal's
+
+
+@dataclass(frozen=True)
+class Question:
+    """What is minimised. `goals.catalogue` turns it into a goal."""
+
+    goal: str = "mean"
+    within: tuple[float, float] | None = None  # coverage is whole up to the first trip, and none beyond the second
+    doubling: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,6 +98,7 @@ class Outcome:
     """The answer to a problem."""
 
     data: ProblemData
+    question: Question = Question()
     best: Assignment
     lower_bound: float | None = None  # never above the objective; None where the method proves nothing
     method: str  # a method's name, or "evaluate"
@@ -98,6 +108,8 @@ class Outcome:
     warnings: tuple[str, ...]  # the problem's, then the run's
     existing: Assignment | None = None  # the sites that had to stay open, alone; may leave weighted points unreached
     max_cost: float | None = None
+    share: float | None = None  # of the weight, which the fewest sites had to cover
+    p_lower_bound: int | None = None  # where the fewest sites were asked for: no fewer will do
     interrupted: bool = False  # by Ctrl-C
     failure: str | None = None  # why the run ended early, such as a lost scheduler; `best` is still valid
 
@@ -108,8 +120,9 @@ class Outcome:
 
     @property
     def status(self) -> str:
-        """`optimal` when the proven gap is at most `OPTIMAL_GAP`, else `feasible`."""
-        return "optimal" if self.gap is not None and self.gap <= OPTIMAL_GAP else "feasible"
+        """`optimal` when the proven gap is at most `OPTIMAL_GAP` and no fewer sites may do, else `feasible`."""
+        fewest = self.p_lower_bound in (None, len(self.best.sites))
+        return "optimal" if fewest and self.gap is not None and self.gap <= OPTIMAL_GAP else "feasible"
 
 
 @dataclass(frozen=True)
@@ -117,8 +130,9 @@ class Progress:
     """A report from a running solve."""
 
     stage: str
-    mean_cost: float | None = None  # of the best solution so far
+    mean_cost: float | None = None  # of the best solution so far, where that is the goal
     gap: float | None = None
+    objective: float | None = None  # of the best solution so far
 
 
 OPTIMAL_GAP = 1e-6

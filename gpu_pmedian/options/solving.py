@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
@@ -9,7 +10,8 @@ from typing import Annotated, Any
 
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.options.checks import number, whole
-from gpu_pmedian.options.definition import Option, Options
+from gpu_pmedian.options.definition import Option
+from gpu_pmedian.options.questions import FEWEST, GoalOptions, site_count
 from gpu_pmedian.options.resources import Threads
 
 METHODS = ("auto", "greedy", "swap", "anneal", "genetic", "exact")
@@ -20,6 +22,7 @@ Numbers = int | str | Iterable[int]
 _GAP = number(lambda gap: 0 <= gap < 1, "a share from 0 to below 1, such as 0.001 for 0.1%")
 _SECONDS = number(lambda seconds: seconds >= 0, "a number of seconds, 0 or more")
 _COST = number(lambda cost: cost >= 0, "a cost of 0 or more")
+_SHARE = number(lambda share: 0 < share <= 1, "a share above 0 and up to 1, such as 0.9 for 90%")
 
 
 def out_path(text: str) -> Path:
@@ -43,7 +46,7 @@ def _settings(pairs: Sequence[str]) -> dict[str, Any]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class SolvingOptions(Options):
+class SolvingOptions(GoalOptions):
     """What one solve and each cell of a study have in common."""
 
     gap: Annotated[float, Option("Stop at this relative gap; 0 closes it fully.", "G", check=_GAP)] = 1e-6
@@ -61,15 +64,37 @@ class SolvingOptions(Options):
 
 @dataclass(frozen=True)
 class SolveOptions(SolvingOptions):
-    p: Annotated[int | None, Option("The number of sites, existing ones included.", "N", flag="-p", check=whole(1))] = (
-        None
-    )
+    p: Annotated[
+        int | str | None,
+        Option(
+            "The number of sites, existing ones included; or the fewest that meet --max-cost or --share.",
+            "N|fewest",
+            flag="-p",
+            check=site_count,
+            parse=lambda text: int(text) if re.fullmatch(r"\s*[+-]?\d{1,18}\s*", text) else text,
+        ),
+    ] = None
     _: KW_ONLY
+    share: Annotated[
+        float | None, Option("With -p fewest: the share of the people to cover, such as 0.9.", "S", check=_SHARE)
+    ] = None
     method: Annotated[str, Option("auto searches and proves; exact is SCIP alone.", choices=METHODS)] = "auto"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.share is not None and not (self.p == FEWEST and self.goal == "coverage"):
+            raise InputError("--share has a meaning only with -p fewest and --goal coverage; add them or leave it out.")
+        if self.p == FEWEST and self.max_cost is None and self.share is None:
+            raise InputError(
+                "-p fewest needs a standard to meet: give --max-cost, or --goal coverage with --within and --share."
+            )
+        if self.method != "auto" and (self.p == FEWEST or self.goal == "longest"):
+            asked = "-p fewest" if self.p == FEWEST else "--goal longest"
+            raise InputError(f"{asked} is not supported by method {self.method}; use method auto.")
 
 
 @dataclass(frozen=True)
-class EvaluateOptions(Options):
+class EvaluateOptions(GoalOptions):
     sites: Annotated[Any, Option("A file of places, or candidates' ids.", "FILE|ID,...", is_file=True)]
     _: KW_ONLY
     threads: Threads = None
@@ -86,7 +111,8 @@ class StudyOptions(SolvingOptions):
         None
     )
     methods: Annotated[
-        str | Sequence[str] | None, Option("Also swap.  [default: auto,greedy,anneal,genetic,exact]", "M,...")
+        str | Sequence[str] | None,
+        Option("Also swap.  [default: auto,greedy,anneal,genetic,exact; for other goals auto]", "M,..."),
     ] = None
     exact_levels: Annotated[
         Numbers | None, Option("The levels for method exact.  [default: the sparsest]", "0:2|0,1")

@@ -18,8 +18,16 @@ from matplotlib.patheffects import withStroke
 
 from gpu_pmedian.base.arrays import Bools, Floats
 from gpu_pmedian.outputs import wording
-from gpu_pmedian.outputs.scene import EXISTING_COLOUR, NEW_COLOUR, PEOPLE_COLOUR, ROAD_COLOURS, TINTS, Scene
-from gpu_pmedian.outputs.text import cost_text, number, plot_label
+from gpu_pmedian.outputs.scene import (
+    EXISTING_COLOUR,
+    LEFT_OUT_COLOUR,
+    NEW_COLOUR,
+    PEOPLE_COLOUR,
+    ROAD_COLOURS,
+    TINTS,
+    Scene,
+)
+from gpu_pmedian.outputs.text import number, plot_label
 
 NUMBERED_SITES = 99
 """Up to this many sites carry their number in the table of sites."""
@@ -51,13 +59,12 @@ def plot(scene: Scene, result: wording.Record, ax: Axes | None) -> Axes:
     layers = [_catchments(ax, scene), _roads(ax, scene), _people(ax, scene, points), _sites(ax, scene)]
     ax.legend(
         handles=[entry for layer in reversed(layers) for entry in layer],
-        loc="upper center", bbox_to_anchor=(0.5, 0), ncols=6, frameon=False, fontsize=8, labelcolor=_INK,
-        handlelength=1.3, handletextpad=0.4, columnspacing=1.1,
+        loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False, fontsize=8, labelcolor=_INK,
+        ncols=4 if scene.left_out.any() else 6, handlelength=1.3, handletextpad=0.4, columnspacing=1.1,
     )  # fmt: skip
     _scale_bar(ax, scene)
-    mean, longest = (cost_text(result["trips"][key], result["unit"]) for key in ("mean", "longest"))
     ax.set_title(plot_label(wording.title(result), 100), loc="left", pad=23, size=13, weight="bold", color=_INK)
-    subtitle = plot_label(f"Mean trip {mean}, longest {longest}; {wording.verdict(result)}", 100)
+    subtitle = plot_label(wording.subtitle(result), 100)
     ax.annotate(subtitle, (0, 1), (0, 8), "axes fraction", "offset points", size=10, color="#4c5865")
     return ax
 
@@ -101,13 +108,17 @@ def _people(ax: Axes, scene: Scene, points: float) -> list[Artist]:
     if not diameter:
         return []
     style: dict[str, Any] = {"ls": "", "marker": "o", "mew": 0, "color": PEOPLE_COLOUR, "alpha": 0.6, "zorder": 3}
+    left_out = style | {"color": LEFT_OUT_COLOUR, "alpha": 0.9, "zorder": 3.5}
     size = np.ceil(np.sqrt(np.minimum(scene.weights / full, 4)) * _DOT_SIZES)
     for step in np.unique(size[size > 0]):
-        xy, across = scene.demand[size == step], diameter * step / _DOT_SIZES
+        xy, across = scene.demand[(size == step) & ~scene.left_out], diameter * step / _DOT_SIZES
         alpha = style["alpha"] * np.clip(across / _LEAST_DOT, 0.15, 1)
         ax.add_artist(Line2D(*xy.T, ms=max(_LEAST_DOT, across), snap=False, **style | {"alpha": alpha}))
+        if len(xy := scene.demand[(size == step) & scene.left_out]):
+            ax.add_artist(Line2D(*xy.T, ms=max(1.5 * _LEAST_DOT, across), snap=False, **left_out))
     shown = [full] if len(np.unique(size[size > 0])) == 1 else [_round_down(full), _round_down(full) / 10]
-    return [Line2D([], [], ms=diameter * math.sqrt(w / full), label=f"Demand of {number(w)}", **style) for w in shown]
+    keys = [Line2D([], [], ms=diameter * math.sqrt(w / full), label=f"Demand of {number(w)}", **style) for w in shown]
+    return [*keys, *([Line2D([], [], ms=5, label=scene.left_out_name, **left_out)] if scene.left_out.any() else [])]
 
 
 def _sites(ax: Axes, scene: Scene) -> list[Artist]:

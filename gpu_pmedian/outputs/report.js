@@ -26,7 +26,8 @@ const people = {
   xy: unpack(scene.people.xy, Float32Array),
   weight: unpack(scene.people.weight, Float32Array),
   cost: unpack(scene.people.cost, Float32Array),
-  site: unpack(scene.people.site, Uint32Array),
+  site: unpack(scene.people.site, Int32Array),
+  leftOut: unpack(scene.people.leftOut, Uint8Array),
 };
 
 // The view is the scene's point at the middle of the canvas, and the pixels in one unit of the scene.
@@ -96,15 +97,16 @@ function drawRoads() {
   }
 }
 
-function drawPeople() {
+function drawPeople(leftOut) {
   const full = Math.min(9, scene.people.radius * wholeScale() * Math.sqrt(view.scale / wholeScale()));
-  pen.fillStyle = scene.colours.people;
-  pen.globalAlpha = 0.6;
+  pen.fillStyle = scene.colours.people[leftOut];
+  pen.globalAlpha = leftOut ? 0.9 : 0.6;
   for (let i = 0; i < people.weight.length; i++) {
+    if (people.leftOut[i] !== leftOut) continue;
     const x = screenX(people.xy[2 * i]);
     const y = screenY(people.xy[2 * i + 1]);
     if (!onScreen(x, y)) continue;
-    const radius = Math.max(0.35, full * Math.sqrt(Math.min(people.weight[i] / scene.people.fullWeight, 4)));
+    const radius = Math.max(leftOut ? 0.7 : 0.35, full * Math.sqrt(Math.min(people.weight[i] / scene.people.fullWeight, 4)));
     if (radius < 1.2) { // nobody can tell it from a square, which is far quicker
       pen.fillRect(x - 0.89 * radius, y - 0.89 * radius, 1.78 * radius, 1.78 * radius);
     } else {
@@ -163,7 +165,7 @@ function draw() {
   pen.lineJoin = "bevel";
   if (isShown("catchments")) drawCatchments();
   if (isShown("roads")) drawRoads();
-  if (isShown("people")) drawPeople();
+  if (isShown("people")) [0, 1].forEach(drawPeople);
   drawChosen();
   drawSites();
   Object.assign(still.picture, { width: canvas.width, height: canvas.height }).getContext("2d").drawImage(canvas, 0, 0);
@@ -212,9 +214,10 @@ function describe(x, y) {
   }
   const point = isShown("people") ? nearest(people.xy, x, y, 8) : -1;
   if (point < 0) return "";
+  const demand = `Demand ${format(people.weight[point])}${people.leftOut[point] ? `\n${scene.people.leftOutName}` : ""}`;
+  if (people.site[point] < 0) return `${demand}\nReaches no site`;
   const [number, name] = cells(people.site[point]);
-  const trip = `${format(people.cost[point])} ${scene.unit}`;
-  return `Demand ${format(people.weight[point])}\nTrip ${trip}\nto No. ${number}: ${name}`;
+  return `${demand}\nTrip ${format(people.cost[point])} ${scene.unit}\nto No. ${number}: ${name}`;
 }
 
 function showTip(x, y) {

@@ -15,9 +15,17 @@ from gpu_pmedian.base.model import Outcome
 from gpu_pmedian.base.version import __version__
 from gpu_pmedian.outputs import wording
 from gpu_pmedian.outputs.page import asset, page, table
-from gpu_pmedian.outputs.scene import EXISTING_COLOUR, NEW_COLOUR, PEOPLE_COLOUR, ROAD_COLOURS, TINTS, Scene
+from gpu_pmedian.outputs.scene import (
+    EXISTING_COLOUR,
+    LEFT_OUT_COLOUR,
+    NEW_COLOUR,
+    PEOPLE_COLOUR,
+    ROAD_COLOURS,
+    TINTS,
+    Scene,
+)
 from gpu_pmedian.outputs.strokes import TIERS
-from gpu_pmedian.outputs.text import cost_text, number
+from gpu_pmedian.outputs.text import number
 
 _MAP = """<div id="map">
 <canvas role="img" tabindex="0" aria-label="Map of the sites and their catchments"></canvas>
@@ -48,8 +56,7 @@ def write_report(outcome: Outcome, scene: Scene, result: wording.Record, command
 
 
 def _figures(result: wording.Record) -> str:
-    figures = {name: cost_text(result["trips"][key], result["unit"]) for key, name in wording.TRIP_NAMES.items()}
-    figures["Total demand"] = number(sum(site["demand"] for site in result["sites"]))
+    figures = {**wording.figures(result), "Total demand": number(wording.total_demand(result))}
     cards = "".join(f"<div><dt>{name}</dt><dd>{escape(value)}</dd></div>" for name, value in figures.items())
     return f'<dl class="figures">{cards}</dl>'
 
@@ -62,6 +69,8 @@ def _legend(scene: Scene) -> str:
     if scene.existing.any():
         entries.append(f"<span>{mark(EXISTING_COLOUR, '■')}Existing site</span>")
     layers = {"people": mark(PEOPLE_COLOUR, "●") + "Demand", "catchments": mark(TINTS[0], "■") + "Catchments"}
+    if scene.left_out.any():
+        entries.append(f"<span>{mark(LEFT_OUT_COLOUR, '●')}{scene.left_out_name}</span>")
     if scene.roads is not None:
         layers["roads"] = mark(ROAD_COLOURS[0], "━") + "Roads"
     entries += [f'<label><input type="checkbox" name="{name}" checked> {text}</label>' for name, text in layers.items()]
@@ -98,7 +107,7 @@ def _payload(outcome: Outcome, scene: Scene) -> dict[str, Any]:
         "colours": {
             "tints": TINTS,
             "roads": ROAD_COLOURS,
-            "people": PEOPLE_COLOUR,
+            "people": [PEOPLE_COLOUR, LEFT_OUT_COLOUR],
             "sites": [NEW_COLOUR, EXISTING_COLOUR],
         },
         "sites": {
@@ -112,7 +121,9 @@ def _payload(outcome: Outcome, scene: Scene) -> dict[str, Any]:
             "xy": places(scene.demand[shown]),
             "weight": _packed(scene.weights[shown], "<f4"),
             "cost": _packed(outcome.best.cost[shown], "<f4"),
-            "site": _packed(outcome.best.slot[shown], "<u4"),
+            "site": _packed(outcome.best.slot[shown], "<i4"),
+            "leftOut": _packed(scene.left_out[shown], "u1"),
+            "leftOutName": scene.left_out_name,
             "fullWeight": scene.full_weight(),
             "radius": scene.dot_radius(),
         },

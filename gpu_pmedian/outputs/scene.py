@@ -13,11 +13,12 @@ from gpu_pmedian.base.model import Outcome, ProblemData
 from gpu_pmedian.outputs.catchments import catchments
 from gpu_pmedian.outputs.plane import Plane, choose_plane, convert
 from gpu_pmedian.outputs.strokes import Strokes, thin
-from gpu_pmedian.outputs.tables import is_existing
+from gpu_pmedian.outputs.tables import covered, is_existing
 
 TINTS = ("#cfe3f3", "#fbe6bd", "#d5ecd0", "#ead9ee", "#fad9d2", "#cdeceb", "#eeeec0", "#dcdcf5")
 ROAD_COLOURS = ("#6b7178", "#959ba2", "#b9bdc2")  # by tier
 PEOPLE_COLOUR, NEW_COLOUR, EXISTING_COLOUR = "#1d3f94", "#d1341f", "#1c2733"
+LEFT_OUT_COLOUR = "#e07b00"
 ROAD_VERTICES = 300_000
 
 
@@ -34,6 +35,8 @@ class Scene:
     catchments: Array  # [sites] MultiPolygon or None
     tint: Ints  # [sites] position in `TINTS`; neighbours differ
     roads: Strokes | None
+    left_out: Bools  # [demand] under coverage, the points with a weight that get less than half cover
+    left_out_name: str
 
     def rings(self) -> tuple[Floats, Bools, Ints]:
         """The catchments' vertices, which of them begin a ring, and their sites. Holes run the other way round."""
@@ -65,9 +68,21 @@ def make_scene(outcome: Outcome) -> Scene:
     plane = choose_plane(data, np.r_[demand, sites])
     demand, sites = convert(demand, data.crs, plane.crs), convert(sites, data.crs, plane.crs)
     shapes, neighbours = catchments(demand, best.slot, len(sites))
+    part, within = covered(outcome, best), outcome.question.within
     box = _box(np.r_[demand, sites, shapely.bounds(shapes).reshape(-1, 2)])
-    tint = _tints(len(sites), neighbours)
-    return Scene(plane, box, demand, data.weights, sites, is_existing(outcome), shapes, tint, _roads(data, plane, box))
+    return Scene(
+        plane=plane,
+        box=box,
+        demand=demand,
+        weights=data.weights,
+        sites=sites,
+        existing=is_existing(outcome),
+        catchments=shapes,
+        tint=_tints(len(sites), neighbours),
+        roads=_roads(data, plane, box),
+        left_out=np.zeros(len(demand), bool) if part is None else (part < 0.5) & (data.weights > 0),
+        left_out_name="Less than half covered" if within and within[0] < within[1] else "Not covered",
+    )
 
 
 def _box(xy: Floats) -> Floats:

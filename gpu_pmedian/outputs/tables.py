@@ -9,6 +9,7 @@ import numpy as np
 
 from gpu_pmedian.base.arrays import Array, Bools, Floats
 from gpu_pmedian.base.model import Assignment, Outcome, ProblemData
+from gpu_pmedian.goals.coverage import Coverage
 
 FORMAT_VERSION = 1
 
@@ -16,12 +17,13 @@ FORMAT_VERSION = 1
 def site_columns(outcome: Outcome) -> dict[str, Array]:
     """A row per site. A site that serves no weight has no mean or longest trip."""
     data, best = outcome.data, outcome.best
-    counted = data.weights > 0
+    counted = (data.weights > 0) & (best.slot >= 0)
     slot, weight, cost = best.slot[counted], data.weights[counted], best.cost[counted]
     demand = np.bincount(slot, weight, len(best.sites))
     names = [] if data.name_sites is None else data.name_sites(best.sites)
     longest = np.full(len(best.sites), np.nan)
     np.fmax.at(longest, slot, cost)
+    part = covered(outcome, best)
     return {
         "id": data.candidates.ids[best.sites],
         "demand": demand,
@@ -30,13 +32,14 @@ def site_columns(outcome: Outcome) -> dict[str, Array]:
         "longest_cost": longest,
         "existing": is_existing(outcome),
         **({"name": np.array(names, object)} if any(names) else {}),
+        **({} if part is None else {"covered": np.bincount(slot, weight * part[counted], len(demand))}),
     }
 
 
 def allocation_columns(outcome: Outcome) -> dict[str, Array]:
     """A row per demand point, in input order. One that reaches no site has neither site nor cost."""
     data, best = outcome.data, outcome.best
-    served = best.slot >= 0
+    served, part = best.slot >= 0, covered(outcome, best)
     return {
         "id": data.demand.ids,
         "site": np.where(served, data.candidates.ids[best.sites].astype(object)[best.slot], np.array(None)),
@@ -44,7 +47,14 @@ def allocation_columns(outcome: Outcome) -> dict[str, Array]:
         "cost": np.where(served, best.cost, np.nan),
         **_xy(data.demand.xy),
         **({} if data.access_metres is None else {"access_m": data.access_metres}),
+        **({} if part is None else {"covered": part}),
     }
+
+
+def covered(outcome: Outcome, assignment: Assignment) -> Floats | None:
+    """Under coverage, the part of each demand point that is covered."""
+    within = outcome.question.within
+    return None if within is None else 1 - Coverage(outcome.data, *within).missed(assignment.cost)
 
 
 def is_existing(outcome: Outcome) -> Bools:
@@ -53,8 +63,11 @@ def is_existing(outcome: Outcome) -> Bools:
 
 
 def mean_cost(outcome: Outcome) -> float:
-    """The objective over the total weight."""
-    return outcome.best.objective / float(outcome.data.weights.sum())
+    """The mean trip of those who reach a site; NaN if nobody does."""
+    weights, best = outcome.data.weights, outcome.best
+    counted = (weights > 0) & (best.slot >= 0)
+    total = float(weights[counted].sum() if (weights[~counted] > 0).any() else weights.sum())
+    return float((weights[counted] * best.cost[counted]).sum()) / total if total else math.nan
 
 
 def trips(assignment: Assignment, weights: Floats) -> dict[str, float | None]:
@@ -92,12 +105,14 @@ def record(outcome: Outcome) -> dict[str, Any]:
         {
             "format_version": FORMAT_VERSION,
             "status": outcome.status,
+            "goal": outcome.question.goal,
             "objective": outcome.best.objective,
             "mean_cost": mean_cost(outcome),
             "unit": data.unit,
             "lower_bound": outcome.lower_bound,
             "gap": outcome.gap,
             "p": len(sites),
+            **_asked(outcome),
             "method": outcome.method,
             "backend": outcome.backend,
             "seed": outcome.seed,
@@ -105,6 +120,7 @@ def record(outcome: Outcome) -> dict[str, Any]:
             "crs": None if data.crs is None else data.crs.to_string(),
             "sites": sites,
             "trips": trips(outcome.best, data.weights),
+            "unreached_demand": data.weights[outcome.best.slot < 0].sum(),
             "access_m": _access(outcome),
             "existing": _existing(outcome),
             "caveats": _caveats(outcome),
@@ -114,6 +130,31 @@ def record(outcome: Outcome) -> dict[str, Any]:
             "warnings": warnings(outcome),
         }
     )
+
+
+def coverage(outcome: Outcome, assignment: Assignment, bound: float | None = None) -> dict[str, Any] | None:
+    """Under coverage, whom these sites cover; and with a bound, the most that any could."""
+    within, part, weights = outcome.question.within, covered(outcome, assignment), outcome.data.weights
+    if within is None or part is None:
+        return None
+    weight, total = float((weights * part).sum()), float(weights.sum())
+    return {
+        "within": within[0] if within[0] == within[1] else list(within),
+        "weight": weight,
+        "share": weight / total,
+        "most_share": None if bound is None else min(1.0, (weight + (assignment.objective - bound)) / total),
+    }
+
+
+def _asked(outcome: Outcome) -> dict[str, Any]:
+    """The keys that only some questions have."""
+    keys = {
+        "p_lower_bound": outcome.p_lower_bound,
+        "coverage": coverage(outcome, outcome.best, outcome.lower_bound),
+        "required_share": outcome.share,
+        "doubling": outcome.question.doubling,
+    }
+    return {key: value for key, value in keys.items() if value is not None}
 
 
 def _access(outcome: Outcome) -> dict[str, Any] | None:
@@ -130,7 +171,9 @@ def _access(outcome: Outcome) -> dict[str, Any] | None:
 
 def _caveats(outcome: Outcome) -> dict[str, float]:
     """The weight of whom the trips are not the whole truth."""
-    data, limit = outcome.data, outcome.max_cost
+    data, within = outcome.data, outcome.question.within
+    longest = outcome.best.objective if outcome.question.goal == "longest" else None
+    limit = min((own for own in (outcome.max_cost, within and within[1], longest) if own is not None), default=None)
     far = None if limit is None or data.uncounted_access is None else data.uncounted_access > limit
     marks = {"moved_demand": data.moved, "access_beyond_limit_demand": far}
     return {name: 0.0 if marked is None else data.weights[marked].sum() for name, marked in marks.items()}
@@ -144,6 +187,7 @@ def _existing(outcome: Outcome) -> dict[str, Any] | None:
         "objective": today.objective,
         "trips": trips(today, weights),
         "unreached_demand": weights[today.slot < 0].sum(),
+        **({} if outcome.question.within is None else {"coverage": coverage(outcome, today)}),
     }
 
 

@@ -55,7 +55,22 @@ def number(value: float | None) -> str:
 def cost_text(value: float | None, unit: str | None) -> str:
     """Format a cost with its unit."""
     text = number(value)
-    return f"{text} {unit}" if unit and text != "none" else text
+    return f"{text}{' ' * (unit != '%')}{unit}" if unit and text != "none" else text
+
+
+def within_text(within: Any, unit: str | None) -> str:
+    """Word the one trip of a sharp cover, or the two of a fading one."""
+    *start, end = within if isinstance(within, list | tuple) else [within]
+    if not start:
+        return f"within {cost_text(end, unit)}"
+    return f"with cover that fades from {cost_text(start[0], unit)} to {cost_text(end, unit)}"
+
+
+def share_text(share: float, decimals: int = 1) -> str:
+    """Format a share as a percentage, with more decimals where these would make it all or nothing."""
+    while 0 < share < 1 and decimals < 8 and float(f"{100 * share:.{decimals}f}") in (0, 100):
+        decimals += 1
+    return f"{share:.{0 if share in (0, 1) else decimals}%}"
 
 
 def gap_text(gap: float) -> str:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from gpu_pmedian.outputs.text import cost_text, count_text, gap_text, number
+from gpu_pmedian.outputs import claims
+from gpu_pmedian.outputs.text import cost_text, count_text, number, share_text, within_text
 
 Record = dict[str, Any]
 TRIP_NAMES = {"mean": "Mean trip", "median": "Median trip", "p95": "95th percentile", "longest": "Longest trip"}
@@ -17,21 +18,44 @@ def title(result: Record) -> str:
     return f"{sites}{split} for {count_text(result['counts']['demand_points'], 'demand point')}"
 
 
-def verdict(result: Record) -> str:
-    """The proof in a few words."""
-    if result["gap"] is None:
-        return "as given" if result["method"] == "evaluate" else "not proven"
-    return "proven optimal" if result["status"] == "optimal" else f"proven gap {gap_text(result['gap'])}"
-
-
 def proof(result: Record) -> str:
-    """The proof in a sentence, and of whom it is not the whole truth."""
-    return " ".join([_claim(result), *_caveats(result)])
+    """The proof in the goal's words, and of whom it is not the whole truth."""
+    return " ".join([*claims.sentences(result), *_caveats(result)])
+
+
+def subtitle(result: Record) -> str:
+    """The answer and its proof in a line."""
+    mean, longest = (cost_text(result["trips"][key], result["unit"]) for key in ("mean", "longest"))
+    figures = {
+        "mean": f"Mean trip {mean}, longest {longest}",
+        "longest": f"Longest trip {longest}, mean {mean}",
+        "fair": f"Fair trip {cost_text(result['objective'], result['unit'])}, mean {mean}",
+    }
+    if cover := result.get("coverage"):
+        figures["coverage"] = f"{share_text(cover['share'])} covered {within_text(cover['within'], result['unit'])}"
+    return f"{figures[result['goal']]}; {claims.verdict(result)}"
+
+
+def figures(result: Record) -> dict[str, str]:
+    """The goal's own figures, and then the trips."""
+    unit, own = result["unit"], {}
+    if cover := result.get("coverage"):
+        own = {"Share covered": share_text(cover["share"]), "Covered": number(cover["weight"])}
+        own["Left out"] = number(max(0.0, total_demand(result) - cover["weight"]))
+    if result["goal"] == "fair":
+        own["Fair trip"] = cost_text(result["objective"], unit)
+    return own | {name: cost_text(result["trips"][key], unit) for key, name in TRIP_NAMES.items()}
+
+
+def total_demand(result: Record) -> float:
+    return sum(site["demand"] for site in result["sites"]) + result["unreached_demand"]
 
 
 def _caveats(result: Record) -> list[str]:
     moved, far = (result["caveats"][key] for key in ("moved_demand", "access_beyond_limit_demand"))
+    unreached = result["unreached_demand"]
     sentences = {
+        f"{number(unreached)} of the people reach no site, and are not counted in the trips.": unreached,
         f"{_people(moved)} on roads that were dropped, and are counted from the nearest kept road.": moved,
         f"{_people(far)} so far from a road that the way to it, which is not counted, alone passes the limit.": far,
     }
@@ -40,25 +64,6 @@ def _caveats(result: Record) -> list[str]:
 
 def _people(weight: float) -> str:
     return f"{number(weight)} of the people live"
-
-
-def _claim(result: Record) -> str:
-    if result["method"] == "evaluate":
-        return "These sites were given. They have been scored, and not compared with any others."
-    if result["gap"] is None:
-        return (
-            f"Not proven: method {result['method']} gives no bound, so better sites may exist. Method auto gives one."
-        )
-    rivals = f"no choice of {result['p']:,} among the {count_text(result['counts']['candidates'], 'candidate')}"
-    rules = ["keeps the existing sites"] if result["existing"] else []
-    if result["max_cost"] is not None:
-        rules.append(f"holds every trip to {cost_text(result['max_cost'], result['unit'])}")
-    if rules:
-        rivals += " that " + " and ".join(rules)
-    if result["gap"] == 0:
-        return f"Proven optimal: {rivals} gives a shorter mean trip."
-    opening = "Proven optimal" if result["status"] == "optimal" else "Not proven optimal, but bounded"
-    return f"{opening}: {rivals} can shorten the mean trip by more than {gap_text(result['gap'])}."
 
 
 def access(result: Record) -> str:
@@ -75,21 +80,29 @@ def comparison(result: Record) -> tuple[list[str], list[list[str]]]:
     today, unit = result["existing"], result["unit"]
     kept = sum(site["existing"] for site in result["sites"])
     rows = []
+    if "coverage" in result:
+        before, after = today["coverage"]["share"], result["coverage"]["share"]
+        rows.append(["Share covered", share_text(before), share_text(after), f"{100 * (after - before):+.1f} points"])
+    if result["goal"] == "fair":
+        before, after = today["objective"], result["objective"]
+        change = f"{after / before - 1:+.1%}" if before else ""
+        rows.append(["Fair trip", cost_text(before, unit), cost_text(after, unit), change])
     for key, name in TRIP_NAMES.items():
         before, after = today["trips"][key], result["trips"][key]
         change = f"{after / before - 1:+.1%}" if before and not today["unreached_demand"] else ""
         rows.append([name, cost_text(before, unit), cost_text(after, unit), change])
     if today["unreached_demand"]:
-        rows.append(["Demand that reaches no site", number(today["unreached_demand"]), "0", ""])
+        rows.append(["Demand that reaches no site", *(number(own["unreached_demand"]) for own in (today, result)), ""])
     return ["", f"Today, {count_text(kept, 'site')}", f"Plan, {count_text(result['p'], 'site')}", "Change"], rows
 
 
 def site_table(result: Record) -> tuple[list[str], list[list[str]]]:
     """Header and rows for the sites, numbered as on the map."""
-    unit, total = result["unit"], sum(site["demand"] for site in result["sites"])
+    unit, total = result["unit"], total_demand(result)
+    covers = ["Covered"] if "coverage" in result else []
     axes = [axis for axis in "xy" if any(axis in site for site in result["sites"])]
     decimals = 5 if all(abs(site.get(axis, 0)) <= 360 for site in result["sites"] for axis in axes) else 0
-    header = ["No.", "Site", "Demand", "Share", "Mean trip", "Longest trip", *axes]
+    header = ["No.", "Site", "Demand", "Share", "Mean trip", "Longest trip", *covers, *axes]
     rows = [
         [
             str(position),
@@ -98,6 +111,7 @@ def site_table(result: Record) -> tuple[list[str], list[list[str]]]:
             f"{site['demand'] / total:.1%}",
             cost_text(site["mean_cost"], unit),
             cost_text(site["longest_cost"], unit),
+            *(number(site["covered"]) for _ in covers),
             *(f"{site[axis]:.{decimals}f}" if axis in site else "" for axis in axes),
         ]
         for position, site in enumerate(result["sites"], 1)

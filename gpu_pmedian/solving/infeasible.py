@@ -1,15 +1,31 @@
-"""Says why a problem has no solution."""
+"""Says why a problem has no solution, and what would give it one."""
 
 from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 import numpy as np
 
 from gpu_pmedian.base.arrays import Bools
-from gpu_pmedian.base.errors import InputError
+from gpu_pmedian.base.errors import InputError, RunError
 from gpu_pmedian.base.model import ProblemData
+from gpu_pmedian.goals.catalogue import goal_of, question_of
+from gpu_pmedian.goals.goal import Goal
+from gpu_pmedian.goals.longest import Longest
+from gpu_pmedian.methods.covering.cover import Covering
+from gpu_pmedian.methods.covering.least import Count, fewest_sites
 from gpu_pmedian.methods.proof.cover import NoCoverError
-from gpu_pmedian.methods.state import Task
+from gpu_pmedian.methods.state import Search, Task
+from gpu_pmedian.options.questions import FEWEST
 from gpu_pmedian.solving.prepared import Prepared
+from gpu_pmedian.solving.request import Request
+from gpu_pmedian.solving.scoring import assign, nearest_sites
+from gpu_pmedian.solving.searching import search_goal
+
+REMEDY_SECONDS = 5.0
+"""The longest search for the p, and for the limit, that would do."""
 
 NAMED = 10
 """Demand points named in a message."""
@@ -22,34 +38,77 @@ def name_points(data: ProblemData, marked: Bools) -> str:
     return f"{len(ids):,} demand point{'s' * (len(ids) != 1)} ({', '.join(map(str, ids[:NAMED]))}{more})"
 
 
-def explain_unreached(prepared: Prepared, task: Task) -> InputError | None:
-    """Name the demand points that no candidate can serve, if there are any."""
-    data = prepared.data
+def explain_unserved(prepared: Prepared, request: Request, error: NoCoverError, seconds: float) -> InputError:
+    """Name the demand points that no candidate can serve, or else say that p is too small."""
+    task = prepared.task(goal_of(question_of(request.options), prepared.data), request)
     least = task.costs.nearest(np.arange(task.costs.shape[1]), task.ceiling).first
-    lanes = np.flatnonzero(task.weight * least >= task.feasible_below)
-    if len(lanes) == 0:
-        return None
-    points = name_points(data, np.isin(data.rows, prepared.rows[lanes]) & (data.weights > 0))
-    if prepared.max_cost is None:
+    if (unreached := task.weight * least >= task.feasible_below).any():
+        return _unreached(prepared, request, unreached)
+    max_cost, existing, seconds = request.options.max_cost, len(request.kept), min(seconds / 2, REMEDY_SECONDS)
+    count = _count(task, error.needed, seconds)
+    del task  # its costs make room for those without the limit
+    limit = _least_limit(prepared, request, seconds) if max_cost is not None and request.advise else None
+    goal = "reach every demand point" if max_cost is None else f"bring everybody within --max-cost {max_cost:.10g}"
+    kept = f", the {existing} existing included" if existing else ""
+    other_way = "" if limit is None else f", or --max-cost to {_rounded(limit, ROUND_CEILING)}"
+    return InputError(
+        f"There is no solution: p = {request.p} is too small to {goal}. That takes at least {count.least + existing} "
+        f"sites{kept}. Raise p to {len(count.best) + existing}{other_way}.{_islands(prepared.data)}"
+    )
+
+
+def explain_share(goal: Goal, request: Request, most: float, threads: int) -> InputError:
+    """Say what share all candidates together cover, and within which trip they cover the one that was asked for."""
+    data, share = goal.data, request.options.share
+    assert share is not None
+    weights, trips = goal.counted(assign(goal, np.union1d(request.allowed(data), request.kept), threads).cost)
+    enough = float(np.quantile(trips, share, weights=weights, method="inverted_cdf"))
+    other_way = f", raise --within to {_rounded(enough, ROUND_CEILING)}" if np.isfinite(enough) else ""
+    return InputError(
+        f"There is no solution: --share {share:g} cannot be covered even with every candidate open. "
+        f"Lower --share to {_rounded(max(most, 0), ROUND_FLOOR)}{other_way}, or add candidates."
+    )
+
+
+def _unreached(prepared: Prepared, request: Request, unreached: Bools) -> InputError:
+    data, lanes, max_cost = prepared.data, prepared.lanes, request.options.max_cost
+    rows, sites = np.flatnonzero(unreached), np.union1d(request.allowed(data), request.kept)
+    trips = nearest_sites(lanes.source.select(rows=rows), sites, 1)[1][: len(rows)] + lanes.access[rows]
+    if max_cost is None or np.isinf(trips).any():
+        points = name_points(data, np.isin(lanes.of_point, rows[np.isinf(trips)]))
         return InputError(
             f"There is no solution: no candidate can be reached from {points}. "
             "Add the missing costs or a candidate, or set their weight to 0."
         )
+    least = "to" if request.options.p == FEWEST else "to at least"
     return InputError(
-        f"There is no solution: no candidate is within --max-cost {prepared.max_cost:.10g} of {points}. "
-        "Raise --max-cost, add candidates near them, or set their weight to 0."
+        f"There is no solution: no candidate is within --max-cost {max_cost:.10g} of "
+        f"{name_points(data, np.isin(lanes.of_point, rows))}. Raise --max-cost {least} "
+        f"{_rounded(trips.max(), ROUND_CEILING)}, add candidates near them, or set their weight to 0."
     )
 
 
-def too_few_sites(prepared: Prepared, p: int, existing: int, error: NoCoverError) -> InputError:
-    """Say that p is too small."""
-    limited = prepared.max_cost is not None
-    goal = f"bring everybody within --max-cost {prepared.max_cost:.10g}" if limited else "reach every demand point"
-    kept = f", the {existing} existing included" if existing else ""
-    return InputError(
-        f"There is no solution: p = {p} is too small to {goal}. That takes at least {error.needed + existing} "
-        f"sites{kept}. Raise p{' or --max-cost' if limited else ''}.{_islands(prepared.data)}"
-    )
+def _count(task: Task, needed: int, seconds: float) -> Count:
+    clock, count = Search(task, time_limit=seconds), Count(lambda _: None)
+    count.prove(needed)
+    fewest_sites(clock, Covering(clock, task), count)
+    return count
+
+
+def _least_limit(prepared: Prepared, request: Request, seconds: float) -> float | None:
+    """Return the least longest trip that is found for these sites, or None if they cannot reach everybody."""
+    options = replace(request.options, max_cost=None, time_limit=seconds, gap=1e-6)
+    goal, request = Longest(prepared.data), replace(request, options=options, start=None)
+    with suppress(NoCoverError, RunError, InputError):
+        search = goal.new_search(prepared.task(goal, request), prepared.lanes.access, options, None)
+        search_goal(goal, search, request, request.allowed(prepared.data))
+        return search.objective
+    return None
+
+
+def _rounded(value: float, direction: str) -> str:
+    """Write six digits, rounded to the side on which the value still does."""
+    return f"{float(Context(prec=6, rounding=direction).create_decimal(repr(float(value)))):.10g}"
 
 
 def _islands(data: ProblemData) -> str:

@@ -3,87 +3,114 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from gpu_pmedian.backends.cpu.device import CpuDevice
-from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints, block_count
+from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints
 from gpu_pmedian.base.limits import widened
-from gpu_pmedian.base.model import Assignment, ProblemData
+from gpu_pmedian.base.model import ProblemData
 from gpu_pmedian.base.source import Source
-from gpu_pmedian.goals import mean
+from gpu_pmedian.costs.curved import Curve, CurvedSource
+from gpu_pmedian.goals.goal import Goal
+from gpu_pmedian.goals.task import make_task
+from gpu_pmedian.methods.state import Task
 from gpu_pmedian.options.resources import Resources
+from gpu_pmedian.solving.request import Request
 from gpu_pmedian.storage.local import OpenCosts
 from gpu_pmedian.storage.store import open_costs
 
-ASSIGN_TILES = 1 << 19
-"""Tiles computed at a time when demand is assigned to sites."""
-
 
 @dataclass(frozen=True)
+class Lanes:
+    """The demand that has a weight, in tile order. Vectors have one entry per lane, padding included."""
+
+    of_point: Ints  # [demand] each point's lane; -1 without weight
+    source: Source  # the plain costs from each lane
+    weight: Floats
+    access: Floats  # the longest counted way to the road among a lane's points
+
+    @classmethod
+    def of(cls, data: ProblemData, *, by_access: bool) -> Lanes:
+        """Points on one node share a lane; `by_access`, only those that also have the same way to it."""
+        points = np.flatnonzero(data.weights > 0)
+        access = np.zeros(len(points)) if data.access_cost is None else data.access_cost[points]
+        key = data.rows[points] + 1j * access if by_access and access.any() else data.rows[points]
+        _, first, group = np.unique(key, return_index=True, return_inverse=True)
+        rows = data.rows[points[first]]
+        whole = np.array_equal(rows, np.arange(data.source.shape[0]))
+        order = (data.source if whole else data.source.select(rows=rows)).order()
+        of_point, longest = np.full(len(data.weights), -1), np.zeros(len(rows))
+        of_point[points] = np.argsort(order)[group]
+        np.maximum.at(longest, of_point[points], access)
+        weight = np.bincount(of_point[points], data.weights[points])
+        return cls(of_point, data.source.select(rows=rows[order]), _padded(weight), _padded(longest))
+
+
+@dataclass
 class Prepared:
-    """Only rows with weight take part. Vectors have one entry per lane, padding included."""
+    """It holds one set of tiles at a time: the plain costs, or a curve of them."""
 
     data: ProblemData
-    rows: Ints  # the row of `data.source` in each lane
-    source: Source  # those rows
-    weight: Floats
-    max_cost: float | None
-    limit: Floats | None  # `max_cost` less the counted way to the road
-    store: OpenCosts
-    seconds: float
+    resources: Resources
+    lanes: Lanes
+    seconds: float = 0.0  # spent on costs
+    max_cost: float | None = None
+    curve: Curve | None = None
+    source: Source = field(init=False)  # what the tiles hold
+    limit: Floats | None = None  # costs above it are infinite
+    backend: str = "cpu"
+    _store: OpenCosts | None = None
+
+    @property
+    def store(self) -> OpenCosts:
+        assert self._store is not None
+        return self._store
+
+    def hold(self, curve: Curve | None, max_cost: float | None) -> None:
+        """Compute these costs, or as many as the memory holds, unless they are the ones that are held."""
+        if self._store is not None and (curve, max_cost) == (self.curve, self.max_cost):
+            return
+        began, lanes = time.perf_counter(), self.lanes
+        self.close()
+        self.curve, self.max_cost, self.source, self.limit = curve, max_cost, lanes.source, None
+        if curve is not None:  # it knows the limit
+            self.source = CurvedSource(lanes.source, curve, lanes.access[: lanes.source.shape[0]])
+        elif max_cost is not None:
+            self.limit = np.where(lanes.weight > 0, widened(max_cost, lanes.source.rounding) - lanes.access, 0)
+        self._store = open_costs(self.source, self.resources, self.limit)
+        self.backend = self._store.backend
+        self.seconds += time.perf_counter() - began
+
+    def task(self, goal: Goal, request: Request) -> Task:
+        """Put a request to the methods."""
+        max_cost = request.options.max_cost
+        self.hold(goal.curve(max_cost), max_cost)
+        dearest = self.source.cost_bound
+        return make_task(
+            self.store,
+            self.lanes.weight,
+            p=request.p,
+            kept=request.kept,
+            allowed=request.allowed(self.data),
+            dearest=dearest if self.limit is None or max_cost is None else min(dearest, max_cost),
+            integral=self.source.integral,
+            unserved=goal.ceiling(max_cost),
+        )
 
     def close(self) -> None:
-        self.store.close()
+        store, self._store = self._store, None
+        if store is not None:
+            store.close()
 
 
-def prepare(data: ProblemData, resources: Resources, max_cost: float | None = None) -> Prepared:
-    """Compute the costs, or as many as the memory holds."""
-    began = time.perf_counter()
-    weight = np.bincount(data.rows, data.weights, data.source.shape[0])
-    rows = np.flatnonzero(weight > 0)
-    source = data.source if len(rows) == len(weight) else data.source.select(rows=rows)
-    rows = rows[source.order()]
-    source = data.source.select(rows=rows)
-    limit = None if max_cost is None else _padded(_row_limits(data, max_cost)[rows])
-    store = open_costs(source, resources, limit)
-    return Prepared(data, rows, source, _padded(weight[rows]), max_cost, limit, store, time.perf_counter() - began)
-
-
-def assign(data: ProblemData, sites: Ints, threads: int) -> Assignment:
-    """Send every demand point to its nearest site, with costs computed afresh on the CPU."""
-    sites = np.sort(sites)
-    source, device = data.source.select(candidates=sites), CpuDevice(threads)
-    blocks, step = block_count(source.shape[0]), max(threads, ASSIGN_TILES // len(sites))
-    slots, costs = [], []
-    for first in range(0, blocks, step):
-        tiles = device.compute(source, first, min(step, blocks - first))
-        near = tiles.nearest(np.arange(len(sites)), np.full(tiles.shape[0], np.finfo(float).max))
-        slots.append(near.slot)
-        costs.append(np.where(near.slot >= 0, near.first, np.inf))
-    slot, cost = np.concatenate(slots)[data.rows], np.concatenate(costs)[data.rows]
-    if data.access_cost is not None:
-        cost += data.access_cost
-    return Assignment(sites, slot, cost, mean.objective(data.weights, cost))
-
-
-def held_to(limit: float | None, data: ProblemData, assignment: Assignment) -> Assignment:
-    """Put the trips that only rounding has carried past a limit back on it, so that no result shows one beyond."""
-    if limit is None:
-        return assignment
-    cost = np.where(
-        assignment.cost <= widened(limit, data.source.rounding), np.minimum(assignment.cost, limit), assignment.cost
-    )
-    return replace(assignment, cost=cost, objective=mean.objective(data.weights, cost))
-
-
-def _row_limits(data: ProblemData, max_cost: float) -> Floats:
-    """Of points that share a node, the one with the longest way to it decides."""
-    access = np.zeros(data.source.shape[0])
-    if data.access_cost is not None:
-        np.maximum.at(access, data.rows, np.where(data.weights > 0, data.access_cost, 0))
-    return widened(max_cost, data.source.rounding) - access
+def prepare(goal: Goal, resources: Resources, max_cost: float | None = None) -> Prepared:
+    """Order the demand, and compute the costs that this goal needs."""
+    began, curve = time.perf_counter(), goal.curve(max_cost)
+    prepared = Prepared(goal.data, resources, Lanes.of(goal.data, by_access=curve is not None))
+    prepared.seconds = time.perf_counter() - began
+    prepared.hold(curve, max_cost)
+    return prepared
 
 
 def _padded(vector: Array) -> Floats:

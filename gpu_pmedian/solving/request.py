@@ -18,11 +18,12 @@ from gpu_pmedian.options.solving import SolveOptions
 class Request:
     """The options, with what they name looked up. Arrays hold positions in `ProblemData.candidates`."""
 
-    p: int
+    p: int  # where the fewest are asked for, the least that the existing sites allow
     options: SolveOptions
     existing: Ints | None = None  # stay open, and count towards p
     candidates: Ints | None = None  # choose among these only
     start: Ints | None = None  # any number of sites to begin from
+    advise: bool = False  # a refusal may replace the costs, to find the limit that would do
 
     @property
     def kept(self) -> Ints:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,12 +11,15 @@ from gpu_pmedian.assemble.sites import resolve_sites
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.memory import thread_count
 from gpu_pmedian.base.model import Outcome, ProblemData, Progress
+from gpu_pmedian.goals.catalogue import goal_of, question_of
+from gpu_pmedian.goals.goal import Goal
 from gpu_pmedian.options.resources import Resources
 from gpu_pmedian.options.solving import EvaluateOptions, SolveOptions
 from gpu_pmedian.solving.infeasible import name_points
-from gpu_pmedian.solving.prepared import Prepared, assign, prepare
+from gpu_pmedian.solving.prepared import Prepared, prepare
 from gpu_pmedian.solving.request import Request, check
 from gpu_pmedian.solving.run import run, stage_seconds, unassigned_warning
+from gpu_pmedian.solving.scoring import assign, held_to
 
 
 class Solver:
@@ -38,12 +40,14 @@ class Solver:
         p = data.default_p if options.p is None else options.p
         if p is None:
             raise InputError("The number of sites is missing; give it, as in -p 10.")
-        request = Request(p, options, kept)
+        if not isinstance(p, int):  # the fewest
+            p = 1 if kept is None else max(1, len(kept))
+        request, goal = Request(p, options, kept, advise=True), goal_of(question_of(options), data)
         check(data, request)
         if progress is not None:
             progress(Progress("distances"))
         try:
-            return run(self._prepare(data, resources, options.max_cost), request, progress)
+            return run(self._prepare(goal, resources, options.max_cost), request, progress)
         finally:
             if resources.on_cluster:  # a cluster is not held beyond the call
                 self.close()
@@ -52,19 +56,21 @@ class Solver:
         """Score given sites."""
         data, chosen = resolve_sites(self.data, options.sites)
         began = time.perf_counter()
-        given = assign(data, np.unique(chosen), thread_count(options.threads))
+        goal = goal_of(question_of(options), data)
+        given = held_to(goal.limits, goal, assign(goal, np.unique(chosen), thread_count(options.threads)))
         stranded = (given.slot < 0) & (data.weights > 0)
-        if stranded.any():
+        if stranded.any() and not goal.leaves_out:
             raise InputError(
                 f"None of the given sites can be reached from {name_points(data, stranded)}. "
                 "Add a site that they reach, or set their weight to 0."
             )
         return Outcome(
             data=data,
+            question=question_of(options),
             best=given,
             method="evaluate",
             seconds=stage_seconds(data, time.perf_counter() - began, 0.0),
-            warnings=(*data.warnings, *unassigned_warning(given)),
+            warnings=(*data.warnings, *unassigned_warning(data, given)),
         )
 
     def close(self) -> None:
@@ -73,13 +79,14 @@ class Solver:
         if prepared is not None:
             prepared.close()
 
-    def _prepare(self, data: ProblemData, resources: Resources, max_cost: float | None) -> Prepared:
+    def _prepare(self, goal: Goal, resources: Resources, max_cost: float | None) -> Prepared:
         """Reuse the costs if they were made for the same candidates and options, else replace them."""
-        own = len(self.data.candidates.ids)
+        data, own = goal.data, len(self.data.candidates.ids)
         added = b"" if data.candidates.xy is None else data.candidates.xy[own:].tobytes()
-        purpose = (resources, max_cost, len(data.candidates.ids), added)
+        purpose = (resources, max_cost, goal.curve(max_cost), len(data.candidates.ids), added)
         if self.prepared is not None and self._prepared_for == purpose:
-            return replace(self.prepared, data=data, seconds=0.0)
+            self.prepared.data, self.prepared.seconds = data, 0.0
+            return self.prepared
         self.close()
-        self.prepared, self._prepared_for = prepare(data, resources, max_cost), purpose
+        self.prepared, self._prepared_for = prepare(goal, resources, max_cost), purpose
         return self.prepared

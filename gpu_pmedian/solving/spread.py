@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Generator, Iterable
 from typing import Any, TypeVar
 
-from gpu_pmedian.base.model import ProblemData
+from gpu_pmedian.goals.goal import Goal
 from gpu_pmedian.options.resources import Resources
 from gpu_pmedian.solving.prepared import Prepared, prepare
 from gpu_pmedian.storage.cluster.budget import divide
@@ -18,7 +18,7 @@ Result = TypeVar("Result")
 
 
 def spread(
-    data: ProblemData,
+    goal: Goal,
     resources: Resources,
     max_cost: float | None,
     function: Callable[[Prepared, Job], Result],
@@ -26,13 +26,14 @@ def spread(
 ) -> Generator[Result, None, None]:
     """Yield `function(prepared, job)` for each job, as they end. A job is drawn only when a worker is free for it."""
     resources = settle(resources)
+    data = goal.data
     warm(data.source)
     session = Session(resources, divide(data.source, resources, split=False)[1])
     name, jobs = new_name(), iter(jobs)
     held: dict[str, Any] = {}  # by worker
     running: dict[Any, str] = {}  # each task's worker
     try:
-        sent = session.submit(session.workers()[0], as_is, data)
+        sent = session.submit(session.workers()[0], as_is, goal)
         while True:
             free = [worker for worker in session.workers() if worker not in running.values()]
             for worker, job in zip(free, jobs, strict=False):
@@ -50,5 +51,5 @@ def spread(
         session.close()
 
 
-def _prepare(data: ProblemData, max_cost: float | None, resources: Resources, portion: float) -> Prepared:
-    return prepare(data, resources, max_cost)
+def _prepare(goal: Goal, max_cost: float | None, resources: Resources, portion: float) -> Prepared:
+    return prepare(goal, resources, max_cost)

@@ -1,4 +1,7 @@
-"""From the cells' results to the study's tables. Each function returns one table, as its CSV file has it."""
+"""From the cells' results to the study's tables. Each function returns one table, as its CSV file has it.
+
+A `value` is the study's `Measure`, which names it for the file.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +13,7 @@ import pandas as pd
 from gpu_pmedian.base.model import OPTIMAL_GAP, relative_gap
 from gpu_pmedian.options.solving import METHODS, PROVING
 from gpu_pmedian.studies.cells import Result
+from gpu_pmedian.studies.measure import Measure
 from gpu_pmedian.studies.plan import Cell, Plan
 
 FIGURES = ["mean_cost", "objective", "lower_bound", "gap"]
@@ -24,15 +28,18 @@ def in_order(results: Mapping[Cell, Result]) -> list[Result]:
     return [results[cell] for cell in sorted(results, key=lambda cell: (*cell[:2], METHODS.index(cell.method)))]
 
 
-def results_table(plan: Plan, results: Mapping[Cell, Result]) -> pd.DataFrame:
+def results_table(plan: Plan, results: Mapping[Cell, Result], measure: Measure) -> pd.DataFrame:
     people, rows = float(plan.data.weights.sum()), []
     for result in in_order(results):
         (level, p, method), objective, bound = result.cell, result.objective, result.lower_bound
-        mean = None if objective is None else objective / people
+        mean = objective / people if result.mean_cost is None and objective is not None else result.mean_cost
         gap = None if objective is None or bound is None else relative_gap(objective, bound)
         count = len(plan.levels[level].candidates)
         rows.append([level, count, p, method, mean, objective, bound, gap, result.status, result.seconds])
-    return pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys([*FIGURES, "seconds"], float))
+    table = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys([*FIGURES, "seconds"], float))
+    if measure.covers is None:
+        return table
+    return table.assign(share=1 - table.objective / people, most_share=1 - table.lower_bound / people)
 
 
 def sites_table(plan: Plan, results: Mapping[Cell, Result]) -> pd.DataFrame:
@@ -59,23 +66,23 @@ def by_method(solved: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
 
 
 def best_per_method(solved: pd.DataFrame) -> pd.DataFrame:
-    """The paper's Table 2: per method and p, the best mean cost and the sparsest level that has it."""
-    best = solved[solved.mean_cost <= solved.groupby(["method", "p"]).mean_cost.transform("min") * (1 + 1e-12)]
+    """The paper's Table 2: per method and p, the best value and the sparsest level that has it."""
+    best = solved[solved.value <= solved.groupby(["method", "p"]).value.transform("min") * (1 + 1e-12)]
     parts = [rows.sort_values(["p", "level"]).drop_duplicates("p") for _, rows in by_method(best)]
-    return pd.concat(parts, ignore_index=True)[["method", "p", "mean_cost", "level", "candidates"]]
+    return pd.concat(parts, ignore_index=True)[["method", "p", "value", "level", "candidates"]]
 
 
 def differences(rows: pd.DataFrame) -> pd.DataFrame:
     """The paper's Figures 2 to 4, for one method's rows: |current - best| / current x 100."""
-    best = rows.groupby("p").mean_cost.transform("min")
-    table = rows[["method", "p", "level", "candidates", "mean_cost"]]
-    return table.assign(difference_percent=_percent(rows.mean_cost - best, rows.mean_cost)).sort_values(["p", "level"])
+    best = rows.groupby("p").value.transform("min")
+    table = rows[["method", "p", "level", "candidates", "value"]]
+    return table.assign(difference_percent=_percent(rows.value - best, rows.value)).sort_values(["p", "level"])
 
 
 def best_known(solved: pd.DataFrame) -> pd.DataFrame:
     """Per level and p, the best that any method found, and the best bound (0 if there is none)."""
     best = solved.groupby(["level", "candidates", "p"], as_index=False).agg(
-        mean_cost=("mean_cost", "min"), objective=("objective", "min"), lower_bound=("lower_bound", "max")
+        value=("value", "min"), objective=("objective", "min"), lower_bound=("lower_bound", "max")
     )
     best["lower_bound"] = best.lower_bound.fillna(0.0)
     return best.assign(proven=best.objective - best.lower_bound <= OPTIMAL_GAP * best.objective)
@@ -83,9 +90,9 @@ def best_known(solved: pd.DataFrame) -> pd.DataFrame:
 
 def heuristic_excess(solved: pd.DataFrame, best: pd.DataFrame) -> pd.DataFrame:
     """How far each heuristic's result lies above the optimum, in the cells where that is proven."""
-    optima = best.loc[best.proven, ["level", "p", "mean_cost"]].rename(columns={"mean_cost": "optimal_mean_cost"})
-    rows = solved.loc[~solved.method.isin(PROVING), ["method", "level", "p", "mean_cost"]].merge(optima)
-    return rows.assign(excess_percent=_percent(rows.mean_cost - rows.optimal_mean_cost, rows.optimal_mean_cost))
+    optima = best.loc[best.proven, ["level", "p", "value"]].rename(columns={"value": "optimal_value"})
+    rows = solved.loc[~solved.method.isin(PROVING), ["method", "level", "p", "value"]].merge(optima)
+    return rows.assign(excess_percent=_percent(rows.value - rows.optimal_value, rows.optimal_value))
 
 
 def methods_table(results: pd.DataFrame, excess: pd.DataFrame) -> pd.DataFrame:
@@ -99,14 +106,14 @@ def methods_table(results: pd.DataFrame, excess: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["method", *names])
 
 
-def levels_needed(best: pd.DataFrame) -> pd.DataFrame:
+def levels_needed(best: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     """Per p, the best level, and the sparsest ones within 1% and 0.1% of it."""
     rows = []
     for p, own in best.sort_values("level").groupby("p"):
-        least = own.mean_cost.min()
-        row = {"p": p, "best_mean_cost": least, "best_level": own.level[own.mean_cost <= least * SAME].iloc[0]}
+        least = own.value.min()
+        row = {"p": p, "best_value": least, "best_level": own.level[own.value <= least * SAME].iloc[0]}
         for name, margin in MARGINS.items():
-            enough = own[own.mean_cost <= least * (1 + margin)]
+            enough = own[own.value <= measure.allowed(least, margin)]
             row[f"level_within_{name}"] = enough.level.iloc[0]
             row[f"candidates_within_{name}"] = enough.candidates.iloc[0]
         rows.append({**row, "proven": bool(own.proven.all())})
@@ -134,16 +141,16 @@ def worse_cases(solved: pd.DataFrame, best: pd.DataFrame, contains: Callable[[in
                     else:
                         cause = "unproven"
                     rise = 100 * (row.objective / record.objective - 1) if record.objective else np.inf
-                    rows.append((method, p, row.level, row.mean_cost, record.level, record.mean_cost, rise, cause))
-    names = ["method", "p", "level", "mean_cost", "sparser_level", "sparser_mean_cost", "rise_percent", "cause"]
+                    rows.append((method, p, row.level, row.value, record.level, record.value, rise, cause))
+    names = ["method", "p", "level", "value", "sparser_level", "sparser_value", "rise_percent", "cause"]
     return pd.DataFrame(rows, columns=names)
 
 
 def cost_by_p(best: pd.DataFrame) -> pd.DataFrame:
-    """Mean cost against p, with what each site added since the previous p has saved."""
-    table = best.sort_values(["level", "p"])[["level", "p", "mean_cost", "proven"]]
-    steps = table.groupby("level")[["p", "mean_cost"]].diff()
-    return table.assign(saving_per_added_site=0.0 - steps.mean_cost / steps.p)
+    """The value against p, with what each site added since the previous p has saved."""
+    table = best.sort_values(["level", "p"])[["level", "p", "value", "proven"]]
+    steps = table.groupby("level")[["p", "value"]].diff()
+    return table.assign(saving_per_added_site=0.0 - steps.value / steps.p)
 
 
 def _percent(part: pd.Series, whole: pd.Series) -> pd.Series:

@@ -10,8 +10,10 @@ import numpy as np
 
 from gpu_pmedian.base.arrays import Ints
 from gpu_pmedian.base.errors import CostsLostError, InputError, RunError
-from gpu_pmedian.base.model import Progress
+from gpu_pmedian.base.model import Progress, Question
+from gpu_pmedian.goals.catalogue import goal_of, question_of
 from gpu_pmedian.options.resources import Resources
+from gpu_pmedian.outputs.tables import mean_cost
 from gpu_pmedian.solving.prepared import Prepared, prepare
 from gpu_pmedian.solving.request import Request
 from gpu_pmedian.solving.run import run
@@ -34,6 +36,7 @@ class Result:
     seconds: float | None = None
     message: str = ""  # why it failed, or its warnings
     refused: bool = False  # it failed because of the input
+    mean_cost: float | None = None  # where it does not follow from the objective
 
 
 def run_cell(prepared: Prepared, job: Job, progress: Report | None = None) -> Result:
@@ -53,8 +56,9 @@ def run_cell(prepared: Prepared, job: Job, progress: Report | None = None) -> Re
         raise CostsLostError(outcome.failure)
     sites = tuple(map(str, prepared.data.candidates.ids[outcome.best.sites]))
     message = " ".join(outcome.warnings[len(prepared.data.warnings) :])
-    seconds = outcome.seconds["solve"]
-    return Result(cell, outcome.status, sites, outcome.best.objective, outcome.lower_bound, seconds, message)
+    seconds, mean = outcome.seconds["solve"], None if outcome.question == Question() else mean_cost(outcome)
+    figures = outcome.best.objective, outcome.lower_bound, seconds
+    return Result(cell, outcome.status, sites, *figures, message, mean_cost=mean)
 
 
 def run_cells(
@@ -68,14 +72,15 @@ def run_cells(
     if all(cell in results for cell in plan.cells):
         return
     report(Progress("distances"))
+    question = question_of(plan.wishes.options)
     if resources.on_cluster:
-        data = replace(plan.data, roads=None, add_candidates=None, name_sites=None)
-        with closing(spread(data, resources, plan.wishes.max_cost, run_cell, _jobs(plan, results))) as finished:
+        goal = goal_of(question, replace(plan.data, roads=None, add_candidates=None, name_sites=None))
+        with closing(spread(goal, resources, plan.wishes.max_cost, run_cell, _jobs(plan, results))) as finished:
             for result in finished:
                 yield result
                 report(Progress(stage("on the workers")))
         return
-    with closing(prepare(plan.data, resources, plan.wishes.max_cost)) as prepared:
+    with closing(prepare(goal_of(question, plan.data), resources, plan.wishes.max_cost)) as prepared:
         for job in _jobs(plan, results):
             name = stage(str(job[0]))
             report(Progress(name))

@@ -48,6 +48,8 @@ class Checkpoint:
 
     def save(self, result: Result) -> None:
         fields = {name: value for name, value in vars(result).items() if name != "cell"}
+        if result.mean_cost is None:
+            del fields["mean_cost"]
         record = {"format_version": FORMAT_VERSION, "asked": self._asked(result.cell), "result": fields}
         with atomic_file(self._path(result.cell), self._plan.data.files) as path:
             path.write_text(_text({**record, "checksum": _digest(record)}), encoding="utf-8")
@@ -67,6 +69,8 @@ class Checkpoint:
     def _asked(self, cell: Cell, version: int = FORMAT_VERSION) -> dict[str, Any]:
         wishes = self._plan.wishes
         options = {**wishes.solving, "max_cost": wishes.max_cost, **wishes.settings[cell.method]}
+        if wishes.options.goal != "mean":  # the names of the mean's cells hold no goal
+            options.update(goal=wishes.options.goal, within=wishes.options.within, doubling=wishes.options.doubling)
         plain = {name: _plain(value) for name, value in options.items()}
         asked = {**cell._asdict(), "input": self._inputs.current[cell.level], "options": plain}
         if version == 1:  # it named the release, of which there was one

@@ -51,7 +51,7 @@ def exhibits(findings: Findings) -> Iterator[Exhibit]:
 
 
 def _levels_needed(findings: Findings) -> Exhibit:
-    header = ["p", _mean(findings, "Best mean cost"), "Best level"]
+    header = ["p", findings.measure.heading("Best {}"), "Best level"]
     for name in analysis.MARGINS:
         header += [f"Level within {name}", "Candidates"]
     note = "For each p, the sparsest level whose best solution is within 1% and within 0.1% of the best on any level."
@@ -60,11 +60,15 @@ def _levels_needed(findings: Findings) -> Exhibit:
 
 
 def _cost_by_p(findings: Findings) -> Exhibit:
-    table = findings.cost_by_p
-    header = ["p", _mean(findings), "Proven", "Saving per added site"]
+    table, measure = findings.cost_by_p, findings.measure
+    header = ["p", measure.heading(), "Proven", "Saving per added site"]
+    note = f"The best {measure.name} that any method found, against the number of sites."
+    if measure.covers is not None:
+        table = table.assign(covered_percent=100 - table.value)
+        header[-1:] = "Gain per added site", "Covered"
+        note = f"The share of the people that the best sites cover {measure.covers}, against their number."
     text = None if findings.compares_levels else _text(table.drop(columns="level"), header)
-    note = "The best mean cost that any method found, against the number of sites."
-    draw = partial(figures.cost_by_p, table, findings.unit)
+    draw = partial(figures.cost_by_p, table, measure)
     return Exhibit("cost_by_p", "How many sites are enough", note, table, text, draw)
 
 
@@ -75,7 +79,7 @@ def _the_papers(findings: Findings) -> Iterator[Exhibit]:
         note = "Each level adds a class of roads. Trips always use the whole network."
         yield _table("table1", "Table 1. Candidates and roads per level", note, findings.levels, text)
     note = "With the sparsest level that gave the result, and its candidates in brackets." if data.levels else ""
-    title = _mean(findings, "Table 2. Best mean cost per method and p")
+    title = findings.measure.heading("Table 2. Best {} per method and p")
     yield _table("table2", title, note, findings.best_per_method, _side_by_side(findings))
     if len(people := maps.people(data)):
         title = f"Figure 1. The population{' and the roads' if data.roads else ''}"
@@ -101,7 +105,8 @@ def _methods(findings: Findings) -> Iterator[Exhibit]:
 
 
 def _worse(findings: Findings) -> Exhibit:
-    header = ["Method", "p", "Level", _mean(findings), "Sparser level", "Mean cost there", "Rise", "Cause"]
+    here, there = findings.measure.heading(), f"{findings.measure.name.capitalize()} there"
+    header = ["Method", "p", "Level", here, "Sparser level", there, "Rise", "Cause"]
     note = (
         "Candidate set: the optimum itself is proven to be worse, because the grid rule replaced a good candidate. "
         "Heuristic: the denser level has a solution as good, and the method missed it. Both: the optimum is worse, "
@@ -113,7 +118,7 @@ def _worse(findings: Findings) -> Exhibit:
 def _side_by_side(findings: Findings) -> Text:
     table = findings.best_per_method
     table = table.assign(place=[f"{row.level} ({row.candidates:,})" for row in table.itertuples()])
-    fields = ["mean_cost", "place"] if findings.plan.data.levels else ["mean_cost"]
+    fields = ["value", "place"] if findings.plan.data.levels else ["value"]
     wide, header = pd.DataFrame({"p": sorted(set(table.p))}), ["p"]
     for method, rows in analysis.by_method(table):
         wide = wide.join(rows.set_index("p")[fields].add_prefix(method), on="p")
@@ -123,10 +128,6 @@ def _side_by_side(findings: Findings) -> Text:
 
 def _table(name: str, title: str, note: str, data: pd.DataFrame, text: Text) -> Exhibit:
     return Exhibit(name, title, note, data, text, partial(figures.table_picture, *text, title), pictured=False)
-
-
-def _mean(findings: Findings, text: str = "Mean cost") -> str:
-    return f"{text}, {findings.unit}" if findings.unit else text
 
 
 def _text(table: pd.DataFrame, header: list[str] | None = None) -> Text:

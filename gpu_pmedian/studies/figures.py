@@ -15,6 +15,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from gpu_pmedian.outputs.text import plot_label
 from gpu_pmedian.studies.analysis import by_method
+from gpu_pmedian.studies.measure import Measure
 
 METHOD_COLOURS = {
     "auto": "#0072b2", "greedy": "#e69f00", "swap": "#56b4e9",
@@ -38,15 +39,20 @@ def differences(table: pd.DataFrame, title: str) -> Figure:
     return figure
 
 
-def cost_by_p(table: pd.DataFrame, unit: str | None) -> Figure:
+def cost_by_p(table: pd.DataFrame, measure: Measure) -> Figure:
+    """Under coverage the curve is of those who are covered, and rises."""
     figure = new_figure("How many sites are enough", 11, 4.4)
     total, saving = figure.subplots(1, 2)
-    suffix, several = f", {unit}" if unit else "", table.level.nunique() > 1
-    _lines(total, table, "level", "p", "mean_cost", legend=False)
-    _label(total, "Sites, p", f"Mean cost{suffix}", "The best solution found")
-    total.set_ylim(0, 1.05 * table.mean_cost.max() or 1)
-    _lines(saving, table, "level", "p", "saving_per_added_site", legend=several)
-    _label(saving, "Sites, p", f"Fall in mean cost{suffix}", "Saving per site added since the previous p")
+    covers = measure.covers
+    _lines(total, table, "level", "p", "value" if covers is None else "covered_percent", legend=False)
+    _lines(saving, table, "level", "p", "saving_per_added_site", legend=table.level.nunique() > 1)
+    if covers is None:
+        _label(total, "Sites, p", measure.heading(), "The best solution found")
+        _label(saving, "Sites, p", measure.heading("Fall in {}"), "Saving per site added since the previous p")
+    else:
+        _label(total, "Sites, p", "People covered, %", f"People covered {covers}")
+        _label(saving, "Sites, p", "More people covered, % of all", "Gain per site added since the previous p")
+    total.set_ylim(0, 102 if covers else 1.05 * table.value.max() or 1)
     saving.set_xlim(total.get_xlim())
     return figure
 

@@ -13,6 +13,7 @@ from gpu_pmedian.outputs.files import atomic_files
 from gpu_pmedian.outputs.page import page, table
 from gpu_pmedian.outputs.text import cost_text, count_text, write_csv
 from gpu_pmedian.studies.findings import Findings
+from gpu_pmedian.studies.measure import Measure
 
 if TYPE_CHECKING:
     from gpu_pmedian.studies.exhibits import Exhibit
@@ -39,7 +40,7 @@ def save(findings: Findings, out: Path, command: str = "") -> None:
         write_csv(findings.results, folder / "results.csv")
         write_csv(findings.sites, folder / "sites.csv")
         (folder / "study.json").write_text(to_json(findings), encoding="utf-8")
-        sections = [_write(exhibit, folder) for exhibit in exhibits(findings)]
+        sections = [_write(exhibit, findings.measure, folder) for exhibit in exhibits(findings)]
         title = "Which roads are worth including" if len(findings.plan.levels) > 1 else "How many sites are enough"
         body = "\n".join([_opening(findings), *sections, _closing(findings, command)])
         (folder / "report.html").write_text(page(f"Study: {title.lower()}", body), encoding="utf-8", errors="replace")
@@ -49,6 +50,7 @@ def to_json(findings: Findings) -> str:
     data, results = findings.plan.data, findings.results
     record: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
+        "goal": findings.plan.wishes.options.goal,
         "unit": data.unit,
         "counts": {"demand_points": len(data.weights), "candidates": len(data.candidates.ids), **data.counts},
         "conclusions": findings.conclusions,
@@ -58,11 +60,11 @@ def to_json(findings: Findings) -> str:
     return json.dumps(record, indent=1, allow_nan=False)
 
 
-def _write(exhibit: Exhibit, folder: Path) -> str:
+def _write(exhibit: Exhibit, measure: Measure, folder: Path) -> str:
     """Write an exhibit's files, and return its section of the report."""
     from matplotlib import style
 
-    write_csv(exhibit.data, folder / f"{exhibit.name}.csv")
+    write_csv(measure.named(exhibit.data), folder / f"{exhibit.name}.csv")
     parts = [f"<h2>{escape(exhibit.title)}</h2>", _note(f"{exhibit.note} Data: {exhibit.name}.csv.")]
     if exhibit.draw is not None:
         picture = folder / f"{exhibit.name}.png"
@@ -91,6 +93,9 @@ def _opening(findings: Findings) -> str:
         sizes.append(f"{count_text(len(set(plan.existing)), 'existing site')} kept open and counted in p")
     if plan.wishes.max_cost is not None:
         sizes.append(f"no trip longer than {cost_text(plan.wishes.max_cost, data.unit)}")
+    if (options := plan.wishes.options).goal != "mean":
+        doubling = options.doubling and f"doubling every {cost_text(options.doubling, data.unit)}"
+        sizes.append(f"goal {options.goal} {findings.measure.covers or doubling or ''}".strip())
     warnings = _list(findings.warnings, "warnings") if findings.warnings else ""
     return f"{_note(', '.join(sizes) + '.')}\n{warnings}\n<h2>Conclusions</h2>\n{_list(findings.conclusions)}"
 

@@ -8,9 +8,10 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from gpu_pmedian.outputs.text import cost_text, count_text
+from gpu_pmedian.outputs.text import count_text
 from gpu_pmedian.studies import analysis
 from gpu_pmedian.studies.cells import Result
+from gpu_pmedian.studies.measure import Measure
 from gpu_pmedian.studies.plan import Cell, Plan
 
 CAUSES = {
@@ -29,19 +30,20 @@ class Findings:
         def contains(denser: int, sparser: int) -> bool:
             return bool(np.isin(plan.levels[sparser].candidates, plan.levels[denser].candidates).all())
 
-        self.plan, self.unit = plan, plan.data.unit
-        self.results = analysis.results_table(plan, results)
+        self.plan, self.measure = plan, Measure.of(plan)
+        self.results = analysis.results_table(plan, results, self.measure)
         self.sites = analysis.sites_table(plan, results)
         self.messages = analysis.messages_table(results)
         self.levels = analysis.levels_table(plan)
-        self.solved = self.results[self.results.status != "failed"]
+        solved = self.results[self.results.status != "failed"]
+        self.solved = solved.assign(value=solved.objective / self.measure.divisor)
         self.compares_levels = self.solved.level.nunique() > 1
         if len(self.solved):
             self.best = analysis.best_known(self.solved)
             self.best_per_method = analysis.best_per_method(self.solved)
             self.excess = analysis.heuristic_excess(self.solved, self.best)
             self.methods = analysis.methods_table(self.results, self.excess)
-            self.needed = analysis.levels_needed(self.best)
+            self.needed = analysis.levels_needed(self.best, self.measure)
             self.worse = analysis.worse_cases(self.solved, self.best, contains)
             self.cost_by_p = analysis.cost_by_p(self.best)
 
@@ -67,10 +69,10 @@ class Findings:
         return [*levels, *self._enough_sites(), *self._heuristics(), self._proofs()]
 
     def _enough_roads(self) -> Iterator[str]:
-        cost = self.best.pivot(index="level", columns="p", values="mean_cost")
+        cost = self.best.pivot(index="level", columns="p", values="value")
         for name, margin in analysis.MARGINS.items():
             # A level must do for all p at once: one that is denser than each p needs may still be worse.
-            enough = cost.index[(cost <= cost.min() * (1 + margin)).all(axis=1)]
+            enough = cost.index[(cost <= self.measure.allowed(cost.min(), margin)).all(axis=1)]
             each = self.needed[f"level_within_{name}"]
             spread = (
                 f"; taken alone, each p needs a level from {each.min()} to {each.max()}" if each.nunique() > 1 else ""
@@ -97,16 +99,19 @@ class Findings:
         if len(line) < 2:
             return
         first, second, last = line.iloc[0], line.iloc[1], line.iloc[-1]
+        covers, ends = self.measure.covers, (first.value, last.value)
+        what = self.measure.name if covers is None else f"share covered {covers}"
+        start, end = (self.measure.text(value if covers is None else 100 - value) for value in ends)
         yield (
-            f"{f'On level {level} the' if self.compares_levels else 'The'} mean cost goes from "
-            f"{self._cost(first.mean_cost)} at p = {first.p} to {self._cost(last.mean_cost)} at p = {last.p}."
+            f"{f'On level {level} the' if self.compares_levels else 'The'} {what} goes from "
+            f"{start} at p = {first.p} to {end} at p = {last.p}."
         )
-        if len(line) > 2 and first.mean_cost > last.mean_cost:
-            most = line.p[first.mean_cost - line.mean_cost >= 0.9 * (first.mean_cost - last.mean_cost)].iloc[0]
-            savings = self._cost(second.saving_per_added_site), self._cost(last.saving_per_added_site)
-            yield "One more site saves {} at first and {} at the end.".format(*savings)
+        if len(line) > 2 and first.value > last.value:
+            most = line.p[first.value - line.value >= 0.9 * (first.value - last.value)].iloc[0]
+            early, late = (self.measure.text(row.saving_per_added_site) for row in (second, last))
+            yield f"One more site {'covers' if covers else 'saves'} {early} at first and {late} at the end."
             if most < last.p:
-                yield f"Nine tenths of the whole fall is reached at p = {most}."
+                yield f"Nine tenths of the whole {'rise' if covers else 'fall'} is reached at p = {most}."
 
     def _heuristics(self) -> Iterator[str]:
         rows = self.methods.dropna(subset="mean_excess_percent")
@@ -122,9 +127,6 @@ class Findings:
         rest = "" if proven == pairs else "; elsewhere these conclusions rest on the best solution found"
         what = "pairs of level and p" if self.compares_levels else "values of p"
         return f"The optimum is proven for {proven:,} of the {pairs:,} solved {what}{rest}."
-
-    def _cost(self, value: float) -> str:
-        return cost_text(value, self.unit)
 
 
 def percent(value: float) -> str:

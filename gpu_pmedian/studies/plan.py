@@ -15,6 +15,7 @@ from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.model import Level, ProblemData
 from gpu_pmedian.methods.catalogue import default_settings
 from gpu_pmedian.methods.settings import check_settings
+from gpu_pmedian.options.questions import FEWEST
 from gpu_pmedian.options.solving import METHODS, Numbers, SolveOptions, SolvingOptions, StudyOptions
 from gpu_pmedian.solving.request import Request, check
 
@@ -44,7 +45,11 @@ class Wishes:
 
     @classmethod
     def of(cls, options: StudyOptions) -> Wishes:
-        chosen = _methods(options.methods)
+        if isinstance(options.p, str) and options.p == FEWEST:
+            raise InputError("-p fewest is not supported by a study; give numbers of sites, or use solve.")
+        chosen = _methods("auto" if options.methods is None and options.goal != "mean" else options.methods)
+        for method in chosen:
+            options.only(SolveOptions, p=None, method=method)  # refuses a method that the goal lacks
         if options.exact_levels is not None and "exact" not in chosen:
             raise InputError("--exact-levels has no meaning without method exact; add it to --methods.")
         return cls(

@@ -138,7 +138,7 @@ def test_no_time_at_all_still_gives_sites():
 
 
 def test_a_bound_above_the_objective_is_an_error_and_never_optimal(monkeypatch):
-    monkeypatch.setattr(_run, "_search", lambda search, *_: search.prove(1.01 * search.offer(np.arange(2))))
+    monkeypatch.setattr(_run, "search_goal", lambda _, search, *__: search.prove(1.01 * search.offer(np.arange(2))))
     with pytest.raises(RunError, match="when checked"):
         gp.solve(gp.Problem.from_matrix(*matrix("uniform", 1)[:2]), 2)
 

@@ -1,0 +1,30 @@
+"""The longest trip of anybody with a weight. This is the p-centre."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gpu_pmedian.base.arrays import Floats
+from gpu_pmedian.goals.goal import Goal, Report
+from gpu_pmedian.methods.covering.centre import CentreSearch, centre
+from gpu_pmedian.methods.state import Search, Task
+from gpu_pmedian.options.solving import SolveOptions
+
+
+class Longest(Goal):
+    has_ties = True
+
+    def score(self, trips: Floats) -> float:
+        return float(self.counted(trips)[1].max())
+
+    def slack(self, trips: Floats) -> Floats:
+        return np.full(len(trips), trips.max())
+
+    def new_search(self, task: Task, access: Floats, options: SolveOptions, report: Report | None) -> Search:
+        search = CentreSearch(task, options.gap, options.time_limit, options.seed, report)
+        search.measure(access)
+        return search
+
+    def solve(self, search: Search, options: SolveOptions) -> None:
+        assert isinstance(search, CentreSearch)
+        centre(search)

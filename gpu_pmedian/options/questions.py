@@ -1,0 +1,68 @@
+"""The options that say what is minimised."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from gpu_pmedian.base.errors import InputError
+from gpu_pmedian.options.checks import number, whole
+from gpu_pmedian.options.definition import Option, Options
+
+GOALS = ("mean", "coverage", "longest", "fair")
+FEWEST = "fewest"
+
+_NEEDS = {
+    "coverage": ("within", "the trip that counts as near"),
+    "fair": ("doubling", "the extra trip that counts double"),
+}
+_DOUBLING = number(lambda cost: 0 < cost < math.inf, "a cost above 0, such as half of a typical trip")
+
+
+def site_count(value: Any, flag: str) -> int | str:
+    """Check `-p`."""
+    if isinstance(value, str) and value != FEWEST:
+        raise InputError(f"{flag} is {value!r}; give a whole number of at least 1, or the word {FEWEST}.")
+    return value if isinstance(value, str) else whole(1)(value, flag)
+
+
+def _within(value: Any, flag: str) -> tuple[float, ...]:
+    """Return the one trip, or the two between which cover fades."""
+    parts = value.split(":") if isinstance(value, str) else value if hasattr(value, "__len__") else [value]
+    try:
+        trips = tuple(math.nan if isinstance(part, bool) else float(part) for part in parts)
+    except (TypeError, ValueError, OverflowError):
+        trips = ()
+    if len(trips) not in (1, 2) or not all(0 <= trip < math.inf for trip in trips):
+        raise InputError(
+            f"{flag} is {value!r}; give a cost of 0 or more without a unit, such as 30, or two such as 20:40 for "
+            "cover that fades."
+        )
+    if len(trips) == 2 and trips[0] >= trips[1]:
+        raise InputError(f"{flag} is {value!r}; give a shorter trip and then a longer, or one alone for a sharp edge.")
+    return trips
+
+
+@dataclass(frozen=True, kw_only=True)
+class GoalOptions(Options):
+    """What solving, scoring and a study have in common."""
+
+    goal: Annotated[
+        str,
+        Option("The least mean trip, most people covered, the least longest trip, or a fair mean.", choices=GOALS),
+    ] = "mean"
+    within: Annotated[
+        float | str | Sequence[float] | None,
+        Option("For coverage: people within C are covered; or cover fades from A to B.", "C|A:B", check=_within),
+    ] = None
+    doubling: Annotated[
+        float | None, Option("For fair: a trip that is this much longer counts double.", "C", check=_DOUBLING)
+    ] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for goal, (name, meaning) in _NEEDS.items():
+            if self.goal == goal and getattr(self, name) is None:
+                raise InputError(f"--goal {goal} needs --{name}, {meaning}, in the unit of the costs.")
+            if self.goal != goal and getattr(self, name) is not None:
+                raise InputError(f"--{name} has a meaning only with --goal {goal}; add that, or leave it out.")

@@ -1,0 +1,46 @@
+"""Holds what a search claims against what the CPU computes afresh."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from gpu_pmedian.backends.verify import verify
+from gpu_pmedian.base.arrays import Ints
+from gpu_pmedian.base.errors import RunError
+from gpu_pmedian.base.limits import EXACT
+from gpu_pmedian.base.model import Assignment, relative_gap
+from gpu_pmedian.goals.goal import Goal
+from gpu_pmedian.methods.state import ROUNDING, Search
+from gpu_pmedian.solving.prepared import Prepared
+
+
+def check_on_cpu(prepared: Prepared, search: Search, sites: Ints) -> None:
+    """Raise `RunError` unless the CPU confirms a GPU's costs around these sites."""
+    costs, sites, weight = prepared.store.costs, np.unique(sites), prepared.lanes.weight
+    near = costs.nearest(sites, search.task.ceiling)
+    radius = np.minimum(near.second, 2 * near.first + float(np.average(near.first, weights=weight)))
+    verify(costs, prepared.source, prepared.limit, weight, search.task.ceiling, sites, radius)
+
+
+def reported_bound(prepared: Prepared, goal: Goal, search: Search, best: Assignment) -> float:
+    """Return the bound for the objective that was computed afresh, having checked that the two can agree."""
+    rounding = EXACT if prepared.curve is None else prepared.source.rounding  # of the curve's values
+    claimed, bound = goal.from_task(search.objective), goal.from_task(search.bound or 0.0)
+    tolerance = max(1e-9 if prepared.backend == "cpu" else 1e-5, 2 * rounding) * claimed
+    understated = best.objective - claimed > tolerance
+    if (
+        not math.isfinite(best.objective)
+        or bound - best.objective > tolerance
+        or (understated and not goal.understates)
+    ):
+        raise RunError(
+            f"The search found {claimed!r} with a bound of {bound!r}, but its sites score {best.objective!r} when "
+            "checked. No result is given; please report this with the input."
+        )
+    if rounding > EXACT:
+        bound = goal.from_task((search.bound or 0.0) * (1 - rounding / 2))
+    elif not search.task.integral and not understated and relative_gap(claimed, bound) <= ROUNDING:
+        return best.objective
+    return min(bound, best.objective)

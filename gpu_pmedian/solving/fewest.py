@@ -1,0 +1,127 @@
+"""Finds the fewest sites that hold everybody to a limit, that cover a share of the people, or both."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from gpu_pmedian.base.arrays import Ints
+from gpu_pmedian.base.errors import RunError
+from gpu_pmedian.goals.goal import Goal
+from gpu_pmedian.methods.covering.cover import Covering
+from gpu_pmedian.methods.covering.least import Count, fewest_sites
+from gpu_pmedian.methods.proof.cover import NoCoverError
+from gpu_pmedian.methods.search.descent import Layout
+from gpu_pmedian.methods.search.greedy import extend
+from gpu_pmedian.methods.search.warm import resize
+from gpu_pmedian.methods.state import Search, Task
+from gpu_pmedian.options.solving import SolveOptions
+
+SHARE_ROUNDING = 1e-12
+"""A share that is missed by less than this has been reached."""
+
+TIME_SHARE = 1 / 3
+"""How much of the time that is left one value of p may take."""
+
+
+class ShareError(Exception):
+    """Not even all candidates together cover the share."""
+
+    def __init__(self, most: float) -> None:
+        super().__init__(most)
+        self.most = most
+
+
+class Deciding(Search):
+    """A search that ends once it is known on which side of `target` the optimum lies."""
+
+    target = 0.0
+
+    @property
+    def refuted(self) -> bool:
+        return self.bound is not None and self.bound > self.target
+
+    @property
+    def tolerance(self) -> float:
+        if not math.isfinite(self.objective):
+            return super().tolerance
+        beyond = math.floor(self.target) + 0.01 if self.task.integral else self.target * (1 + 1e-9)
+        return max(super().tolerance, self.objective - beyond)
+
+    @property
+    def proven(self) -> bool:
+        return self.objective <= self.target or self.refuted or super().proven
+
+
+class Fewest:
+    """Counts new sites. `count` holds the best that is known at any moment."""
+
+    def __init__(self, goal: Goal, task: Task, options: SolveOptions, report: Callable[[Count], None]) -> None:
+        self._goal, self._task, self._options = goal, task, options
+        self._clock = Search(task, options.gap, options.time_limit, options.seed)
+        self.count = Count(report)
+
+    def run(self) -> None:
+        """Raises `NoCoverError` or `ShareError` if no number of sites will do."""
+        if self._options.max_cost is not None:
+            serving = self.count if self._options.share is None else Count(lambda _: None)
+            fewest_sites(self._clock, Covering(self._clock, self._task), serving, self._options.share is None)
+            self.count.prove(serving.least)
+        if self._options.share is not None:
+            total = float(self._task.weight.sum())
+            start = np.empty(0, np.int64) if self._options.max_cost is None else serving.best
+            self._cover_share(start, total * (1 - self._options.share * (1 - SHARE_ROUNDING)))
+
+    def _cover_share(self, start: Ints, target: float) -> None:
+        everything = np.arange(self._task.costs.shape[1])
+        if (least := self._value(everything)) > target:
+            raise ShareError(1 - least / float(self._task.weight.sum()))
+        self.count.offer(self._greedy(start, target))
+        self.count.prove(int(self._value(everything[:0]) > target))
+        undecided: set[int] = set()
+        while self._clock.seconds_left and not self.count.proven:
+            p = self._next(undecided)
+            if not self._decide(p, target):
+                undecided.add(p)
+
+    def _next(self, undecided: set[int]) -> int:
+        """Halve the range above the undecided values, then that below them, and then try the highest again."""
+        least, most = self.count.least, len(self.count.best)
+        inside = [p for p in undecided if least <= p < most]
+        if (above := max(inside, default=least - 1) + 1) < most:
+            return max((above + most) // 2, int(0.9 * most))
+        return (least + min(inside)) // 2 if least < min(inside) else most - 1
+
+    def _decide(self, p: int, target: float) -> bool:
+        left = self._clock.seconds_left
+        last = self.count.least == p == len(self.count.best) - 1
+        search = Deciding(replace(self._task, p=p), 0.0, left if last else TIME_SHARE * left, self._options.seed)
+        search.target = target
+        search.offer(resize(search, self.count.best))
+        try:
+            self._goal.solve(search, self._options)
+        except NoCoverError:
+            search.prove(math.inf)
+        except RunError:
+            if search.seconds_left:
+                raise
+        if search.objective <= target:
+            self.count.offer(search.best)
+        elif search.proven:  # at worst the optimum lies within rounding of the target, and the best plan misses it
+            self.count.prove(p + 1)
+        return not self.count.least <= p < len(self.count.best)
+
+    def _greedy(self, sites: Ints, target: float) -> Ints:
+        """Add sites until the target is met, a tenth more at a time."""
+        count = self._task.costs.shape[1]
+        while self._value(sites) > target:
+            task = replace(self._task, p=min(count, len(sites) + 1 + len(sites) // 10))
+            sites = extend(Search(task, time_limit=self._clock.seconds_left), sites)
+        return sites
+
+    def _value(self, sites: Ints) -> float:
+        task = self._task
+        return Layout.of(task.costs, sites, self._clock).objective if len(sites) else float(task.weight @ task.ceiling)

@@ -1,0 +1,49 @@
+"""Scores sites with costs that are computed afresh on the CPU."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from gpu_pmedian.backends.cpu.device import CpuDevice
+from gpu_pmedian.base.arrays import Floats, Ints, block_count
+from gpu_pmedian.base.limits import widened
+from gpu_pmedian.base.model import Assignment
+from gpu_pmedian.base.source import Source
+from gpu_pmedian.goals.goal import Goal
+
+ASSIGN_TILES = 1 << 19
+"""Tiles computed at a time when demand is assigned to sites."""
+
+
+def nearest_sites(source: Source, sites: Ints, threads: int) -> tuple[Ints, Floats]:
+    """Return each lane's position in `sites` and its cost; -1 and infinity where it reaches none."""
+    source, device = source.select(candidates=sites), CpuDevice(threads)
+    blocks, step = block_count(source.shape[0]), max(threads, ASSIGN_TILES // len(sites))
+    slots, costs = [], []
+    for first in range(0, blocks, step):
+        tiles = device.compute(source, first, min(step, blocks - first))
+        near = tiles.nearest(np.arange(len(sites)), np.full(tiles.shape[0], np.finfo(float).max))
+        slots.append(near.slot)
+        costs.append(np.where(near.slot >= 0, near.first, np.inf))
+    return np.concatenate(slots), np.concatenate(costs)
+
+
+def assign(goal: Goal, sites: Ints, threads: int) -> Assignment:
+    """Send every demand point to its nearest site."""
+    data, sites = goal.data, np.sort(sites)
+    slot, cost = nearest_sites(data.source, sites, threads)
+    slot, cost = slot[data.rows], cost[data.rows]
+    if data.access_cost is not None:
+        cost += data.access_cost
+    return Assignment(sites, slot, cost, goal.score(cost))
+
+
+def held_to(limits: Iterable[float | None], goal: Goal, assignment: Assignment) -> Assignment:
+    """Put the trips that only rounding has carried past a limit back on it, so that no result shows one beyond."""
+    cost = assignment.cost
+    for limit in sorted(limit for limit in limits if limit is not None):
+        cost = np.where(cost <= widened(limit, goal.data.source.rounding), np.minimum(cost, limit), cost)
+    return replace(assignment, cost=cost, objective=goal.score(cost))

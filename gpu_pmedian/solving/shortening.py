@@ -1,0 +1,138 @@
+"""Among the plans that are as good for the goal, looks for one with a shorter mean trip."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import time
+
+import numpy as np
+
+from gpu_pmedian.backends.cpu.device import CpuDevice
+from gpu_pmedian.base.arrays import LANES, Floats, Ints, tile_bytes
+from gpu_pmedian.base.limits import widened
+from gpu_pmedian.goals.goal import Goal
+from gpu_pmedian.goals.task import make_task
+from gpu_pmedian.methods.auto import auto
+from gpu_pmedian.methods.proof.enumeration import is_tiny
+from gpu_pmedian.methods.search.local import polish
+from gpu_pmedian.methods.state import Search, Task
+from gpu_pmedian.solving.prepared import Prepared
+from gpu_pmedian.solving.request import Request
+from gpu_pmedian.solving.scoring import nearest_sites
+from gpu_pmedian.storage.local import OpenCosts
+
+CORE_TILES = 1_000_000
+"""The most plain costs that are computed for one round."""
+
+ROUNDS = 8
+LEAST_GAIN = 1e-4
+"""A round that shortens the mean trip by a smaller share is the last."""
+
+SMALL_TILES = 1_500
+SMALL_SECONDS = 2.0
+"""A problem of so few tiles is solved outright, which seldom takes a tenth of this time."""
+
+EQUAL = 1 + 1e-12
+
+
+class Shortening:
+    """The plain costs are computed anew on the CPU, since the goal's tiles may hold a curve of them.
+
+    Each trip gets the limit that the goal can bear, and the swaps of the p-median do the rest. `sites` are
+    positions among the request's allowed candidates, as in the task, and hold the best plan at any moment.
+    """
+
+    def __init__(self, prepared: Prepared, goal: Goal, request: Request, search: Search, seconds: float) -> None:
+        self._goal, self._request, self._search, self._lanes = goal, request, search, prepared.lanes
+        self._allowed, self._device = request.allowed(prepared.data), CpuDevice(search.task.threads)
+        self._deadline, self._blocks = time.monotonic() + seconds, len(self._lanes.weight) // LANES
+        self._unserved = 2 * self._lanes.source.cost_bound or 1.0
+        self._room = min(CORE_TILES, search.task.core_bytes // 2 // tile_bytes(self._lanes.source.dtype))
+        self.sites = search.best
+
+    def run(self) -> None:
+        count = len(self._allowed)
+        if is_tiny(self._search.task):
+            self._try_all()
+            return
+        whole = count * self._blocks <= self._room
+        for _ in range(1 if whole else ROUNDS):
+            if self._seconds_left == 0:
+                return
+            limit = self._limits()
+            if self._descend(np.arange(count) if whole else self._stand_ins(limit), limit) < LEAST_GAIN:
+                return
+
+    @property
+    def _seconds_left(self) -> float:
+        return max(0.0, self._deadline - time.monotonic())
+
+    def _limits(self) -> Floats:
+        """Return the most that each lane's cost may be."""
+        lanes, max_cost = self._lanes, self._request.options.max_cost
+        sites = np.r_[self._allowed[self.sites], self._request.kept]
+        cost = nearest_sites(lanes.source, sites, self._device.threads)[1]
+        trips = np.where(lanes.weight > 0, cost + lanes.access, 0)
+        most = self._goal.slack(trips)
+        if max_cost is not None:
+            most = np.minimum(most, widened(max_cost, lanes.source.rounding))
+        return np.where(lanes.weight > 0, np.maximum(most - lanes.access, cost), 0)
+
+    def _task(self, core: Ints, limit: Floats) -> Task:
+        """Return the p-median problem of these candidates, in which a lane without a limit may go unserved."""
+        kept, whole = self._request.kept, self._search.task
+        source = self._lanes.source.select(candidates=np.r_[self._allowed[core], kept])
+        tiles = self._device.compute(source, 0, self._blocks, limit)
+        return make_task(
+            OpenCosts(tiles, "cpu", whole.core_bytes // 2, whole.host_bytes, whole.threads),
+            self._lanes.weight,
+            p=self._request.p,
+            kept=len(core) + np.arange(len(kept)),
+            allowed=np.arange(len(core)),
+            dearest=self._unserved,
+            integral=False,
+            unserved=np.where(np.isinf(limit), self._unserved, np.inf),
+        )
+
+    def _descend(self, core: Ints, limit: Floats) -> float:
+        """Return the share by which the mean trip fell."""
+        small = len(self._allowed) * self._blocks <= SMALL_TILES
+        seconds = min(self._seconds_left, SMALL_SECONDS if small else math.inf)
+        aside = Search(self._task(core, limit), time_limit=seconds, seed=self._search.seed)
+        before = aside.offer(np.searchsorted(core, self.sites))
+        polish(aside, aside.best)
+        if small:
+            auto(aside)
+        self.sites = core[aside.best]
+        return 1 - aside.objective / before if before else 0.0
+
+    def _try_all(self) -> None:
+        """This also finds the plans that cover other people of the same weight."""
+        task, count = self._search.task, len(self._allowed)
+        plans = np.array(list(itertools.combinations(range(count), task.p)))
+        limit = np.full(len(task.weight), np.inf) if self._goal.leaves_out else self._limits()
+        if self._goal.leaves_out:
+            plans = plans[task.costs.evaluate(task.weight, task.ceiling, plans) <= self._search.objective * EQUAL]
+        plain = self._task(np.arange(count), limit)
+        if len(plans):
+            self.sites = plans[plain.costs.evaluate(plain.weight, plain.ceiling, plans).argmin()]
+
+    def _stand_ins(self, limit: Floats) -> Ints:
+        """Return the sites, and for each the candidates that serve a sample of its people best, within their limits."""
+        task, source = self._task(self.sites, limit), self._lanes.source.select(candidates=self._allowed)
+        near = task.costs.nearest(np.arange(len(self.sites)), task.ceiling)
+        tied = np.where(task.weight * near.second >= task.feasible_below, limit, np.inf)  # no other site will do
+        found, each = [self.sites], max(1, self._room // self._blocks // len(self.sites))
+        for slot in np.unique(near.slot[near.slot >= 0]):
+            if self._seconds_left == 0:
+                break
+            own = np.flatnonzero(near.slot == slot)
+            tightest = own[np.argsort(tied[own] - near.first[own], kind="stable")[:LANES]]
+            drawn = self._search.rng.choice(own, LANES, p=task.weight[own] / task.weight[own].sum())
+            lanes = np.r_[np.resize(tightest, LANES), drawn]
+            cost = self._device.compute(source.select(rows=lanes), 0, 2, tied[lanes]).to_host().cost
+            tight, typical = cost.reshape(2, -1, LANES).sum(axis=2, dtype=np.float64)
+            able = np.flatnonzero(np.isfinite(tight + typical))
+            found.append(able[np.argsort(typical[able], kind="stable")[:each]])
+        return np.unique(np.concatenate(found))
