@@ -16,16 +16,20 @@ OWN_ID = -1
 ADDED = -2
 """The step of a node that was added to join two roads."""
 
+BESIDE = -3
+"""The step of the first dead end that a barrier leaves. Those of the others count down from it."""
+
 
 @dataclass(frozen=True)
 class NodeNames:
     """Ids that say where in the file a node is, so that no level, grid or filter gives one a second meaning.
 
-    `n17` is node 17 of the file, `n17-3` vertex 3 of feature 17, and `j17` a joint that was added.
+    `n17` is node 17 of the file, `n17-3` vertex 3 of feature 17, `j17` a joint that was added, and `n17b0` and `n17b1`
+    are the two sides of a barrier at `n17`.
     """
 
     owner: Ints  # int64[nodes] the node's or the feature's id
-    step: Ints  # int32[nodes] the vertex within the feature, OWN_ID or ADDED
+    step: Ints  # int32[nodes] the vertex within the feature, OWN_ID, ADDED, or BESIDE and below
 
     def take(self, nodes: Array) -> NodeNames:
         """Return the names of these nodes."""
@@ -48,6 +52,8 @@ class NodeNames:
 def _format(owner: int, step: int) -> str:
     if step == ADDED:
         return f"j{owner}"
+    if step <= BESIDE:
+        return f"n{owner}b{BESIDE - step}"
     return f"n{owner}" if step == OWN_ID else f"n{owner}-{step}"
 
 
@@ -72,12 +78,7 @@ class Network:
 
     def arcs(self) -> tuple[Ints, Ints]:
         """Return tails and heads: first of the segments open along their line, then of those open against it."""
-        first, second = self.ends.T
-        return self.per_arc(first, second), self.per_arc(second, first)
-
-    def per_arc(self, along: Array, against: Array) -> Array:
-        """Turn a value per segment and direction into a value per arc."""
-        return np.concatenate([along[self.oneway >= 0], against[self.oneway <= 0]])
+        return arcs(self.ends, self.oneway)
 
     def distinct(self, rank: Ints) -> Bools:
         """Mark one segment, of the lowest rank, between each two neighbouring nodes."""
@@ -92,14 +93,26 @@ class Network:
             chosen[twins[1:][pair[twins[1:]] == pair[twins[:-1]]]] = False
         return chosen
 
-    def largest_component(self) -> Bools:
-        """Mark the nodes of the largest strongly connected component."""
+    def pieces(self) -> Ints:
+        """Number the strongly connected components, and return that of each node."""
         if self.oneway.any():
-            piece = components(len(self.xy), *self.arcs(), strong=True)
-        else:
-            piece = components(len(self.xy), self.ends[:, 0], self.ends[:, 1])
-        sizes = np.bincount(piece)
-        return piece == piece[np.argmax(sizes[piece])]
+            return components(len(self.xy), *self.arcs(), strong=True)
+        return components(len(self.xy), self.ends[:, 0], self.ends[:, 1])
+
+    def degrees(self, segments: Bools) -> Ints:
+        """Count how many of these segments meet at each node."""
+        return np.bincount(self.ends[segments].ravel(), minlength=len(self.xy))
+
+
+def arcs(ends: Ints, oneway: Ints) -> tuple[Ints, Ints]:
+    """Return the tails and heads of these segments' arcs."""
+    first, second = ends.T
+    return per_arc(oneway, first, second), per_arc(oneway, second, first)
+
+
+def per_arc(oneway: Ints, along: Array, against: Array) -> Array:
+    """Turn a value per segment and direction into a value per arc."""
+    return np.concatenate([along[oneway >= 0], against[oneway <= 0]])
 
 
 def components(nodes: int, tail: Ints, head: Ints, *, strong: bool = False) -> Ints:

@@ -9,16 +9,41 @@ import pandas as pd
 
 from gpu_pmedian.base.arrays import Array, Floats, Ints
 
+NO_LEVEL = np.iinfo(np.int8).max
 
-def grid_candidates(xy: Floats, ends: Ints, rank: Ints, size: float, levels: int, *, nested: bool) -> list[Ints]:
-    """Return the ascending candidate nodes of levels 0 to `levels` - 1, given the distinct segments and their ranks."""
+
+def node_levels(nodes: int, ends: Ints, rank: Ints) -> Ints:
+    """Return the least rank of each node's segments."""
+    level = np.full(nodes, NO_LEVEL, dtype=rank.dtype)
+    for side in ends.T:
+        np.minimum.at(level, side, rank)
+    return level
+
+
+def grid_candidates(
+    xy: Floats,
+    ends: Ints,
+    rank: Ints,
+    size: float,
+    levels: int,
+    *,
+    nested: bool,
+    node_level: Ints | None = None,
+    island: Ints | None = None,
+) -> list[Ints]:
+    """Return the ascending candidate nodes of levels 0 to `levels` - 1, given the distinct segments and their ranks.
+
+    `node_level` replaces `node_levels` as the first level of each node. Each `island` has cells of its own.
+    """
     degree = np.zeros(len(xy), dtype=np.int32)
-    node_rank = np.full(len(xy), np.iinfo(rank.dtype).max, dtype=rank.dtype)
     for side in ends.T:
         degree += np.bincount(side, minlength=len(xy))
-        np.minimum.at(node_rank, side, rank)
+    node_rank = node_levels(len(xy), ends, rank)
+    node_level = node_rank if node_level is None else node_level
     column, row = (np.floor(axis / size).astype(np.int64) for axis in xy.T)
     cell, cells = pd.factorize((column - column.min()) * (np.ptp(row) + 1) + (row - row.min()))
+    if island is not None:
+        cell, cells = pd.factorize(island.astype(np.int64) * len(cells) + cell)
     del column, row
 
     def preferences() -> Iterator[Array]:
@@ -35,7 +60,7 @@ def grid_candidates(xy: Floats, ends: Ints, rank: Ints, size: float, levels: int
     left = np.empty(0, dtype=np.int64)
     for level in range(levels):
         # The order of preference is the same on every level, so a node that lost once can be forgotten.
-        left = np.concatenate([left, np.flatnonzero(node_rank == level)])
+        left = np.concatenate([left, np.flatnonzero(node_level == level)])
         for key in preferences():
             least = np.full(len(cells), key.max(initial=0), dtype=key.dtype)
             np.minimum.at(least, cell[left], key)

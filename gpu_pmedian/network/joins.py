@@ -12,8 +12,8 @@ from gpu_pmedian.network.welding import weld
 _BATCH = 100_000
 
 
-def join_crossings(network: Network, label: str) -> tuple[Network, int]:
-    """Put a node wherever two segments cross or touch. Returns the network and the number of such places."""
+def join_crossings(network: Network, layer: Ints, label: str) -> tuple[Network, int]:
+    """Put a node wherever two segments on one `layer` cross or touch. Returns the network and the number of them."""
     lines = shapely.linestrings(network.xy[network.ends])
     tree = shapely.STRtree(lines)
     segments, points = [], []
@@ -21,6 +21,7 @@ def join_crossings(network: Network, label: str) -> tuple[Network, int]:
         one, two = tree.query(lines[start : start + _BATCH])
         one += start
         apart = (one < two) & ~(network.ends[one][:, :, None] == network.ends[two][:, None, :]).any(axis=(1, 2))
+        apart &= layer[one] == layer[two]
         one, two = one[apart], two[apart]
         xy, pair = shapely.get_coordinates(shapely.intersection(lines[one], lines[two]), return_index=True)
         segments += [one[pair], two[pair]]
@@ -32,7 +33,7 @@ def join_crossings(network: Network, label: str) -> tuple[Network, int]:
 def join_ends(network: Network, metres: float, label: str) -> tuple[Network, int]:
     """Link each loose end to the nearest other road within `metres`. Returns the network and the ends linked."""
     distinct = network.distinct(network.feature)
-    loose = np.flatnonzero(np.bincount(network.ends[distinct].ravel(), minlength=len(network.xy)) == 1)
+    loose = np.flatnonzero(network.degrees(distinct) == 1)
     lines, points = shapely.linestrings(network.xy[network.ends]), shapely.points(network.xy[loose])
     end, segment = shapely.STRtree(lines).query(points, predicate="dwithin", distance=metres)
     other = ~_own_road(network, loose[end], segment)

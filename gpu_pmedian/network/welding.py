@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from gpu_pmedian.base.arrays import Floats, Ints
+from gpu_pmedian.base.arrays import Bools, Floats, Ints
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.jit import helper, kernel
 
@@ -28,6 +28,28 @@ def weld(xy: Floats, label: str) -> Ints:
             "can hardly be metres. Correct the file's coordinate system, or name it with --crs."
         )
     return first
+
+
+def part_layers(first: Ints, layer: Ints, inner: Bools) -> tuple[Ints, int]:
+    """Undo the welds at which lines pass over each other. Returns what `weld` does, and the number of such places.
+
+    They are those where an `inner` vertex meets one of another layer, or lies above or below the joint of two ends on
+    the ground. Any other end there joins its own layer, or else the one nearest the ground.
+    """
+    lifted = np.zeros(len(first), dtype=bool)
+    lifted[first[inner & (layer != 0)]] = True
+    points = np.flatnonzero(lifted[first])
+    keys, group = np.unique(first[points].astype(np.int64) * 256 + layer[points] + 128, return_inverse=True)
+    spot, height = keys // 256, keys % 256 - 128
+    passes = (np.bincount(group, inner[points]) > 0) | ((height == 0) & (np.bincount(group) >= 2))
+    order = np.lexsort((abs(height), ~passes, spot))
+    spots, starts, which = np.unique(spot[order], return_index=True, return_inverse=True)
+    joined = np.where(passes, np.arange(len(keys)), order[starts][which][np.argsort(order)])[group]
+    earliest = np.full(len(keys), len(first))
+    np.minimum.at(earliest, joined, points)
+    parted = first.copy()
+    parted[points] = earliest[joined]
+    return parted, int(np.count_nonzero(np.bincount(which, passes[order], len(spots)) > 1))
 
 
 @helper

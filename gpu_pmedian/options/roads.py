@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
+from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.options.checks import at_least
 from gpu_pmedian.options.definition import Idle, Option
 from gpu_pmedian.options.files import PlaceOptions
@@ -23,6 +24,12 @@ def _metres(value: Any, flag: str) -> float:
     return at_least(0)(value or 0.0, flag)
 
 
+def _text(value: Any, flag: str) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{flag} is {value!r}; give a SQL condition as text, or all.")
+    return value
+
+
 @dataclass(frozen=True, kw_only=True)
 class RoadOptions(PlaceOptions):
     """Everything about a problem on roads but its two files."""
@@ -31,11 +38,19 @@ class RoadOptions(PlaceOptions):
     level: Annotated[int | None, Option("Candidates lie on the first L + 1 classes. Default: all.", "L")] = None
     grid: Annotated[float, Option("One candidate in each cell of this many metres.", "M", idle=_NO_GRID)] = 500.0
     nested: Annotated[bool, Option("Add the candidates of all sparser levels.", idle=_NO_GRID)] = False
+    sites_where: Annotated[
+        str | None, Option("The roads on which candidates may lie. Default: ordinary roads.", "SQL|all", check=_text)
+    ] = None
     class_column: Annotated[str | None, Option("The roads' classes. Default: detected.", "C")] = None
     class_order: Annotated[str | Sequence[str] | None, Option("Road classes, most important first.", "A,B,...")] = None
     where: Annotated[str | None, Option("Use only the roads that meet this condition.", "SQL")] = None
     roads_layer: Annotated[str | None, Option("The layer of the road file.", "L")] = None
+    mode: Annotated[str, Option("How people travel.", choices=("drive", "walk", "bike"))] = "drive"
     cost: Annotated[str, Option("Metres or minutes.", choices=("length", "time"))] = "length"
+    time_column: Annotated[
+        str | Sequence[str] | None,
+        Option("The roads' minutes, there and back, for --cost time. Default: detected.", "C[,C]", idle=_NO_TIME),
+    ] = None
     speed_column: Annotated[
         str | None, Option("The roads' speeds, for --cost time. Default: detected.", "C", idle=_NO_TIME)
     ] = None
@@ -48,10 +63,15 @@ class RoadOptions(PlaceOptions):
         None
     )
     ignore_oneway: Annotated[bool, Option("Treat every road as two-way.")] = False
-    islands: Annotated[str, Option("The islands that keep their people.", choices=("none",))] = "none"
+    snap: Annotated[
+        str, Option("Homes use the nearest ordinary road, or the nearest node of any.", choices=("road", "node"))
+    ] = "road"
+    islands: Annotated[
+        str, Option("The islands that keep their people and need a site of their own.", choices=("auto", "all", "none"))
+    ] = "auto"
     count_access: Annotated[bool, Option("Count the way from home to the road.")] = False
     join_ends: Annotated[float, Option("Join each loose road end to a road within M metres.", "M", check=_metres)] = 0.0
-    join_crossings: Annotated[bool, Option("Join roads where they cross, bridges included.")] = False
+    join_crossings: Annotated[bool, Option("Join roads where they cross on one layer.")] = False
 
     def __post_init__(self) -> None:
         super().__post_init__()

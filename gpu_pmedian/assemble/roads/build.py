@@ -1,4 +1,4 @@
-"""From the lines of a file to the connected network that costs are taken from."""
+"""From the lines of a file to a network with costs. Nothing here depends on the demand or on the sites."""
 
 from __future__ import annotations
 
@@ -6,41 +6,31 @@ import logging
 from dataclasses import dataclass
 
 import numpy as np
-from pyproj import CRS
 
+from gpu_pmedian.assemble.roads.minutes import segment_minutes
 from gpu_pmedian.assemble.roads.plane import FARTHEST, Plane, choose_plane
+from gpu_pmedian.assemble.roads.roads import Roads, Segments
 from gpu_pmedian.assemble.roads.topology import build_network
-from gpu_pmedian.base.arrays import Bools, Floats, Ints
+from gpu_pmedian.base.arrays import Bools, Ints
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.crs import transform
-from gpu_pmedian.inputs.roads.classes import Classes, connectors, read_classes
-from gpu_pmedian.inputs.roads.columns import named_column
+from gpu_pmedian.inputs.roads import tags
+from gpu_pmedian.inputs.roads.classes import read_classes
+from gpu_pmedian.inputs.roads.columns import find_columns
+from gpu_pmedian.inputs.roads.kinds import NAME_COLUMNS
 from gpu_pmedian.inputs.roads.lines import Lines
-from gpu_pmedian.inputs.roads.oneway import CLOSED, read_oneway
-from gpu_pmedian.inputs.roads.options import ReadOptions
+from gpu_pmedian.inputs.roads.modes import Mode
+from gpu_pmedian.inputs.roads.options import ALL, ReadOptions
 from gpu_pmedian.inputs.roads.speeds import read_speeds
+from gpu_pmedian.inputs.roads.tag_columns import distinct_tags
+from gpu_pmedian.inputs.roads.ways import Ways, read_ways
+from gpu_pmedian.inputs.roads.where import matching_rows
+from gpu_pmedian.network.barriers import cut_at, nodes_at
 from gpu_pmedian.network.graph import Network
 
 log = logging.getLogger("gpu_pmedian")
 
 _TOLERATED_STRETCH = 0.02
-
-
-@dataclass(frozen=True)
-class Roads:
-    """The largest strongly connected component, and what was dropped to get it."""
-
-    label: str
-    file_crs: CRS | None
-    plane: Plane
-    network: Network
-    class_names: list[str]
-    rank: Ints  # int8[segments]
-    distinct: Bools  # [segments] one of each group that joins the same two nodes
-    costs: tuple[Floats, Floats]  # [segments] along and against
-    class_km: Floats  # [classes]
-    dropped_xy: Floats  # [dropped nodes, 2]
-    dropped_share: float  # of the road length
 
 
 @dataclass(frozen=True)
@@ -51,66 +41,71 @@ class Repairs:
     crossings: bool = False
 
 
+@dataclass(frozen=True)
+class _Marks:
+    """What the tags of nodes say."""
+
+    barred: Bools  # [nodes] before the barriers are cut
+    gated: Bools  # [segments] ends at a barrier that lets through only those who belong there
+    signals: Ints  # int8[segments] how many of its ends are traffic lights
+
+
 def build_roads(
     lines: Lines, options: ReadOptions, repairs: Repairs, warnings: list[str], *, needs_order: bool = False
 ) -> Roads:
-    """Apply the conventions for roads. `needs_order` says that levels were asked for."""
-    available = lines.columns.column_names
-    named = {
-        option: named_column(lines.label, available, name, option) for option, name in options.named_columns().items()
-    }
-    classes = read_classes(lines, named.get("--class-column"), options.class_order, warnings)
+    """Return all the roads that the mode may use, connected or not. `needs_order` says that levels were asked for."""
+    for option, _ in options.named_columns():
+        options.column(lines, option)
+    lines, ways = read_ways(lines, options, warnings)
+    classes = read_classes(lines, options.column(lines, "--class-column"), options.class_order, ways.admitted, warnings)
     if needs_order:
         classes.require_order(lines.label)
-    plane, network = _connect(lines, _directions(lines, options, named.get("--oneway-column"), warnings), warnings)
-    network = _repair(network, repairs, lines.label)
-    metres, rank = plane.lengths(network.xy, network.ends), classes.rank[network.feature]
+    for_sites = _for_sites(lines, ways, options.sites_where)
+
+    plane, network = _connect(lines, ways, warnings)
+    network = _repair(network, ways, repairs, lines.label)
+    marks = _mark(lines, plane, network, options.mode)
+    if marks.barred.any():
+        network = cut_at(network, marks.barred)
+
+    feature = network.feature
+    metres, rank = plane.lengths(network.xy, network.ends), classes.rank[feature]
     distinct = network.distinct(rank)
-
-    kept = network.largest_component()
-    if np.count_nonzero(kept) < 2:
-        raise InputError(
-            f"{lines.label}: every road is one-way and none leads back to where it began. Check the one-way column, "
-            "or give --ignore-oneway."
-        )
-    component, inside = network.restrict(kept)
-    costs = (metres[inside],) * 2
+    costs, guessed = (metres, metres), np.zeros(len(metres), dtype=bool)
     if options.time:
-        costs = _minutes(lines, classes, named.get("--speed-column"), options, network, metres, inside, warnings)
-    on_land = metres * (distinct & (rank < len(classes.names)))
-    class_km = np.bincount(rank, on_land * inside, minlength=len(classes.names))[: len(classes.names)] / 1000
-    share = float(on_land[~inside].sum() / max(on_land.sum(), 1e-9))
-    return Roads(
-        lines.label,
-        lines.crs,
-        plane,
-        component,
-        classes.names,
-        rank[inside],
-        distinct[inside],
-        costs,
-        class_km,
-        network.xy[~kept],
-        share,
+        lengths = np.bincount(feature, metres, minlength=len(lines.feature_ids)).astype(np.float64)
+        speeds = read_speeds(lines, ways, classes, options, lengths, warnings)
+        junctions = (network.degrees(distinct) > 2)[network.ends].sum(axis=1)
+        costs = segment_minutes(metres, feature, speeds, ways, options.mode, junctions=junctions, signals=marks.signals)
+        guessed = speeds.guessed[feature]
+    segments = Segments(
+        rank=rank,
+        distinct=distinct,
+        kind=ways.kind[feature],
+        for_sites=for_sites[feature],
+        destination_only=ways.destination_only[feature] | marks.gated,
+        metres=metres,
+        along=costs[0],
+        against=costs[1],
+        guessed=guessed,
     )
+    names = lines.columns.select(find_columns(lines, NAME_COLUMNS))
+    return Roads(lines.label, lines.crs, plane, network, segments, classes, names)
 
 
-def _directions(lines: Lines, options: ReadOptions, column: str | None, warnings: list[str]) -> Ints:
-    """Return each feature's direction; CLOSED for what is no road."""
-    oneway: Ints = np.zeros(len(lines.feature_ids), dtype=np.int8)
-    if not options.ignore_oneway:
-        oneway = read_oneway(lines, column, warnings)
-    if closed := np.count_nonzero(oneway == CLOSED):
-        warnings.append(f"{lines.label}: {closed:,} lines are closed in both directions (N), and are left out.")
-    no_road = connectors(lines, f"{options.where} {options.class_order}")
-    if no_road.any():
-        warnings.append(
-            f"{lines.label}: {np.count_nonzero(no_road):,} centroid connectors are no roads, and are left out."
-        )
-    return np.where(no_road, np.int8(CLOSED), oneway)
+def _for_sites(lines: Lines, ways: Ways, condition: str | None) -> Bools:
+    """Mark the features on which candidates may lie."""
+    if condition is None:
+        return ways.kind == 0
+    if condition == ALL:
+        return np.ones(len(ways.kind), dtype=bool)
+    chosen = matching_rows(lines.columns, len(ways.kind), condition, lines.label, lines.column_names, "--sites-where")
+    if not chosen.any():
+        raise InputError(f'{lines.label}: no road meets --sites-where "{condition}". Check the spelling of its values.')
+    return chosen
 
 
-def _connect(lines: Lines, oneway: Ints, warnings: list[str]) -> tuple[Plane, Network]:
+def _connect(lines: Lines, ways: Ways, warnings: list[str]) -> tuple[Plane, Network]:
     plane = choose_plane(lines.shapes.xy, lines.crs)
     xy = transform(lines.shapes.xy, lines.crs, plane.crs)
     if not -FARTHEST < xy.min() <= xy.max() < FARTHEST:
@@ -121,14 +116,14 @@ def _connect(lines: Lines, oneway: Ints, warnings: list[str]) -> tuple[Plane, Ne
             f"{lines.label}: lengths are measured in the file's projection, which is {abs(stretch - 1):.0%} off here. "
             "Check the system, or save the roads in a local one or as longitude/latitude."
         )
-    return plane, build_network(lines, xy, oneway)
+    return plane, build_network(lines, xy, ways)
 
 
-def _repair(network: Network, repairs: Repairs, label: str) -> Network:
+def _repair(network: Network, ways: Ways, repairs: Repairs, label: str) -> Network:
     if repairs.crossings:
         from gpu_pmedian.network.joins import join_crossings
 
-        network, count = join_crossings(network, label)
+        network, count = join_crossings(network, ways.layer[network.feature], label)
         log.info("%s: joined roads at %s crossings.", label, f"{count:,}")
     if repairs.ends:
         from gpu_pmedian.network.joins import join_ends
@@ -138,24 +133,18 @@ def _repair(network: Network, repairs: Repairs, label: str) -> Network:
     return network
 
 
-def _minutes(
-    lines: Lines,
-    classes: Classes,
-    column: str | None,
-    options: ReadOptions,
-    network: Network,
-    metres: Floats,
-    inside: Bools,
-    warnings: list[str],
-) -> tuple[Floats, Floats]:
-    """Return the minutes along and against the segments that are `inside` the component."""
-    features, feature = len(lines.feature_ids), network.feature[inside]
-    lengths = np.bincount(network.feature, metres, minlength=features).astype(np.float64)
-    used = np.bincount(feature, minlength=features) > 0
-    along, against = read_speeds(lines, classes, column, options.speeds, lengths, used, warnings)
-    return minutes(metres[inside], along[feature]), minutes(metres[inside], against[feature])
-
-
-def minutes(metres: Floats, kmh: Floats | float) -> Floats:
-    """Return the time that these lengths take."""
-    return metres / kmh * 0.06
+def _mark(lines: Lines, plane: Plane, network: Network, mode: Mode) -> _Marks:
+    passage, signal = np.zeros(len(network.xy), dtype=np.int8), np.zeros(len(network.xy), dtype=bool)
+    if lines.points is None or not len(lines.points.xy):
+        return _Marks(signal, np.zeros(len(network.ends), dtype=bool), np.zeros(len(network.ends), dtype=np.int8))
+    xy = transform(lines.points.xy, lines.crs, plane.crs)
+    found, group = distinct_tags(lines.points.tags, tags.node_tags(mode), len(xy))
+    placed = (abs(xy) < FARTHEST).all(axis=1)
+    node = nodes_at(network, xy[placed], lines.label)
+    node, group = node[node >= 0], group[placed][node >= 0]
+    passage[node] = np.array([tags.read_barrier(each, mode) for each in found])[group]
+    signal[node] = np.array([tags.is_signal(each) for each in found])[group]
+    if barred := np.count_nonzero(passage == tags.BARRED):
+        log.info("%s: %s barriers stop %s.", lines.label, f"{barred:,}", mode.traveller)
+    gated = (passage == tags.DESTINATION)[network.ends].any(axis=1)
+    return _Marks(passage == tags.BARRED, gated, signal[network.ends].sum(axis=1, dtype=np.int8))

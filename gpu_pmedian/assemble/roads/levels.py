@@ -1,57 +1,130 @@
-"""Which nodes are candidates on which level."""
+"""Which stops are candidates on which level."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from numbers import Integral
 
 import numpy as np
 
-from gpu_pmedian.assemble.roads.build import Roads
-from gpu_pmedian.base.arrays import Ints
+from gpu_pmedian.assemble.roads.roads import Roads
+from gpu_pmedian.base.arrays import Bools, Ints
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.model import Level
 from gpu_pmedian.inputs.roads.columns import listed
-from gpu_pmedian.network.grid import grid_candidates
+from gpu_pmedian.network import stops
+from gpu_pmedian.network.grid import NO_LEVEL, grid_candidates, node_levels
+
+
+@dataclass(frozen=True, kw_only=True)
+class CandidateRule:
+    """The options that choose candidates on the roads."""
+
+    levels: Sequence[int] | str | None  # a list, "all", or None for the densest
+    grid: float | None  # None: every node, and every point at which the demand splits a segment
+    nested: bool
+    sites_where: str | None
 
 
 def level_candidates(
-    roads: Roads, asked: Sequence[int] | str | None, grid: float | None, *, nested: bool
+    roads: Roads, rule: CandidateRule, homes: Ints, warnings: list[str]
 ) -> tuple[Ints, dict[int, Level]]:
-    """Return the candidate nodes of the levels together, and each level's share. Without `grid` every node is one."""
-    numbers = _level_numbers(roads, asked)
-    network = roads.network
-    ends, rank = network.ends, roads.rank
-    if not roads.distinct.all():
-        ends, rank = ends[roads.distinct], rank[roads.distinct]
+    """Return the candidate stops of the levels together, and each level's share."""
+    network, segments = roads.network, roads.segments
+    ends, rank = network.ends, segments.rank
+    if not segments.distinct.all():
+        ends, rank = ends[segments.distinct], rank[segments.distinct]
+    allowed = _allowed(roads, rule, warnings)
+    plain = allowed.all() and roads.island is None
+    first = None if plain and rule.grid is not None else _first_levels(roads, allowed)
+    on_main = rank if first is None else first if roads.island is None else first[roads.island == 0]
+    numbers = _level_numbers(roads, rule, int(on_main.min()), warnings)
+
+    splits = homes[:0]
     found: dict[int, Ints]
-    if grid is None:
-        found = {level: np.flatnonzero(np.bincount(ends[rank <= level].ravel())) for level in numbers}
+    if rule.grid is None:
+        assert first is not None
+        splits = stops.number_stops(len(network.xy), homes)[1]
+        first = np.concatenate([first, _split_levels(roads, splits, allowed)])
+        found = {level: np.flatnonzero(first <= level) for level in numbers}
     else:
-        found = dict(enumerate(grid_candidates(network.xy, ends, rank, grid, max(numbers) + 1, nested=nested)))
+        chosen = grid_candidates(
+            network.xy,
+            ends,
+            rank,
+            rule.grid,
+            max(numbers) + 1,
+            nested=rule.nested,
+            node_level=first,
+            island=roads.island,
+        )
+        found = dict(enumerate(chosen))
     nodes = np.unique(np.concatenate([found[level] for level in numbers]))
-    km = np.cumsum(roads.class_km)
-    return nodes, {
-        level: Level(np.searchsorted(nodes, found[level]), roads.class_names[level], float(km[level]))
+    own = nodes < len(network.xy)
+    km = np.cumsum(roads.class_km())
+    return np.concatenate([stops.at_nodes(nodes[own]), splits[nodes[~own] - len(network.xy)]]), {
+        level: Level(np.searchsorted(nodes, found[level]), roads.classes.names[level], float(km[level]))
         for level in numbers
     }
 
 
-def _level_numbers(roads: Roads, asked: Sequence[int] | str | None) -> list[int]:
-    names = roads.class_names
-    available = range(int(roads.rank.min()), len(names))  # the main network may lack the first classes
+def _allowed(roads: Roads, rule: CandidateRule, warnings: list[str]) -> Bools:
+    """Mark the segments on which candidates may lie."""
+    allowed = roads.segments.for_sites
+    if allowed.any():
+        return allowed
+    if rule.sites_where is not None:
+        raise InputError(f'{roads.label}: no connected road meets --sites-where "{rule.sites_where}". Widen it.')
+    warnings.append(
+        f"{roads.label} has nothing but motorways, slip roads, tunnels and bridges, so homes and sites lie on those."
+    )
+    return ~allowed
+
+
+def _first_levels(roads: Roads, allowed: Bools) -> Ints:
+    """Return the first level on which each node may be a candidate. An island's best roads count on every level."""
+    network = roads.network
+    first = node_levels(len(network.xy), network.ends, roads.segments.rank)
+    if not allowed.all():
+        first[network.degrees(allowed) == 0] = NO_LEVEL
+    if roads.island is not None:
+        best = np.full(roads.island.max() + 1, len(roads.classes.names) - 1, dtype=first.dtype)
+        np.minimum.at(best, roads.island, first)
+        first[(roads.island > 0) & (first == best[roads.island])] = 0
+    return first
+
+
+def _split_levels(roads: Roads, splits: Ints, allowed: Bools) -> Ints:
+    row, segment = stops.touching(roads.network, splits)
+    first = np.full(len(splits), NO_LEVEL, dtype=roads.segments.rank.dtype)
+    np.minimum.at(first, row[allowed[segment]], roads.segments.rank[segment[allowed[segment]]])
+    return first
+
+
+def _level_numbers(roads: Roads, rule: CandidateRule, sparsest: int, warnings: list[str]) -> list[int]:
+    """Return the levels to make. The main network has no candidates before the `sparsest`."""
+    names, asked = roads.classes.names, rule.levels
+    available, barred = range(sparsest, len(names)), range(int(roads.segments.rank.min()), min(sparsest, len(names)))
+    why = "With --sites-where all, sites may stand on any road, motorways included."
     if not available:
-        raise InputError(f"{roads.label}: the connected network is ferries only. Give roads, or --candidates FILE.")
+        problem = (
+            f"no site may stand on the main network. {why}" if barred else "the connected network is ferries only."
+        )
+        raise InputError(f"{roads.label}: {problem} Give other roads, or --candidates FILE.")
     if asked is None:
         return [available[-1]]
     if isinstance(asked, str) and asked == "all":
+        if barred:
+            empty = listed([f"{level} ({names[level]})" for level in barred])
+            warnings.append(f"{roads.label}: level {empty} has no node where a site may stand, and is left out. {why}")
         return list(available)
     wrong = [level for level in asked if not isinstance(level, Integral) or level not in available]
     if wrong or not len(asked):
         choices = listed([f"{level} ({names[level]})" for level in available], 20)
         hint = " --class-column names the column of road classes." if len(names) == 1 else ""
         raise InputError(
-            f"{roads.label} has no connected roads of level {listed([repr(level) for level in wrong])}. "
-            f"Choose among the levels {choices}.{hint}"
+            f"{roads.label} has no candidates on connected roads of level {listed([repr(level) for level in wrong])}. "
+            f"Choose among the levels {choices}.{f' {why}' if any(level in barred for level in wrong) else hint}"
         )
     return sorted({int(level) for level in asked})

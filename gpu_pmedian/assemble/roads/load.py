@@ -1,24 +1,32 @@
-"""From roads and demand to a problem."""
+"""From roads and demand to a problem: read, build, keep the inhabited pieces, snap, and choose candidates."""
 
 from __future__ import annotations
 
 import logging
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from gpu_pmedian.assemble.roads.build import Repairs, Roads, build_roads, minutes
-from gpu_pmedian.assemble.roads.levels import level_candidates
-from gpu_pmedian.assemble.roads.placing import Placer
-from gpu_pmedian.assemble.roads.trips import Trips, node_positions
+from gpu_pmedian.assemble.roads.build import Repairs, build_roads
+from gpu_pmedian.assemble.roads.islands import Kept, describe_islands, keep_pieces
+from gpu_pmedian.assemble.roads.levels import CandidateRule, level_candidates
+from gpu_pmedian.assemble.roads.minutes import check_minutes, minutes
+from gpu_pmedian.assemble.roads.placing import Placer, warn_of_far
+from gpu_pmedian.assemble.roads.roads import Roads
+from gpu_pmedian.assemble.roads.trips import Trips, stop_positions
+from gpu_pmedian.base.arrays import Floats, Ints
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.model import Level, Places, ProblemData, RoadMap
 from gpu_pmedian.inputs.crs import parse_crs, transform
+from gpu_pmedian.inputs.places.points import Points
 from gpu_pmedian.inputs.places.read import read_demand, read_places
 from gpu_pmedian.inputs.roads.maxspeed import WALKING_KMH
-from gpu_pmedian.inputs.roads.options import ReadOptions, parse_class_order, parse_speeds
+from gpu_pmedian.inputs.roads.modes import MODES
+from gpu_pmedian.inputs.roads.options import ALL, ReadOptions, parse_class_order, parse_speeds, parse_time_column
 from gpu_pmedian.inputs.roads.read import read_roads, settle_crs
+from gpu_pmedian.network import stops
 from gpu_pmedian.options.inputs import RoadInput
 
 log = logging.getLogger("gpu_pmedian")
@@ -32,55 +40,47 @@ def load_roads(asked: RoadInput, levels: Sequence[int] | str | None = None) -> P
 
     A study gives `levels`, a list or "all", in place of one level; the candidates are those of all together.
     """
-    candidates, nested, crs = asked.candidates, asked.nested, asked.crs
-    levels = levels if asked.level is None else [asked.level]
-    every_node = isinstance(candidates, str) and candidates == "all"
-    from_file = candidates is not None and not every_node
-    if from_file and (nested or not (levels is None or isinstance(levels, str))):
-        raise InputError("Levels and --nested choose among road nodes. Leave them out, or leave out --candidates FILE.")
-    cell = None if every_node else asked.grid
-    repairs = Repairs(asked.join_ends, asked.join_crossings)
-    road_speeds = parse_speeds(asked.speeds)
-    options = ReadOptions(
-        layer=asked.roads_layer,
-        where=asked.where if asked.where and asked.where.strip() else None,
-        class_column=asked.class_column,
-        class_order=parse_class_order(asked.class_order),
-        oneway_column=asked.oneway_column,
-        ignore_oneway=asked.ignore_oneway,
-        time=asked.cost == "time",
-        speed_column=asked.speed_column,
-        speeds=road_speeds,
-    )
-    access_kmh = road_speeds.pop(_ACCESS, WALKING_KMH)
+    options = _read_options(asked)
+    rule = _candidate_rule(asked, levels, options.sites_where)
 
     began = time.perf_counter()
-    people = read_demand(asked.demand, layer=asked.demand_layer, weight_column=asked.weight_column, crs=crs)
-    given = read_places(candidates, crs=crs) if from_file else None
+    people = read_demand(asked.demand, layer=asked.demand_layer, weight_column=asked.weight_column, crs=asked.crs)
+    given = read_places(asked.candidates, crs=asked.crs) if rule is None else None
     lines = read_roads(asked.roads, options)
     warnings = [*people.warnings, *(given.warnings if given else ()), *lines.warnings]
     files = (*lines.files, *people.files, *(given.files if given else ()))
-    lines = settle_crs(lines, parse_crs(crs), people.crs, warnings)
+    lines = settle_crs(lines, parse_crs(asked.crs), people.crs, warnings)
     system = people.crs or lines.crs
     if people.crs is None and system is not None:
         log.info("%s carries no coordinate system, and is taken to be in the roads': %s.", people.name, system.name)
     read = time.perf_counter()
 
-    built = build_roads(lines, options, repairs, warnings, needs_order=not from_file and (nested or levels is not None))
+    needs_order = rule is not None and (rule.nested or rule.levels is not None)
+    whole = build_roads(
+        lines, options, Repairs(asked.join_ends, asked.join_crossings), warnings, needs_order=needs_order
+    )
     del lines
-    placer = Placer(built)
-    homes, access = placer.place(people, warnings, is_demand=True)
+    placer, kept, homes, access = _settle(Placer.of(whole, asked.snap), people, asked.islands, warnings)
+    del whole
+    roads = kept.roads
+    if options.time:
+        check_minutes(roads, warnings)
+
     found: dict[int, Level] = {}
-    if given is None:
-        targets, found = level_candidates(built, levels, cell, nested=nested)
-        places = Places(built.network.names.text(targets), node_positions(built, targets, system))
+    if given is not None:
+        if options.sites_where not in (None, ALL):
+            warnings.append(f"--sites-where chooses among road nodes, so every place in {given.name} is a candidate.")
+        targets = placer.place_sites(given, warnings)
+        places = replace(given.places, xy=transform(given.xy, given.crs or roads.file_crs, system))
     else:
-        targets = placer.place(given, warnings)[0]
-        places = Places(given.ids, transform(given.xy, given.crs or built.file_crs, system))
-    origins, rows = np.unique(homes, return_inverse=True)
-    trips = Trips(built, origins, targets, from_site=asked.direction == "from-site")
-    if asked.count_access and options.time:
-        log.info("The way from home to the road is counted at %g km/h (--speeds %s=KMH).", access_kmh, _ACCESS)
+        assert rule is not None
+        targets, found = level_candidates(roads, rule, homes, warnings)
+        places = Places(stops.stop_ids(roads.network, targets), stop_positions(roads, targets, system))
+    numbers = stops.number_stops(len(roads.network.xy), homes)[0]
+    _, origins, rows = np.unique(numbers, return_index=True, return_inverse=True)
+    trips = Trips(placer, homes[origins], targets, from_site=asked.direction == "from-site")
+    access_cost = _access_cost(access, asked)
+    islands = describe_islands(roads, homes, people, warnings)
     return ProblemData(
         demand=people.places,
         weights=people.weights,
@@ -90,13 +90,17 @@ def load_roads(asked: RoadInput, levels: Sequence[int] | str | None = None) -> P
         crs=system,
         unit="min" if options.time else "m",
         access_metres=access,
-        access_cost=(minutes(access, access_kmh) if options.time else access) if asked.count_access else None,
-        roads=_road_map(built),
+        access_cost=access_cost if asked.count_access else None,
+        uncounted_access=None if asked.count_access else access_cost,
+        moved=kept.moved,
+        islands=islands,
+        name_sites=trips.name_sites,
+        roads=_road_map(roads),
         levels=found,
         counts={
-            "nodes": len(built.network.xy),
-            "segments": int(np.count_nonzero(built.distinct)),
-            "dropped_nodes": len(built.dropped_xy),
+            "nodes": len(roads.network.xy),
+            "segments": int(np.count_nonzero(roads.segments.distinct)),
+            "dropped_nodes": kept.dropped_nodes,
         },
         seconds={"read": read - began, "network": time.perf_counter() - read},
         warnings=tuple(warnings),
@@ -105,6 +109,62 @@ def load_roads(asked: RoadInput, levels: Sequence[int] | str | None = None) -> P
     )
 
 
+def _read_options(asked: RoadInput) -> ReadOptions:
+    sites_where = (asked.sites_where or "").strip()
+    return ReadOptions(
+        layer=asked.roads_layer,
+        where=asked.where if asked.where and asked.where.strip() else None,
+        mode=MODES[asked.mode],
+        sites_where=ALL if sites_where.casefold() == ALL else sites_where or None,
+        class_column=asked.class_column,
+        class_order=parse_class_order(asked.class_order),
+        oneway_column=asked.oneway_column,
+        ignore_oneway=asked.ignore_oneway,
+        time=asked.cost == "time",
+        time_column=parse_time_column(asked.time_column),
+        speed_column=asked.speed_column,
+        speeds={name: kmh for name, kmh in parse_speeds(asked.speeds).items() if name != _ACCESS},
+    )
+
+
+def _candidate_rule(
+    asked: RoadInput, levels: Sequence[int] | str | None, sites_where: str | None
+) -> CandidateRule | None:
+    """Return how candidates are chosen on the roads, or None if the user gives them."""
+    levels = levels if asked.level is None else [asked.level]
+    every_node = isinstance(asked.candidates, str) and asked.candidates == "all"
+    if asked.candidates is None or every_node:
+        grid = None if every_node else asked.grid
+        return CandidateRule(levels=levels, grid=grid, nested=asked.nested, sites_where=sites_where)
+    if asked.nested or not (levels is None or isinstance(levels, str)):
+        raise InputError("Levels and --nested choose among road nodes. Leave them out, or leave out --candidates FILE.")
+    return None
+
+
+def _settle(placer: Placer, people: Points, islands: str, warnings: list[str]) -> tuple[Placer, Kept, Ints, Floats]:
+    """Keep the roads that the people live on. Returns their placer, them, and each home's stop and metres to it."""
+    xy = placer.in_plane(people)
+    homes, metres = placer.snap(xy)
+    placer.check_system(people, metres)
+    kept = keep_pieces(placer.roads, homes, people.weights, islands, warnings)
+    placer = replace(placer, roads=kept.roads)
+    if kept.dropped_nodes:
+        homes, metres = placer.snap(xy)
+    warn_of_far(people, metres, warnings, is_demand=True)
+    return placer, kept, homes, metres
+
+
+def _access_cost(metres: Floats, asked: RoadInput) -> Floats:
+    """Return the ways from home to the road in the unit of the costs."""
+    if asked.cost != "time":
+        return metres
+    kmh = parse_speeds(asked.speeds).get(_ACCESS, WALKING_KMH)
+    if asked.count_access:
+        log.info("The way from home to the road is counted at %g km/h (--speeds %s=KMH).", kmh, _ACCESS)
+    return minutes(metres, kmh)
+
+
 def _road_map(roads: Roads) -> RoadMap:
-    drawn = slice(None) if roads.distinct.all() else roads.distinct
-    return RoadMap(roads.network.xy, roads.network.ends[drawn], roads.rank[drawn], roads.plane.crs)
+    segments = roads.segments
+    drawn = slice(None) if segments.distinct.all() else segments.distinct
+    return RoadMap(roads.network.xy, roads.network.ends[drawn], segments.rank[drawn], roads.plane.crs)

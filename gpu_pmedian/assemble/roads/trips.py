@@ -1,4 +1,4 @@
-"""The costs between the demand's nodes and any candidates, also such as are added later."""
+"""The costs between the demand's stops and any candidates, also such as are added later."""
 
 from __future__ import annotations
 
@@ -7,85 +7,128 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpu_pmedian.assemble.roads.build import Roads
 from gpu_pmedian.assemble.roads.placing import Placer
+from gpu_pmedian.assemble.roads.roads import Roads
 from gpu_pmedian.base.arrays import Floats, Ints
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.model import Places, ProblemData
 from gpu_pmedian.costs.network import NetworkSource
 from gpu_pmedian.inputs.crs import transform
 from gpu_pmedian.inputs.places.points import Points
-from gpu_pmedian.inputs.roads.columns import listed
+from gpu_pmedian.inputs.roads.columns import as_text, listed
+from gpu_pmedian.network import stops
+from gpu_pmedian.network.graph import arcs, per_arc
+from gpu_pmedian.network.through import Arcs, bar_through_traffic
 
 if TYPE_CHECKING:
     from pyproj import CRS
 
-_SAME_PLACE_METRES = 1.0
+_STREETS_NAMED = 2
 
 
 @dataclass(frozen=True)
 class Trips:
     """Where trips begin and end."""
 
-    roads: Roads
-    origins: Ints  # the node of each row
-    targets: Ints  # the node of each candidate
+    placer: Placer  # on the kept roads
+    origins: Ints  # the stop of each row
+    targets: Ints  # the stop of each candidate
     from_site: bool
 
     def source(self) -> NetworkSource:
         """Return the recipe for the costs."""
-        network = self.roads.network
-        tail, head = network.arcs()[:: -1 if self.from_site else 1]
-        cost = network.per_arc(*self.roads.costs)
-        return NetworkSource(len(network.xy), tail, head, cost, self.origins, self.targets, network.xy[self.origins])
+        graph, origins, targets = self.graph()
+        origin_xy = stops.positions(self.placer.roads.network.xy, self.origins)
+        return NetworkSource(graph.nodes, graph.tail, graph.head, graph.cost, origins, targets, origin_xy)
+
+    def graph(self) -> tuple[Arcs, Ints, Ints]:
+        """Return the graph whose shortest paths are the costs, and the origins' and the targets' nodes in it."""
+        roads = self.placer.roads
+        network, segments = roads.network, roads.segments
+        nodes, splits = stops.number_stops(len(network.xy), np.concatenate([self.origins, self.targets]))
+        origins, targets = np.split(nodes, [len(self.origins)])
+        ends, oneway, restricted = network.ends, network.oneway, segments.destination_only
+        along, against = segments.along, segments.against
+        if len(splits):
+            parts = stops.split_segments(network, splits)
+            ends, oneway, restricted = parts.ends, oneway[parts.segment], restricted[parts.segment]
+            along, against = along[parts.segment] * parts.share, against[parts.segment] * parts.share
+        tail, head = arcs(ends, oneway)[:: -1 if self.from_site else 1]
+        graph = Arcs(len(network.xy) + len(splits), tail, head, per_arc(oneway, along, against))
+        if restricted.any():
+            island = np.zeros(len(network.xy), dtype=np.int32) if roads.island is None else roads.island
+            island = np.concatenate([island, island[splits[:, 0]]])
+            graph, targets = bar_through_traffic(graph, per_arc(oneway, restricted, restricted), island, targets)
+        return graph, origins, targets
+
+    def name_sites(self, candidates: Ints) -> list[str | None]:
+        """See `ProblemData.name_sites`. Ordinary roads come before others, and main roads before minor ones."""
+        roads = self.placer.roads
+        streets: list[list[str]] = [[] for _ in candidates]
+        if roads.street_names.num_columns:
+            row, segment = stops.touching(roads.network, self.targets[candidates])
+            columns = (column.to_pylist() for column in roads.street_names.take(roads.network.feature[segment]).columns)
+            names = [next(filter(None, map(as_text, cells)), "") for cells in zip(*columns, strict=True)]
+            special, rank = roads.segments.kind[segment] != 0, roads.segments.rank[segment]
+            for *_, name, site in sorted(zip(special.tolist(), rank.tolist(), names, row.tolist(), strict=True)):
+                streets[site] += [part for part in name.split(";") if part]
+        return [" / ".join(list(dict.fromkeys(own))[:_STREETS_NAMED]) or None for own in streets]
 
     def add_candidates(self, data: ProblemData, places: Places) -> tuple[ProblemData, Ints]:
-        """See `ProblemData.add_candidates`. A place without coordinates must have the id of a node."""
+        """See `ProblemData.add_candidates`. A place without coordinates must have the id of a stop."""
         warnings = list(data.warnings)
-        nodes, xy = self._locate(data, places, warnings)
         position = {name: index for index, name in enumerate(data.candidates.ids)}
-        targets, positions, added = self.targets.tolist(), [], []
-        for index, (name, node) in enumerate(zip(places.ids, nodes.tolist(), strict=True)):
-            while name in position and targets[position[name]] != node:
+        found, xy = self._locate(data, places, position, warnings)
+        targets, positions = np.concatenate([self.targets, found]), []
+        added: list[int] = []
+        for index, name in enumerate(places.ids):
+            while name in position and (targets[position[name]] != found[index]).any():
                 name += " (given)"  # the id belongs to a candidate somewhere else
             if name not in position:
-                position[name] = len(targets)
-                targets.append(node)
+                position[name] = len(position)
+                targets[position[name]] = found[index]
                 added.append(index)
             positions.append(position[name])
         data = replace(data, warnings=tuple(warnings))
         if added:
             assert data.candidates.xy is not None
-            trips = replace(self, targets=np.array(targets))
+            trips = replace(self, targets=targets[: len(position)])
             candidates = Places(np.array(list(position), dtype=object), np.concatenate([data.candidates.xy, xy[added]]))
-            data = replace(data, candidates=candidates, source=trips.source(), add_candidates=trips.add_candidates)
+            data = replace(
+                data,
+                candidates=candidates,
+                source=trips.source(),
+                add_candidates=trips.add_candidates,
+                name_sites=trips.name_sites,
+            )
         return data, np.array(positions, dtype=np.int64)
 
-    def _locate(self, data: ProblemData, places: Places, warnings: list[str]) -> tuple[Ints, Floats]:
-        """Return each place's node, and its coordinates."""
-        network = self.roads.network
+    def _locate(
+        self, data: ProblemData, places: Places, position: dict[str, int], warnings: list[str]
+    ) -> tuple[Ints, Floats]:
+        """Return each place's stop, and its coordinates."""
+        roads = self.placer.roads
         xy = np.full((len(places.ids), 2), np.nan) if places.xy is None else places.xy.copy()
         bare = np.isnan(xy).any(axis=1)
-        nodes = network.names.find(places.ids)
-        known = dict(zip(data.candidates.ids, self.targets.tolist(), strict=True))
-        nodes[bare] = [known.get(name, node) for name, node in zip(places.ids[bare], nodes[bare], strict=True)]
-        if (nodes[bare] < 0).any():
+        found = stops.find_stops(roads.network, places.ids)
+        for index in np.flatnonzero(bare):
+            if places.ids[index] in position:
+                found[index] = self.targets[position[places.ids[index]]]
+        unknown = bare & (found[:, 0] == stops.NOWHERE)
+        if unknown.any():
             raise InputError(
-                f"No candidate and no connected node of {self.roads.label} has the id "
-                f"{listed(places.ids[bare & (nodes < 0)].tolist())}. Use ids from a result on the same roads, or "
+                f"No candidate and no connected node of {roads.label} has the id "
+                f"{listed(places.ids[unknown].tolist())}. Use ids from a result on the same roads, or "
                 "give a file of sites with coordinates."
             )
-        xy[bare] = node_positions(self.roads, nodes[bare], data.crs)
-        # An id decides between nodes at one spot, such as on and under a bridge, and otherwise yields to coordinates.
-        offset = transform(xy, data.crs, self.roads.plane.crs) - network.xy[nodes]
-        loose = ~bare & ((nodes < 0) | ~(np.hypot(*offset.T) <= _SAME_PLACE_METRES))
-        if loose.any():
-            others = Points("The given sites", places.ids[loose], xy[loose], data.crs, np.ones(loose.sum()))
-            nodes[loose] = Placer(self.roads).place(others, warnings)[0]
-        return nodes, xy
+        xy[bare] = stop_positions(roads, found[bare], data.crs)
+        if not bare.all():
+            others = Points("The given sites", places.ids[~bare], xy[~bare], data.crs, np.ones(np.count_nonzero(~bare)))
+            found[~bare] = self.placer.place_sites(others, warnings)
+        return found, xy
 
 
-def node_positions(roads: Roads, nodes: Ints, crs: CRS | None) -> Floats:
-    """Return the coordinates of nodes in `crs`, without the noise that projecting there and back leaves."""
-    xy = transform(roads.network.xy[nodes], roads.plane.crs, crs)
+def stop_positions(roads: Roads, chosen: Ints, crs: CRS | None) -> Floats:
+    """Return the coordinates of stops in `crs`, without the noise that projecting there and back leaves."""
+    xy = transform(stops.positions(roads.network.xy, chosen), roads.plane.crs, crs)
     return xy.round(11 if crs is not None and crs.is_geographic else 6)

@@ -13,12 +13,14 @@ from gpu_pmedian.base.arrays import Bools, Ints
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.roads.columns import Column, find_columns, is_text, listed, read_column
 from gpu_pmedian.inputs.roads.lines import Lines
+from gpu_pmedian.inputs.roads.modes import KNOWN_HIGHWAYS
+from gpu_pmedian.inputs.roads.tags import highway_parts
 
 log = logging.getLogger("gpu_pmedian")
 
 CLASS_COLUMNS = (
     *("road_class", "roadclass", "highway", "fclass", "link_type", "func_class", "functional_class", "frc"),
-    *("class", "road_type", "roadtype", "vegkategori", "klass", "category", "type"),
+    *("class", "road_type", "roadtype", "vegkategori", "klass", "category", "type", "facility_type", "link_type_name"),
 )
 HIGHWAYS = (
     *("motorway", "trunk", "primary", "secondary", "tertiary"),
@@ -52,7 +54,7 @@ class Classes:
 
 def highway_class(value: str) -> str:
     """Return the class of an OpenStreetMap `highway` value: a link counts as its road, a list as its best."""
-    names = [part.strip().casefold().removesuffix("_link") for part in value.split(";")]
+    names = [part.removesuffix("_link") for part in highway_parts(value) or [""]]
     names = ["unclassified" if name == "road" else name for name in names]
     return next((name for name in HIGHWAYS if name in names), names[0])
 
@@ -63,15 +65,21 @@ def class_key(value: str) -> str:
     return value.strip().casefold() if number is None else repr(number)
 
 
-def read_classes(lines: Lines, column_name: str | None, order: Sequence[str] | None, warnings: list[str]) -> Classes:
-    """Rank the features by the named or detected column, in the given or evident order."""
+def read_classes(
+    lines: Lines, column_name: str | None, order: Sequence[str] | None, admitted: Bools | None, warnings: list[str]
+) -> Classes:
+    """Rank the features by the named or detected column, in the given or evident order.
+
+    Where tags have said which features are `admitted`, the others' classes form no level.
+    """
     column = read_column(lines.columns, column_name) if column_name else _detect(lines, order)
     everything = np.zeros(len(lines.feature_ids), dtype=np.int8)
     if column is None:
         log.info("%s: no column of road classes found, so there is one level (--class-column names one).", lines.label)
         return Classes(["all"], everything)
+    column = column if admitted is None else column.among(admitted)
     present = sorted(set(column.values) - {""})
-    names = list(order or _evident_order(present))
+    names = list(order or _evident_order(present, tagged=admitted is not None))
     if len(names) > MOST_CLASSES:
         raise InputError(
             f"{lines.label}: column '{column.name}' would give {len(names):,} road classes; the limit is "
@@ -83,21 +91,12 @@ def read_classes(lines: Lines, column_name: str | None, order: Sequence[str] | N
     classes = _rank(lines, column, names, warnings)
     log.info("%s: road classes from column '%s': %s.", lines.label, column.name, listed(classes.names))
     paths = sorted(_NOT_DRIVABLE.intersection(present) - set(order or ()))
-    if paths:
+    if paths and admitted is None:
         warnings.append(
             f"{lines.label} has lines that cars cannot use ({listed(paths)}), and they count as roads. "
             "Leave them out with --where unless people walk."
         )
     return classes
-
-
-def connectors(lines: Lines, asked_for: str) -> Bools:
-    """Mark a transport model's centroid connectors, which are no roads, unless an option speaks of them."""
-    marked = np.zeros(len(lines.feature_ids), dtype=bool)
-    if _CONNECTOR not in asked_for:
-        for name in find_columns(lines, ("link_type",)):
-            marked |= read_column(lines.columns, name).convert(lambda value: value == _CONNECTOR, bool)
-    return marked
 
 
 def _detect(lines: Lines, order: Sequence[str] | None) -> Column | None:
@@ -114,14 +113,15 @@ def _detect(lines: Lines, order: Sequence[str] | None) -> Column | None:
     return best
 
 
-def _evident_order(present: list[str]) -> list[str]:
+def _evident_order(present: list[str], *, tagged: bool) -> list[str]:
     """Return the order of numbers or of OpenStreetMap's classes, and nothing for other text."""
     if all(_number(value) is not None for value in present):
         return sorted({class_key(value): value for value in present}.values(), key=float)
     classes = {highway_class(value) for value in present}
     known = [name for name in HIGHWAYS if name in classes]
     # One familiar word among many, such as "service" beside "A road", does not make OpenStreetMap's scheme.
-    if len(known) >= 2 or (known and classes <= {*known, *_NO_LEVEL, *_NOT_DRIVABLE}):
+    all_tags = tagged and classes <= {*KNOWN_HIGHWAYS, *_NO_LEVEL}
+    if all_tags or len(known) >= 2 or (known and classes <= {*known, *_NO_LEVEL, *_NOT_DRIVABLE}):
         return known + sorted(classes - {*known, *_NO_LEVEL})
     return present if len(present) == 1 else []
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gpu_pmedian.base.arrays import Array, Ints
+from gpu_pmedian.base.arrays import Array, Bools, Ints
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.roads.lines import Lines
 
@@ -26,6 +26,12 @@ class Column:
     def convert(self, function: Callable[[str], Any], dtype: Any) -> Array:
         """Return `function` of each feature's value."""
         return np.array([function(value) for value in self.values], dtype=dtype)[self.codes]
+
+    def among(self, features: Bools) -> Column:
+        """Return the column with only the values that these features have. The others get one of them."""
+        present = np.bincount(self.codes[features], minlength=len(self.values)) > 0
+        values = [value for value, kept in zip(self.values, present, strict=True) if kept]
+        return Column(self.name, values, np.maximum(np.cumsum(present) - 1, 0)[self.codes])
 
 
 def read_column(table: pa.Table, name: str) -> Column:
@@ -47,6 +53,18 @@ def distinct_values(column: pa.ChunkedArray) -> tuple[list[Any], Ints]:
     encoded = column.combine_chunks().dictionary_encode(null_encoding="encode")
     values = [_decode(value) if isinstance(value, bytes) else value for value in encoded.dictionary.to_pylist()]
     return values, encoded.indices.to_numpy()
+
+
+def combinations(codes: Sequence[Ints], rows: int) -> tuple[Ints, Ints]:
+    """Number the distinct combinations of several columns' codes. Returns each row's, and a row for each."""
+    import pandas as pd
+
+    group = np.zeros(rows, dtype=np.int64)
+    for own in codes:
+        group = pd.factorize(group * (int(own.max(initial=0)) + 1) + own)[0]
+    example = np.zeros(group.max(initial=-1) + 1, dtype=np.int64)
+    example[group] = np.arange(rows)
+    return group, example
 
 
 def is_text(kind: pa.DataType) -> bool:

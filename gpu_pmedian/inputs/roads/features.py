@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,11 @@ import pyarrow as pa
 from gpu_pmedian.base.arrays import Ints
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.roads import wkb
-from gpu_pmedian.inputs.roads.lines import Lines, Shapes
+from gpu_pmedian.inputs.roads.lines import FORMATS, Lines, Shapes, TaggedPoints
 from gpu_pmedian.inputs.roads.options import ReadOptions
-from gpu_pmedian.inputs.roads.where import matching_rows, names_in
+from gpu_pmedian.inputs.roads.tag_columns import unpack_tags
+from gpu_pmedian.inputs.roads.tags import node_tags
+from gpu_pmedian.inputs.roads.where import matching_rows
 from gpu_pmedian.inputs.tables import vector
 
 _BATCH = 1 << 16
@@ -26,16 +29,21 @@ def read_features(source: Any, options: ReadOptions) -> Lines:
 
     def choose(names: list[str]) -> list[str]:
         available.extend(names)
-        asked = {name.casefold() for name in names_in(options.where)}
-        wanted = options.columns_to_read("The GeoDataFrame" if vector.is_frame(source) else str(source), names)
-        return [name for name in names if name in wanted or name.casefold() in asked]
+        return options.columns_to_read("The GeoDataFrame" if vector.is_frame(source) else str(source), names)
 
     layer = vector.read_layer(source, "lines", options.layer, where=options.where, columns=choose)
     if layer.wkb is None:
-        raise InputError(f"{layer.name} has no geometry. Give roads as lines, such as in a GeoPackage or GeoParquet.")
-    table, geometry = layer.table, layer.wkb
+        raise InputError(f"{layer.name} has no geometry. {FORMATS}")
+    lines = layer_lines(layer, options, available, source if vector.is_gdal(source) else None)
+    return replace(lines, points=_exported_points(source, options)) if options.layer == "lines" else lines
+
+
+def layer_lines(layer: vector.Layer, options: ReadOptions, available: list[str], gdal_source: Any = None) -> Lines:
+    """Decode a layer that has geometry. If GDAL read it, GDAL has applied `--where` already."""
+    assert layer.wkb is not None
+    table, geometry = unpack_tags(layer.table, options.tags(), options.in_conditions()), layer.wkb
     ids = np.arange(len(geometry)) if layer.fids is None else np.asarray(layer.fids, dtype=np.int64)
-    if options.where and not vector.is_gdal(source):
+    if options.where and gdal_source is None:
         chosen = matching_rows(table, len(ids), options.where, layer.name, available)
         table, geometry, ids = (
             table.filter(chosen) if table.num_columns else table,
@@ -45,9 +53,10 @@ def read_features(source: Any, options: ReadOptions) -> Lines:
     try:
         shapes = wkb.concatenate(_batches(geometry, ids, layer.name), layer.name)
     except wkb.CurvesError:
-        if not vector.is_gdal(source):
+        if gdal_source is None:
             raise
-        shapes = wkb.concatenate(_batches(_straightened(source, options, table), ids, layer.name), layer.name)
+        geometry = _straightened(gdal_source, options, layer.table)
+        shapes = wkb.concatenate(_batches(geometry, ids, layer.name), layer.name)
 
     drawn = np.zeros(len(ids), dtype=bool)
     drawn[shapes.feature[shapes.sizes >= 2]] = True
@@ -55,7 +64,23 @@ def read_features(source: Any, options: ReadOptions) -> Lines:
         f"{layer.name}: {np.count_nonzero(~drawn):,} of {len(ids):,} features are empty or no lines, and are left out."
     )
     warnings = () if drawn.all() else (warning,)
-    return Lines(layer.name, shapes, ids, table, layer.crs, warnings=warnings, files=layer.files)
+    return Lines(
+        layer.name, shapes, ids, table, layer.crs, warnings=warnings, files=layer.files, column_names=(*available,)
+    )
+
+
+def _exported_points(source: Any, options: ReadOptions) -> TaggedPoints | None:
+    """Read the barriers and traffic lights that GDAL's export of OpenStreetMap has in `points`, beside `lines`."""
+    import shapely
+
+    try:
+        layer = vector.read_layer(source, "places", "points", where="barrier <> '' OR highway = 'traffic_signals'")
+    except InputError:  # it is no such export
+        return None
+    if layer.wkb is None:
+        return None
+    xy, row = shapely.get_coordinates(shapely.from_wkb(layer.wkb.to_numpy(), on_invalid="ignore"), return_index=True)
+    return TaggedPoints(xy, unpack_tags(layer.table.take(row), node_tags(options.mode)))
 
 
 def _batches(geometry: pa.ChunkedArray, ids: Ints, label: str) -> Iterator[tuple[Shapes, int]]:

@@ -16,10 +16,11 @@ from pyproj import CRS
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.crs import parse_crs
 from gpu_pmedian.inputs.roads.columns import as_text
-from gpu_pmedian.inputs.roads.lines import UNNAMED, Lines, NamedNodes, Shapes, check_vertices
+from gpu_pmedian.inputs.roads.lines import UNNAMED, Lines, NamedNodes, Shapes, TaggedPoints, check_vertices
 from gpu_pmedian.inputs.roads.oneway import ALONG, BOTH
 from gpu_pmedian.inputs.roads.options import ReadOptions
-from gpu_pmedian.inputs.roads.where import matching_rows, names_in
+from gpu_pmedian.inputs.roads.tags import is_signal, node_tags
+from gpu_pmedian.inputs.roads.where import matching_rows
 
 Point = tuple[float, float]
 
@@ -42,7 +43,7 @@ def from_networkx(graph: Any) -> Graph:
 def read_graph(graph: Graph, label: str, options: ReadOptions, files: tuple[Path, ...] = ()) -> Lines:
     """Return the chosen edges as lines."""
     available = list(dict.fromkeys(str(key) for *_, data in graph.edges for key in data if key != "geometry"))
-    wanted = {name.casefold() for name in options.columns_to_read(label, available) + names_in(options.where)}
+    wanted = {name.casefold() for name in options.columns_to_read(label, available)}
     columns = {
         name: pa.array([as_text(data.get(name)) or None for *_, data in graph.edges], pa.string())
         for name in available
@@ -55,7 +56,15 @@ def read_graph(graph: Graph, label: str, options: ReadOptions, files: tuple[Path
     edges = [_oriented(graph, *graph.edges[row]) for row in rows.tolist()]
     shapes, nodes = _geometry(graph, edges, label)
     oneway = np.array([direction for *_, direction in edges], dtype=np.int8)
-    return Lines(label, shapes, rows, table, _crs(graph, label), nodes, oneway, files=files)
+    points = _tagged_points(graph, label, node_tags(options.mode))
+    crs, names = _crs(graph, label), tuple(available)
+    return Lines(label, shapes, rows, table, crs, nodes, oneway, files=files, points=points, column_names=names)
+
+
+def _tagged_points(graph: Graph, label: str, keys: tuple[str, ...]) -> TaggedPoints:
+    tagged = {node: data for node, data in graph.nodes.items() if as_text(data.get("barrier")) or is_signal(data)}
+    columns = {key: pa.array([as_text(data.get(key)) for data in tagged.values()], pa.string()) for key in keys}
+    return TaggedPoints(np.array([_position(graph, node, label) for node in tagged]).reshape(-1, 2), pa.table(columns))
 
 
 def _crs(graph: Graph, label: str) -> CRS | None:

@@ -35,6 +35,14 @@ class NamedNodes:
 
 
 @dataclass(frozen=True)
+class TaggedPoints:
+    """Vertices that have tags of their own, such as barriers and traffic lights."""
+
+    xy: Floats  # [points, 2]
+    tags: pa.Table
+
+
+@dataclass(frozen=True)
 class Lines:
     """The chosen roads of a file, in the file's system."""
 
@@ -47,6 +55,9 @@ class Lines:
     oneway: Ints | None = None  # int8[features] where the format itself says: 1 along the line, -1 against, 0 both
     warnings: tuple[str, ...] = ()
     files: tuple[Path, ...] = ()
+    points: TaggedPoints | None = None
+    column_names: tuple[str, ...] = ()  # all that the file has, for messages
+    is_osm: bool = False  # read from OpenStreetMap's own formats
 
     def vertex_error(self, vertex: int) -> InputError:
         """Explain a vertex that is nowhere on the earth."""
@@ -60,6 +71,10 @@ class Lines:
         )
 
 
+FORMATS = (
+    "Roads can be a GeoPackage, shapefile, GeoJSON, FlatGeobuf, file geodatabase or GeoParquet of lines, OpenStreetMap "
+    "(.pbf, .osm), GraphML from OSMnx, a CSV with a column of WKT, or GMNS (link.csv beside node.csv)."
+)
 UNNAMED = np.iinfo(np.int64).min
 
 

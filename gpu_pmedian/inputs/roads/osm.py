@@ -1,9 +1,10 @@
-"""OpenStreetMap files: the ways that a car may use, and the ferries that carry one."""
+"""Decodes OpenStreetMap files into lines and columns of tags. `tags.py` says what the tags mean."""
 
 from __future__ import annotations
 
 from array import array
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,64 +16,84 @@ import pyarrow as pa
 from gpu_pmedian.base.arrays import Array
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.crs import lonlat
-from gpu_pmedian.inputs.roads.classes import FERRY, HIGHWAYS, highway_class
-from gpu_pmedian.inputs.roads.lines import Lines, NamedNodes, Shapes, check_vertices
-from gpu_pmedian.inputs.roads.oneway import osm_direction
+from gpu_pmedian.inputs.roads.lines import Lines, NamedNodes, Shapes, TaggedPoints, check_vertices
+from gpu_pmedian.inputs.roads.oneway import CLOSED
 from gpu_pmedian.inputs.roads.options import ReadOptions
-from gpu_pmedian.inputs.roads.where import matching_rows, names_in
+from gpu_pmedian.inputs.roads.tag_columns import text_column
+from gpu_pmedian.inputs.roads.tags import WAY_KEYS, highway_of, is_signal, node_tags, read_way, way_tags
+from gpu_pmedian.inputs.roads.where import matching_rows
 
-_ACCESS_TAGS = ("motorcar", "motor_vehicle", "vehicle", "access")  # the most specific first
-_CLOSED = {"no", "private", "agricultural", "forestry", "emergency", "military", "psv", "bus", "delivery"}
-_MINOR_SERVICE = {"parking_aisle", "driveway", "drive-through", "emergency_access"}
-_SPEED_TAGS = ("maxspeed", "maxspeed:forward", "maxspeed:backward", "duration")
 _UNITS_PER_DEGREE = 10_000_000
-
-
-def is_drivable(tags: Any) -> bool:
-    """Whether the public may take a car along a way with these tags."""
-    access = next((tags[key] for key in _ACCESS_TAGS if key in tags), None)
-    if access is not None and _CLOSED.issuperset(part.strip() for part in access.split(";")):
-        return False
-    if tags.get("route") == FERRY:
-        # A ferry that speaks of walkers or cyclists, and not of cars, carries no cars.
-        return any(key in tags for key in _ACCESS_TAGS[:3]) or not ("foot" in tags or "bicycle" in tags)
-    is_road = highway_class(tags.get("highway", "")) in HIGHWAYS
-    return is_road and tags.get("area") != "yes" and tags.get("service") not in _MINOR_SERVICE
+_LEFT_OUT = -1
+_ANY_TAG = ("highway", "any other tag")
 
 
 class _Ways:
-    """The drivable ways of a file, in compact arrays."""
+    """The ways of a file that the mode may use, in compact arrays."""
 
-    def __init__(self, label: str, tags: list[str]) -> None:
-        self.label = label
-        self.ids, self.sizes, self.oneway, self.refs = array("q"), array("i"), array("b"), array("q")
+    def __init__(self, label: str, options: ReadOptions) -> None:
+        self.label, self._options = label, options
+        self.ids, self.sizes, self.refs = array("q"), array("i"), array("q")
         self.xy = array("i")  # in osmium's units; out of range for a node that the file lacks
-        self.tags: dict[str, list[str | None]] = {tag: [] for tag in tags}
-        self._texts: dict[str | None, str | None] = {}
+        self._ruling = frozenset(way_tags(options.mode))
+        self._code_of: dict[tuple[tuple[str, str], ...], int] = {}
+        self._combinations: list[dict[str, str]] = []  # of the ruling tags
+        self._codes = array("i")
+        # The other tags, such as names, would make nearly every combination a new one.
+        self._others = {key: (array("i"), list[str]()) for key in options.tags() if key not in self._ruling}
 
     def add(self, way: Any) -> None:
-        tags = way.tags
-        if way.deleted or not is_drivable(tags):
+        pairs = list(way.tags)
+        ruling = tuple(pair for pair in pairs if pair[0] in self._ruling)
+        code = self._code_of.get(ruling)
+        if code is None:
+            code = self._code_of[ruling] = self._admit(dict(ruling))
+        if code == _LEFT_OUT or way.deleted:
             return
-        highway = FERRY if tags.get("route") == FERRY else tags["highway"]
-        for tag, values in self.tags.items():
-            text = highway if tag == "highway" else tags.get(tag)
-            values.append(self._texts.setdefault(text, text))  # one string for all that are equal
+        for key, value in pairs:
+            if key in self._others:
+                self._others[key][0].append(len(self.ids))
+                self._others[key][1].append(value)
+        self._codes.append(code)
         self.ids.append(way.id)
         self.sizes.append(len(way.nodes))
-        self.oneway.append(osm_direction(tags.get("oneway", ""), highway, tags.get("junction", "")))
         for node in way.nodes:
+            location = node.location
             self.refs.append(node.ref)
-            self.xy.extend((node.x, node.y))
+            self.xy.extend((location.x, location.y))
         check_vertices(len(self.refs), self.label)
+
+    def table(self) -> pa.Table:
+        """Return a column for each tag that a way has or a condition names."""
+        columns = {}
+        for key in sorted(self._ruling):
+            columns[key] = text_column([tags.get(key) for tags in self._combinations], np.asarray(self._codes))
+        for key, (rows, values) in self._others.items():
+            position = np.full(len(self.ids), len(values))
+            position[np.asarray(rows)] = np.arange(len(values))
+            columns[key] = pa.array([*values, None], pa.string()).dictionary_encode().take(position)
+        asked = self._options.in_conditions()
+        return pa.table({key: own for key, own in columns.items() if own.null_count < len(own) or key in asked})
+
+    def _admit(self, tags: dict[str, str]) -> int:
+        plain = {key: value.strip().casefold() for key, value in tags.items()}
+        if read_way(plain, self._options.mode, self._options.wanted_highways()).direction == CLOSED:
+            return _LEFT_OUT
+        self._combinations.append(tags | {"highway": highway_of(plain)})
+        return len(self._combinations) - 1
 
 
 def read_osm(path: Path, kind: str, options: ReadOptions) -> Lines:
     """Read a file of osmium's format `kind`. A way is broken, never bridged, where the file lacks a node."""
-    label, asked = str(path), names_in(options.where)
-    tags = ["highway", *(_SPEED_TAGS if options.time else ()), *options.named_columns().values(), *asked]
+    label = str(path)
     try:
-        ways = _read_ways(osmium.io.File(path.resolve(), kind), label, tags)
+        file = osmium.io.File(path.resolve(), kind)
+        # Nodes get a pass of their own, because Overpass may list them after the ways.
+        locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
+        locations.ignore_errors()
+        marks = osmium.filter.KeyFilter("barrier", *(["highway"] if options.time else []))
+        points = _tagged_points(_objects(file, osmium.osm.NODE, locations, marks), node_tags(options.mode))
+        ways = _read_ways(file, label, options, locations)
     except InputError:
         raise
     except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
@@ -80,25 +101,30 @@ def read_osm(path: Path, kind: str, options: ReadOptions) -> Lines:
             f"{label} is no readable OpenStreetMap file ({error}). Export it again (XML as UTF-8)."
         ) from error
     if not ways.ids:
-        raise InputError(f"{label} has no road that a car may use. Export an area with `highway` ways and their nodes.")
-    table = pa.table(
-        {tag: pa.array(values, pa.string()) for tag, values in ways.tags.items() if any(values) or tag in asked}
-    )
-    chosen = np.ones(len(ways.ids), dtype=bool)
+        raise InputError(
+            f"{label} has no road that {options.mode.traveller} may use. Check --mode, or export an area with "
+            "`highway` ways and their nodes."
+        )
+    table, chosen = ways.table(), np.ones(len(ways.ids), dtype=bool)
     if options.where:
-        chosen = matching_rows(table, len(chosen), options.where, label, ["highway", "any other tag"])
-    return _lines(path, ways, table, chosen)
+        chosen = matching_rows(table, len(chosen), options.where, label, _ANY_TAG)
+    return replace(_lines(path, ways, table, chosen), points=points)
 
 
-def _read_ways(file: Any, label: str, tags: list[str]) -> _Ways:
-    # Nodes get a pass of their own, because Overpass may list them after the ways.
-    locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
-    locations.ignore_errors()
-    with osmium.io.Reader(file, osmium.osm.NODE) as reader:
-        osmium.apply(reader, locations)
+def _tagged_points(nodes: Iterator[Any], keys: Collection[str]) -> TaggedPoints:
+    xy, rows = [], []
+    for node in nodes:
+        if ("barrier" in node.tags or is_signal(node.tags)) and node.location.valid():
+            xy.append((node.location.x, node.location.y))
+            rows.append({key: value for key, value in node.tags if key in keys})
+    table = pa.table({key: pa.array([row.get(key) for row in rows], pa.string()) for key in keys})
+    return TaggedPoints(np.array(xy).reshape(-1, 2) / _UNITS_PER_DEGREE, table)
+
+
+def _read_ways(file: Any, label: str, options: ReadOptions, locations: Any) -> _Ways:
     for handlers in ([locations], []):  # failing that, the ways may carry their own coordinates
-        ways = _Ways(label, tags)
-        for way in _objects(file, osmium.osm.WAY, osmium.filter.KeyFilter("highway", "route"), *handlers):
+        ways = _Ways(label, options)
+        for way in _objects(file, osmium.osm.WAY, osmium.filter.KeyFilter(*WAY_KEYS), *handlers):
             ways.add(way)
         _locate_drafts(file, ways)
         if not ways.refs or _located(np.asarray(ways.xy).reshape(-1, 2)).any():
@@ -148,7 +174,8 @@ def _lines(path: Path, ways: _Ways, table: pa.Table, chosen: Array) -> Lines:
         columns=table.filter(chosen),
         crs=lonlat(),
         nodes=NamedNodes(node, names),
-        oneway=np.asarray(ways.oneway)[chosen],
         warnings=(warning,) if lacking.any() else (),
         files=(path,),
+        column_names=_ANY_TAG,
+        is_osm=True,
     )

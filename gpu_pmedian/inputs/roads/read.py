@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,7 @@ from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs import limits
 from gpu_pmedian.inputs.crs import lonlat
 from gpu_pmedian.inputs.roads.features import read_features
-from gpu_pmedian.inputs.roads.lines import Lines
+from gpu_pmedian.inputs.roads.lines import FORMATS, Lines
 from gpu_pmedian.inputs.roads.options import ReadOptions
 from gpu_pmedian.inputs.tables import vector
 
@@ -22,11 +23,13 @@ if TYPE_CHECKING:
     from pyproj import CRS
 
 _LONGEST_TYPICAL_DEGREES = 0.2
+_TEXT_TABLE = re.compile(r".*\.(csv|tsv|txt|xlsx)(\.(gz|bz2|zip))?")
+_UNKNOWN_TO_GDAL = re.compile("not recognized as|supported file format")
 
 
 def read_roads(source: Any, options: ReadOptions) -> Lines:
     """Read a path, a GeoDataFrame or a NetworkX graph."""
-    lines = _read_graph_or_osm(source, options) or read_features(source, options)
+    lines = _read_graph_or_osm(source, options) or _read_table(source, options)
     pa.default_memory_pool().release_unused()  # Arrow would keep the size of the whole file to itself
     if options.where and not len(lines.feature_ids):
         raise InputError(f'{lines.label}: no road meets --where "{options.where}". Check the spelling of its values.')
@@ -91,6 +94,22 @@ def _not_degrees(lines: Lines, given: CRS | None) -> Lines:
     if given is not None and not given.is_geographic and np.median(abs(lines.shapes.xy)) > 180:
         return replace(lines, crs=given)
     raise lines.vertex_error(int(np.argmax((abs(lines.shapes.xy) > (360, 90)).any(axis=1))))
+
+
+def _read_table(source: Any, options: ReadOptions) -> Lines:
+    if not vector.is_frame(source):
+        path = vector.local_path(source)
+        path = path / "link.csv" if (path / "link.csv").is_file() else path
+        if _TEXT_TABLE.fullmatch(path.name.casefold()):
+            from gpu_pmedian.inputs.roads.text import read_text
+
+            return read_text(path, options)
+    try:
+        return read_features(source, options)
+    except InputError as error:
+        if _UNKNOWN_TO_GDAL.search(str(error.__cause__)):
+            raise InputError(f"{source} is damaged, or in no format that is read. {FORMATS}") from error
+        raise
 
 
 def _read_graph_or_osm(source: Any, options: ReadOptions) -> Lines | None:

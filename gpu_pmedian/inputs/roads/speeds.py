@@ -6,87 +6,145 @@ import logging
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_pmedian.base.arrays import Bools, Floats
+from gpu_pmedian.base.arrays import Bools, Floats, Ints
 from gpu_pmedian.base.errors import InputError
-from gpu_pmedian.inputs.roads.classes import FERRY, Classes, class_key, highway_class
+from gpu_pmedian.inputs.crs import metres_per_unit
+from gpu_pmedian.inputs.roads import kinds, modes, times
+from gpu_pmedian.inputs.roads.classes import Classes, class_key, highway_class
 from gpu_pmedian.inputs.roads.columns import Column, find_columns, is_text, listed, read_column
 from gpu_pmedian.inputs.roads.lines import Lines
 from gpu_pmedian.inputs.roads.maxspeed import KM_PER_MILE, parse_minutes, parse_speed
+from gpu_pmedian.inputs.roads.options import ReadOptions
+from gpu_pmedian.inputs.roads.pairs import way_back
+from gpu_pmedian.inputs.roads.ways import Ways
 
 log = logging.getLogger("gpu_pmedian")
 
 SPEED_COLUMNS = (
     *("speed_kph", "speed_kmh", "speed", "maxspeed", "max_speed", "speed_limit", "speedlimit", "speed_ab"),
-    *("kph", "kmh", "speed_mph", "mph", "fartsgrense"),
+    *("kph", "kmh", "speed_mph", "mph", "fartsgrense", "ab_speed", "abspeed", "ft_speed", "speed_ft", "ft_kph"),
+    *("ft_mph", "free_speed", "speed_limit_mph", "maxspeed_forward"),
+    *("maxspeed:forward", "maxspeed:backward"),
 )
-DEFAULT_KMH = {
-    "motorway": 110.0,
-    "trunk": 90.0,
-    "primary": 70.0,
-    "secondary": 60.0,
-    "tertiary": 50.0,
-    "unclassified": 40.0,
-    "residential": 30.0,
-    "living_street": 10.0,
-    "service": 20.0,
-    FERRY: 20.0,
-}
 ANY_OTHER = "default"
-_FERRY_WORD = re.compile(r"(car[ _]?|bil|passasjer|auto)?(ferry|ferje|ferge|färja|færge|fähre)")
+_LIMIT = re.compile("max_?speed|limit|fartsgrense")
+_FERRY_KMH = modes.CARRIERS_KMH["ferry"]
+_FOOT_METRES = 0.3048
+_BELIEVABLE_KMH = (2.0, 200.0)
+
+
+@dataclass(frozen=True)
+class Speeds:
+    """How fast each feature is travelled."""
+
+    kmh: Floats  # [direction, feature], along the line first; NaN where nothing says
+    estimated: Bools  # [features] from a limit or a class; what the user or the file gives as a speed or time is not
+    guessed: Bools  # [features] a car's speed rests on the class alone
 
 
 def read_speeds(
-    lines: Lines,
-    classes: Classes,
-    column_name: str | None,
-    given: Mapping[str, float],
-    metres: Floats,
-    used: Bools,
-    warnings: list[str],
-) -> Floats:
-    """Return km/h[direction, feature], along the line first. `metres` are lengths; only `used` features need a speed.
+    lines: Lines, ways: Ways, classes: Classes, options: ReadOptions, metres: Floats, warnings: list[str]
+) -> Speeds:
+    """Take each speed from the first source that has one; `docs/roads.md` lists them. `metres` are the lengths."""
+    given, is_car = options.speeds, options.mode is modes.DRIVE
+    named = options.column(lines, "--speed-column")
+    column = named or next(iter(find_columns(lines, SPEED_COLUMNS if is_car else ())), None)
+    is_limit = bool(column and not named and _LIMIT.search(column.casefold()))
+    stated = _stated(lines, column, ways, warnings) if column else np.full((2, len(metres)), np.nan)
+    timed_by = times.time_columns(lines, options)
+    timed = _timed(lines, timed_by, metres, warnings) if timed_by else math.nan
 
-    The first of these that has a value counts: --speed-column, --speeds, a ferry's duration, a detected column,
-    `default` in --speeds, the usual speed of an OpenStreetMap class, the median of the road's class.
-    """
-    column = column_name or next(iter(find_columns(lines, SPEED_COLUMNS)), None)
-    stated = _stated(lines, column) if column else np.full((2, len(metres)), np.nan)
-    chosen = _chosen(lines, classes, given, warnings)
-    speed = stated.copy() if column_name else np.full_like(stated, np.nan)
-    for fallback in (chosen, _timetabled(lines, classes, metres), stated, given.get(ANY_OTHER, np.nan)):
-        np.copyto(speed, fallback, where=np.isnan(speed))
-    sources = [f"column '{column}'"] * bool(column) + ["--speeds"] * bool(given)
-    log.info("%s: speeds from %s.", lines.label, " and ".join(sources) or "the road classes")
-    _warn_of_fast_ferries(lines, classes, used & np.isnan(stated[0]), given, warnings)
+    speed = np.full_like(stated, np.nan)
+    _fill(speed, timed if options.time_column else math.nan)
+    _fill(speed, stated if named else math.nan)
+    _fill(speed, _chosen(lines, classes, given, warnings))
+    _fill(speed, timed)
+    _fill(speed, _timetabled(lines, ways.kind, metres))
+    top = math.inf if ways.top_kmh is None else ways.top_kmh
+    if is_limit:
+        stated = np.minimum(modes.SHARE_OF_LIMIT * _advised(lines, stated), top)
+    estimated = _fill(speed, stated) & is_limit
+    _fill(speed, given.get(ANY_OTHER, math.nan))
+    guessed = _fill(speed, np.minimum(_usual(ways, classes, options.mode, stated), top))
 
-    missing = np.isnan(speed).any(axis=0) & used
-    if missing.any():
-        np.copyto(speed, _assumed(classes, stated), where=np.isnan(speed))
-        _require_all(lines, classes, np.isnan(speed).any(axis=0) & used)
-        warnings.append(
-            f"{lines.label} states no speed for {metres[missing].sum() / metres[used].sum():.1%} of the road length; "
-            "those roads get a speed typical of their class. Set your own with --speeds CLASS=KMH,…"
+    sources = [f"column '{name}'" for name in dict.fromkeys(timed_by or ())]
+    sources += [f"{modes.SHARE_OF_LIMIT:.0%} of the limit in " * is_limit + f"column '{column}'"] * bool(column)
+    sources += ["--speeds"] * bool(given)
+    log.info("%s: minutes from %s.", lines.label, " and ".join(sources) or "the usual speeds")
+    if given and not timed_by:
+        _warn_of_fast_ferries(lines, classes, np.isnan(stated[0]) & ~guessed, given, warnings)
+    return Speeds(speed, estimated | guessed, guessed & is_car)
+
+
+def lack_of_speeds(label: str, classes: Classes, features: Ints) -> InputError:
+    """Explain that these features have no speed."""
+    if classes.column is None:
+        return InputError(
+            f"{label} states no speeds, which --cost time needs. Name their column with --speed-column or "
+            f"--time-column, or give --class-column and --speeds CLASS=KMH,… or --speeds {ANY_OTHER}=KMH."
         )
-    return speed
+    names = sorted({classes.column.values[code] or "empty" for code in np.unique(classes.column.codes[features])})
+    return InputError(
+        f"{label}: roads whose '{classes.column.name}' is {listed(names)} have no speed for --cost time. "
+        f"Give --speeds CLASS=KMH,… (the class '{ANY_OTHER}' stands for all others) or --speed-column."
+    )
 
 
-def _stated(lines: Lines, name: str) -> Floats:
+def _fill(speed: Floats, fallback: Floats | float) -> Bools:
+    """Fill the gaps in `speed`, and mark the features that got a value."""
+    filled = np.isnan(speed) & ~np.isnan(fallback)
+    np.copyto(speed, fallback, where=filled)
+    return filled[0] | filled[1]
+
+
+def _stated(lines: Lines, name: str, ways: Ways, warnings: list[str]) -> Floats:
     """Read a column of speeds, and its companions for one direction."""
-    factor = KM_PER_MILE if "mph" in name.casefold() else 1.0
+    key = name.casefold()
+    factor = KM_PER_MILE if "mph" in key else 1.0
 
     def parse(column: str) -> Floats:
         return read_column(lines.columns, column).convert(lambda text: parse_speed(text, factor), float)
 
+    own = read_column(lines.columns, name)
     speed = np.tile(parse(name), (2, 1))
-    key = name.casefold()
-    companions = [(f"{key}:forward",), (f"{key}:backward", *([key[:-2] + "ba"] if key.endswith("_ab") else []))]
-    for direction, names in enumerate(companions):
+    speed[:, own.convert(lambda text: text == "none", bool) & (ways.kind == kinds.MOTORWAY)] = modes.UNLIMITED_KMH
+    if key.endswith((":forward", ":backward")):  # a tag for one direction says nothing of the other
+        speed[int(key.endswith(":forward"))] = np.nan
+    for direction, names in enumerate([[f"{key}:forward", f"{key}_forward"], way_back(key)]):
         for companion in find_columns(lines, names):
-            own = parse(companion)
-            np.copyto(speed[direction], own, where=~np.isnan(own))
+            sided = parse(companion)
+            np.copyto(speed[direction], sided, where=~np.isnan(sided))
+    in_feet = math.isclose(metres_per_unit(lines.crs), _FOOT_METRES, rel_tol=1e-3)
+    has_unit = re.search("mph|kph|kmh", key) or (key == "maxspeed" and ways.admitted is not None)
+    if in_feet and not has_unit and any(re.fullmatch(r"[0-9.]+", text) for text in own.values):
+        warnings.append(
+            f"{lines.label} is in feet, but the speeds in column '{name}' state no unit and are read as km/h. "
+            "If they are miles an hour, rename the column to speed_mph, or to speed_limit_mph if they are limits."
+        )
+    return speed
+
+
+def _advised(lines: Lines, limit: Floats) -> Floats:
+    """Lower the limits to the advisory speeds that bends and slip roads have."""
+    for name in find_columns(lines, ("maxspeed:advisory",)):
+        limit = np.fmin(limit, read_column(lines.columns, name).convert(parse_speed, float))
+    return limit
+
+
+def _timed(lines: Lines, columns: tuple[str, str], metres: Floats, warnings: list[str]) -> Floats:
+    """Return the speeds at which the features take their stated minutes."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        speed = 0.06 * metres / times.read_minutes(lines, columns)
+    known = speed[np.isfinite(speed) & (metres > 0)]
+    if len(known) and not _BELIEVABLE_KMH[0] <= np.median(known) <= _BELIEVABLE_KMH[1]:
+        warnings.append(
+            f"{lines.label}: the times in column '{columns[0]}' mean a typical speed of {np.median(known):,.1f} km/h. "
+            "Check that they are minutes; a column of seconds needs a name that ends in _s or seconds."
+        )
     return speed
 
 
@@ -117,42 +175,28 @@ def _chosen(lines: Lines, classes: Classes, given: Mapping[str, float], warnings
     return speed
 
 
-def _timetabled(lines: Lines, classes: Classes, metres: Floats) -> Floats | float:
+def _timetabled(lines: Lines, kind: Ints, metres: Floats) -> Floats | float:
     """Return the speeds that follow from the ferries' `duration`."""
     names = find_columns(lines, ("duration",))
-    if not names or classes.column is None:
+    if not names:
         return math.nan
-    minutes = read_column(lines.columns, names[0]).convert(parse_minutes, float)
-    is_ferry = classes.column.convert(lambda value: value == FERRY, bool)
-    speed = 0.06 * metres / minutes
+    speed = 0.06 * metres / read_column(lines.columns, names[0]).convert(parse_minutes, float)
     # A crossing that the extract cuts short keeps its whole duration, and "20:00" may have meant minutes.
-    return np.where(is_ferry & (speed >= 1), speed, np.nan)
+    return np.where((kind & kinds.FERRY > 0) & (speed >= 1), speed, np.nan)
 
 
-def _assumed(classes: Classes, stated: Floats) -> Floats | float:
-    column = classes.column
-    known = np.fmax(*stated)
-    if column is None:
-        return math.nan if np.isnan(known).all() else float(np.nanmedian(known))
+def _usual(ways: Ways, classes: Classes, mode: modes.Mode, stated: Floats) -> Floats:
+    """Return the usual speed of each feature's class, or else the median of those stated for it."""
     import pandas as pd
 
-    usual = column.convert(lambda value: DEFAULT_KMH.get(highway_class(value), np.nan), float)
-    return np.where(np.isnan(usual), pd.Series(known).groupby(column.codes).transform("median"), usual)
-
-
-def _require_all(lines: Lines, classes: Classes, missing: Bools) -> None:
-    if not missing.any():
-        return
-    if classes.column is None:
-        raise InputError(
-            f"{lines.label} states no speeds, which --cost time needs. Name their column with --speed-column, "
-            f"or give --class-column and --speeds CLASS=KMH,… or --speeds {ANY_OTHER}=KMH."
-        )
-    names = sorted({classes.column.values[code] or "empty" for code in np.unique(classes.column.codes[missing])})
-    raise InputError(
-        f"{lines.label}: roads whose '{classes.column.name}' is {listed(names)} have no speed for --cost time. "
-        f"Give --speeds CLASS=KMH,… (the class '{ANY_OTHER}' stands for all others) or --speed-column."
-    )
+    column = classes.column
+    usual = np.full(len(ways.kind), mode.other_kmh) if ways.usual_kmh is None else ways.usual_kmh.copy()
+    if ways.usual_kmh is None:
+        if column is not None:
+            usual = column.convert(lambda value: mode.kmh.get(highway_class(value), mode.other_kmh), float)
+        usual[ways.kind & kinds.FERRY > 0] = _FERRY_KMH
+    groups = np.zeros(len(usual)) if column is None else column.codes
+    return np.where(np.isnan(usual), pd.Series(np.fmax(*stated)).groupby(groups).transform("median"), usual)
 
 
 def _warn_of_fast_ferries(
@@ -164,9 +208,9 @@ def _warn_of_fast_ferries(
         if classes.column and column.name == classes.column.name:
             continue
         for code, value in enumerate(column.values):
-            unnamed_ferry = _FERRY_WORD.fullmatch(value.casefold()) and class_key(value) not in named
+            unnamed_ferry = re.fullmatch(kinds.FERRY_WORD, value.casefold()) and class_key(value) not in named
             if unnamed_ferry and (by_class & (column.codes == code) & (classes.rank < len(classes.names))).any():
                 warnings.append(
                     f"{lines.label}: ferries ('{column.name}' is {value}) go as fast as the roads of their class. "
-                    f"Add their own speed to --speeds, such as {value}={DEFAULT_KMH[FERRY]:g}."
+                    f"Add their own speed to --speeds, such as {value}={_FERRY_KMH:g}."
                 )

@@ -1,4 +1,4 @@
-"""`--where` for the formats that GDAL does not read here. SQLite evaluates it, as it does for a GeoPackage."""
+"""`--sites-where`, and `--where` for formats that GDAL does not read. SQLite evaluates them, as for a GeoPackage."""
 
 from __future__ import annotations
 
@@ -9,12 +9,11 @@ from contextlib import closing
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from gpu_pmedian.base.arrays import Bools
 from gpu_pmedian.base.errors import InputError
-from gpu_pmedian.inputs.roads.columns import distinct_values, listed
+from gpu_pmedian.inputs.roads.columns import combinations, distinct_values, listed
 
 _TOKEN = re.compile(r"""'(?:[^']|'')*'|"((?:[^"]|"")*)"|`([^`]*)`|\[([^\]]*)\]|([^\W\d]\w*)""")
 _KEYWORDS = {"and", "or", "not", "in", "is", "null", "like", "between", "true", "false", "cast", "as"}
@@ -27,16 +26,14 @@ def names_in(where: str | None) -> list[str]:
     return list(dict.fromkeys(word for word in words if word and word.casefold() not in _KEYWORDS))
 
 
-def matching_rows(table: pa.Table, rows: int, where: str, label: str, available: Sequence[str]) -> Bools:
+def matching_rows(
+    table: pa.Table, rows: int, where: str, label: str, available: Sequence[str], flag: str = "--where"
+) -> Bools:
     """Mark the rows that meet a SQL condition. Each combination of the values that it names is tested once."""
     mentioned = {name.casefold() for name in names_in(where)}
     names = list({name.casefold(): name for name in table.column_names if name.casefold() in mentioned}.values())
     columns = [distinct_values(table[name]) for name in names]
-    group = np.zeros(rows, dtype=np.int64)
-    for values, codes in columns:
-        group = pd.factorize(group * len(values) + codes)[0]
-    example = np.zeros(group.max(initial=-1) + 1, dtype=np.int64)
-    example[group] = np.arange(rows)
+    group, example = combinations([codes for _, codes in columns], rows)
     cells = [[_storable(values[code]) for code in codes[example].tolist()] for values, codes in columns]
 
     # NUMERIC affinity compares '50' and 50 alike, as tags that are all text need.
@@ -52,16 +49,11 @@ def matching_rows(table: pa.Table, rows: int, where: str, label: str, available:
             database.set_authorizer(lambda action, *_: sqlite3.SQLITE_OK if action in _ALLOWED else sqlite3.SQLITE_DENY)
             chosen[[row[0] for row in database.execute(f'SELECT "#" FROM roads WHERE (\n{condition}\n)')]] = True
     except (sqlite3.Error, ValueError, IndexError) as error:
-        raise where_error(label, where, str(error), available) from error
+        raise InputError(
+            f'{label}: {flag} "{where}" cannot be used ({error}). Write a SQL condition, with text in single '
+            f"quotes, on these columns: {listed(available, 40)}."
+        ) from error
     return chosen[group]
-
-
-def where_error(label: str, where: str, reason: str, available: Sequence[str]) -> InputError:
-    """Explain a condition that cannot be evaluated."""
-    return InputError(
-        f'{label}: --where "{where}" cannot be used ({reason}). Write a SQL condition, with text in single '
-        f"quotes, on these columns: {listed(available, 40)}."
-    )
 
 
 def _storable(value: Any) -> Any:

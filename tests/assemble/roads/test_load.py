@@ -36,7 +36,7 @@ def test_costs_equal_dijkstra_on_the_largest_strong_component(seed, cost, direct
     expected = np.array([[shortest[one][two] for two in kept] for one in kept])
 
     frame, places = roads(*(xy[line] for line in lines), oneway=oneway, speed=speed), points(*xy[kept])
-    data = load_roads(frame, places, candidates=places, cost=cost, direction=direction)
+    data = load_roads(frame, places, candidates=places, cost=cost, direction=direction, islands="none")
     assert costs(data) == pytest.approx(expected if direction == "to-site" else expected.T, rel=1e-5)
     assert (data.counts["nodes"], data.counts["dropped_nodes"]) == (len(kept), len(graph) - len(kept))
     assert data.unit == {"length": "m", "time": "min"}[cost]
@@ -129,10 +129,10 @@ def test_each_source_of_speed_yields_to_the_more_explicit():
     def minutes(frame=lines, **options):
         return between(frame, points((0, 0), (2000, 0)), cost="time", **options)[[0, 1], [1, 0]]
 
-    assert minutes() == pytest.approx([1 + 2] * 2)
+    assert minutes() == pytest.approx([60 / 48 + 60 / 25] * 2)
     assert minutes(speeds="residential=20") == pytest.approx([3 + 3] * 2)
     assert minutes(speeds={"residential": 20}, speed_column="MaxSpeed") == pytest.approx([1 + 3] * 2)
-    assert minutes(lines.assign(highway="K")) == pytest.approx([1 + 1] * 2)
+    assert minutes(lines.assign(highway="K")) == pytest.approx([2 * 60 / 48] * 2)
     assert minutes(lines.drop(columns="maxspeed").assign(speed_ab=60, speed_ba=[30, None])) == pytest.approx([2, 3])
 
 
@@ -185,6 +185,9 @@ def test_norway_has_the_known_counts(data_dir, grid, candidates):
         class_order="E,R,F,K,P",
         crs="EPSG:25833",
         grid=grid,
+        snap="node",
+        sites_where="all",
+        islands="none",
     )
     assert (data.counts["nodes"], data.counts["dropped_nodes"]) == (128_862, 131_936 - 128_862)
     assert len(data.candidates.ids) == candidates
@@ -204,4 +207,4 @@ def test_public_files_need_no_option_and_give_the_speeds_of_a_town(data_dir, nam
         load_roads(data_dir / name, data_dir / demand, cost=cost, grid=2000) for cost in ("length", "time")
     )
     assert metres.counts["dropped_nodes"] < 0.2 * metres.counts["nodes"]
-    assert 25 < 0.06 * costs(metres).sum() / costs(minutes).sum() < 70
+    assert 18 < 0.06 * costs(metres).sum() / costs(minutes).sum() < 70

@@ -21,7 +21,7 @@ def test_points_at_one_node_share_a_row_and_their_access_counts_only_when_asked(
 
 def test_a_tie_in_snapping_does_not_depend_on_the_order_of_the_file():
     for lines in (STREET, roads([(2000, 0), (1000, 0), (0, 0)])):
-        assert between(lines, points((500, 0), (2000, 0)))[0, 1] == 2000
+        assert between(lines, points((500, 0), (2000, 0)), snap="node")[0, 1] == 2000
 
 
 def test_a_far_point_is_named():

@@ -32,7 +32,7 @@ def saved(tmp_path):
 def test_a_graph_and_its_graphml_keep_directions_bends_classes_and_speeds(saved):
     for source in (town(), saved):
         assert between(source, PLACES).tolist() == [[0, 600], [1000, 0]]
-        assert between(source, PLACES, cost="time") == pytest.approx(np.array([[0, 0.6], [2, 0]]))
+        assert between(source, PLACES, cost="time") == pytest.approx(np.array([[0, 0.6], [2, 0]]) / 0.8)
         assert between(source, PLACES, ignore_oneway=True)[1, 0] == 600
         assert between(source, PLACES, where="highway <> 'primary'")[0, 1] == 1000
         data = load_roads(source, PLACES, candidates="all", levels="all")

@@ -9,7 +9,6 @@ import pytest
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs import limits
 from gpu_pmedian.inputs.roads.options import ReadOptions
-from gpu_pmedian.inputs.roads.osm import is_drivable
 from gpu_pmedian.inputs.roads.read import read_roads
 from tests.road_cases import between, load_roads, lonlat_points, osm_xml, warned
 
@@ -47,24 +46,6 @@ def test_tags_decide_where_a_car_may_go(write, tags, there_and_back):
     assert between(path, PLACES)[[0, 1], [1, 0]] == pytest.approx(there_and_back)
 
 
-@pytest.mark.parametrize(
-    ("tags", "drivable"),
-    [
-        (STREET | {"access": "private"}, False),
-        (STREET | {"access": "no", "motorcar": "yes"}, True),
-        (STREET | {"access": "yes", "motor_vehicle": "agricultural;forestry"}, False),
-        (STREET | {"access": "destination"}, True),
-        (STREET | {"area": "yes"}, False),
-        ({"highway": "service", "service": "driveway"}, False),
-        ({"highway": "construction"}, False),
-        ({"route": "ferry", "foot": "yes"}, False),
-        ({"route": "ferry", "foot": "yes", "motorcar": "yes"}, True),
-    ],
-)
-def test_the_most_specific_access_tag_counts(tags, drivable):
-    assert is_drivable(tags) == drivable
-
-
 def test_every_packing_and_order_reads_alike(write, tmp_path):
     ways = [([1, 4, 3, 2], STREET)]
     plain = write(ways)
@@ -100,10 +81,10 @@ def test_where_may_name_any_tag(write):
 
 def test_minutes_come_from_speed_limits_and_timetables_and_no_site_is_at_sea(write):
     path = write([([1, 2], STREET | {"maxspeed": "60 mph", "maxspeed:backward": "RO:urban"})])
-    expected = np.array([96.56064, 50]) ** -1 * DIRECT * 0.06
+    expected = np.array([96.56064, 50]) ** -1 * DIRECT * 0.06 / 0.8
     assert between(path, PLACES, cost="time")[[0, 1], [1, 0]] == pytest.approx(expected)
     path = write([([1, 4, 2], {"route": "ferry", "duration": "00:25"}), ([2, 3], STREET)])
-    assert between(path, PLACES, cost="time")[0, 1] == pytest.approx(25)
+    assert between(path, PLACES, cost="time", snap="node")[0, 1] == pytest.approx(25)
     assert sorted(load_roads(path, PLACES).candidates.ids) == ["n2", "n3"]
 
 

@@ -1,0 +1,60 @@
+"""A network together with all that is known of its segments."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gpu_pmedian.assemble.roads.plane import Plane
+from gpu_pmedian.base.arrays import Bools, Floats, Ints
+from gpu_pmedian.inputs.roads.classes import Classes
+from gpu_pmedian.network.graph import Network
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+    from pyproj import CRS
+
+
+@dataclass(frozen=True, kw_only=True)
+class Segments:
+    """A value for each segment."""
+
+    rank: Ints  # int8 its class
+    distinct: Bools  # one of each group that joins the same two nodes
+    kind: Ints  # int8 the bits of `inputs.roads.kinds`; 0 for an ordinary road
+    for_sites: Bools  # candidates may lie on it
+    destination_only: Bools
+    metres: Floats
+    along: Floats  # its cost in the direction of its line; NaN for minutes where it has no speed
+    against: Floats
+    guessed: Bools  # its speed rests on its class alone
+
+
+@dataclass(frozen=True)
+class Roads:
+    """All the roads of a file, or those that were kept."""
+
+    label: str
+    file_crs: CRS | None
+    plane: Plane
+    network: Network
+    segments: Segments
+    classes: Classes
+    street_names: pa.Table  # a row per feature, and the columns that may name it, the best first
+    island: Ints | None = None  # [nodes] 0 on the main network, from 1 on kept islands; None if there are none
+
+    def restrict(self, kept: Bools) -> Roads:
+        """Return the roads between these nodes."""
+        network, inside = self.network.restrict(kept)
+        if network is self.network:
+            return self
+        segments = Segments(**{own.name: getattr(self.segments, own.name)[inside] for own in fields(Segments)})
+        island = None if self.island is None else self.island[kept]
+        return replace(self, network=network, segments=segments, island=island)
+
+    def class_km(self) -> Floats:
+        """Return the length of each class of road."""
+        segments, count = self.segments, len(self.classes.names)
+        return np.bincount(segments.rank, segments.metres * segments.distinct, minlength=count)[:count] / 1000

@@ -1,0 +1,149 @@
+"""What one combination of OpenStreetMap tags means for a mode. Nothing here knows where the tags were read."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+from gpu_pmedian.inputs.roads import modes
+from gpu_pmedian.inputs.roads.modes import BIKE, DRIVE, WALK, Mode
+from gpu_pmedian.inputs.roads.oneway import AGAINST, ALONG, BOTH, CLOSED, direction_of, open_ways
+
+Tags = Mapping[str, str]
+
+OPEN, DESTINATION, BARRED = 0, 1, 2
+_SIDES = ("forward", "backward")
+_CYCLEWAYS = ("cycleway", "cycleway:left", "cycleway:right", "cycleway:both")
+_FOOTWAYS = {"man_made": "pier", "railway": "platform", "public_transport": "platform"}
+_GEOFABRIK = {"unknown": "road", **{f"track_grade{grade}": "track" for grade in range(1, 6)}}
+
+WAY_KEYS = ("highway", "route", *_FOOTWAYS)
+"""A way without any of these is open to nobody."""
+
+
+@dataclass(frozen=True)
+class Way:
+    """A way as one mode sees it."""
+
+    direction: int = CLOSED
+    destination_only: bool = False
+    usual_kmh: float = math.nan
+    top_kmh: float = math.inf  # what the surface allows
+
+
+def way_tags(mode: Mode) -> tuple[str, ...]:
+    """Return every key that `read_way` looks at."""
+    sided = (f"{key}:{side}" for key in mode.access for side in _SIDES)
+    others = ("junction", "motorroad", "foot", "bicycle", "oneway", *(_CYCLEWAYS if mode is BIKE else ()))
+    keys = (*WAY_KEYS, *mode.access, *sided, *mode.oneway, *mode.closed_by, *mode.least_metres, *mode.top_kmh, *others)
+    return tuple(dict.fromkeys(keys))
+
+
+def node_tags(mode: Mode) -> tuple[str, ...]:
+    """Return every key that `read_barrier` and `is_signal` look at."""
+    return ("barrier", "highway", "locked", *mode.access, *mode.least_metres)
+
+
+def highway_of(tags: Tags) -> str:
+    """Return the `highway` value, with `ferry` for whatever carries travellers and `footway` for a pier."""
+    if tags.get("route") in modes.CARRIERS_KMH:
+        return "ferry"
+    return tags.get("highway") or ("footway" if _FOOTWAYS.items() & tags.items() else "")
+
+
+def highway_parts(value: str) -> list[str]:
+    """Return the `highway` values of a line, which may have been merged from several ways."""
+    return [_GEOFABRIK.get(name, name) for part in value.split(";") if (name := part.strip().casefold())]
+
+
+def read_way(tags: Tags, mode: Mode, wanted: Collection[str] = ()) -> Way:
+    """Apply a mode's rules. The `highway` values in `wanted` count as open by default."""
+    highways = highway_parts(highway_of(tags))
+    if not highways or _too_small(tags, mode) or any(tags.get(key) in bad for key, bad in mode.closed_by.items()):
+        return Way()
+    passage = [max(_passage(tags, mode, highway, side, wanted) for highway in highways) for side in _SIDES]
+    drawn = _direction(tags, mode, highways)
+    direction = open_ways(drawn != AGAINST and passage[0] != BARRED, drawn != ALONG and passage[1] != BARRED)
+    if direction == CLOSED:
+        return Way()
+    top = min((speeds.get(tags.get(key, ""), math.inf) for key, speeds in mode.top_kmh.items()), default=math.inf)
+    only = all(each != OPEN for each in passage)
+    return Way(int(direction), only, min(_usual_kmh(tags, mode, highway) for highway in highways), top)
+
+
+def read_barrier(tags: Tags, mode: Mode) -> int:
+    """Return OPEN, DESTINATION or BARRED for a node."""
+    barrier = tags.get("barrier", "no")
+    if barrier == "no":
+        return OPEN
+    if _too_small(tags, mode):
+        return BARRED
+    keys = mode.access[:-1] if barrier in modes.CAR_TRAPS and mode is not DRIVE else mode.access
+    stated = _access(tags, keys)
+    if stated is not None:
+        return stated
+    return BARRED if barrier in mode.barriers or tags.get("locked") == "yes" else OPEN
+
+
+def is_signal(tags: Tags) -> bool:
+    """Whether a node is a set of traffic lights."""
+    return tags.get("highway") == "traffic_signals"
+
+
+def _access(tags: Tags, keys: Collection[str], side: str = "") -> int | None:
+    """Return what the most specific of these keys says. Of several values the most generous counts."""
+    for key in keys:
+        values = {part.strip() for part in (tags.get(f"{key}:{side}") or tags.get(key, "")).split(";")}
+        if values & modes.OPEN_VALUES:
+            return OPEN
+        if values & modes.DESTINATION_VALUES:
+            return DESTINATION
+        if values & modes.CLOSED_VALUES:
+            return BARRED
+    return None
+
+
+def _passage(tags: Tags, mode: Mode, highway: str, side: str, wanted: Collection[str]) -> int:
+    stated, own = _access(tags, mode.access, side), _access(tags, mode.access[:-1], side)
+    if highway == "ferry":
+        # A ferry that speaks of walkers or cyclists, and not of cars, carries no cars.
+        by_default = mode is not DRIVE or all(_access(tags, [key]) in (None, BARRED) for key in ("foot", "bicycle"))
+    else:
+        for_motors_only = mode is not DRIVE and tags.get("motorroad") == "yes"
+        by_default = highway in wanted or (highway in mode.kmh and not for_motors_only)
+    if by_default:
+        return OPEN if stated is None else stated
+    # A general `access=yes` opens a track or a ferry to cars, but neither a footway to them nor a motorway to walkers.
+    permission = stated if highway in ("track", "ferry") else own
+    may_open = highway in mode.by_permission or highway in mode.kmh or highway == "ferry"
+    return permission if may_open and permission is not None else BARRED
+
+
+def _direction(tags: Tags, mode: Mode, highways: list[str]) -> int:
+    contraflow = any(tags.get(key, "").startswith("opposite") for key in _CYCLEWAYS)
+    if mode is BIKE and contraflow and mode.oneway[0] not in tags:
+        return BOTH
+    for key in mode.oneway:
+        if (stated := direction_of(tags.get(key, ""))) is not None and key in tags:
+            return stated
+    implied = "motorway" in highways or tags.get("junction") in ("roundabout", "circular")
+    return ALONG if implied and mode is not WALK else BOTH
+
+
+def _too_small(tags: Tags, mode: Mode) -> bool:
+    stated = (
+        (re.fullmatch(r"([0-9]+(?:\.[0-9]+)?) ?m?", tags.get(key, "")), least)
+        for key, least in mode.least_metres.items()
+    )
+    return any(metres and 0 < float(metres[1]) < least for metres, least in stated)
+
+
+def _usual_kmh(tags: Tags, mode: Mode, highway: str) -> float:
+    if highway == "ferry":
+        return modes.CARRIERS_KMH.get(tags.get("route", ""), modes.CARRIERS_KMH["ferry"])
+    may_not_ride = highway in mode.pushed and _access(tags, mode.access[:1]) is None
+    if mode is BIKE and (may_not_ride or tags.get("bicycle") == "dismount"):
+        return modes.PUSHING_KMH
+    return mode.kmh.get(highway, mode.by_permission.get(highway, mode.other_kmh))

@@ -1,0 +1,48 @@
+"""Nodes that cannot be passed."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gpu_pmedian.base.arrays import Bools, Floats, Ints
+from gpu_pmedian.network.graph import BESIDE, OWN_ID, Network, NodeNames
+from gpu_pmedian.network.welding import weld
+
+_GAP_METRES = 0.5
+
+
+def nodes_at(network: Network, xy: Floats, label: str) -> Ints:
+    """Return the node at each of these points, or -1."""
+    first = weld(np.concatenate([network.xy, xy]), label)[len(network.xy) :]
+    return np.where(first < len(network.xy), first, -1)
+
+
+def cut_at(network: Network, barred: Bools) -> Network:
+    """Let each road end just short of a barred node, so that a point beside the barrier snaps to its own side.
+
+    The segments stay as they are numbered.
+    """
+    barred = barred & (network.degrees(network.distinct(network.feature)) > 1)
+    segment, side = np.nonzero(barred[network.ends])
+    if not len(segment):
+        return network
+    # Segments between the same two nodes share their new end.
+    sides = np.column_stack([network.ends[segment, side], network.ends[segment, 1 - side]])
+    sides, which = np.unique(sides, axis=0, return_inverse=True)
+    barrier, neighbour = sides.T
+    step = network.xy[neighbour] - network.xy[barrier]
+    xy = network.xy[barrier] + step * (_GAP_METRES / np.hypot(*step.T).clip(min=4 * _GAP_METRES))[:, None]
+    ends = network.ends.copy()
+    ends[segment, side] = len(network.xy) + which.ravel()
+    names = _side_names(network.names, barrier)
+    grown = Network(np.concatenate([network.xy, xy]), names, ends, network.feature, network.oneway)
+    return grown.restrict(np.concatenate([~barred, np.ones(len(xy), dtype=bool)]))[0]
+
+
+def _side_names(names: NodeNames, barrier: Ints) -> NodeNames:
+    """Append a name for each side, which counts the sides of its barrier, or of all barriers on a feature."""
+    owner = names.owner[barrier]
+    order = np.lexsort((names.step[barrier] != OWN_ID, owner))
+    count = np.empty(len(owner), dtype=np.int32)
+    count[order] = np.arange(len(owner)) - np.searchsorted(owner[order], owner[order])
+    return NodeNames(np.concatenate([names.owner, owner]), np.concatenate([names.step, BESIDE - count]))
