@@ -16,6 +16,7 @@ from typing import Protocol
 
 import numpy as np
 
+from gpu_pmedian.backends.relaxations import Relaxer
 from gpu_pmedian.base.arrays import Array, Floats, Ints
 from gpu_pmedian.base.source import Source
 
@@ -111,6 +112,9 @@ class Tiles(Costs, Protocol):
 
     def to_host(self) -> HostTiles:
         """Return the tiles in host memory. On a GPU this is the one way for costs to leave it."""
+
+    def relaxer(self) -> Relaxer:
+        """Return what solves the closing search's relaxations on this device."""
 
 
 class Device(Protocol):

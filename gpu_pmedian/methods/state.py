@@ -102,7 +102,11 @@ class Search:
     @property
     def tolerance(self) -> float:
         """How far below the best objective a bound may stay and still end the search."""
-        allowed = 0.9 * self.gap * self.objective
+        return self.tolerance_at(self.objective)
+
+    def tolerance_at(self, objective: float) -> float:
+        """Return the tolerance that there would be with this objective."""
+        allowed = 0.9 * self.gap * objective
         return math.floor(allowed) + 0.99 if self.task.integral and math.isfinite(allowed) else allowed
 
     @property

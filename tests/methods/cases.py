@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from gpu_pmedian.backends.cpu.relaxations import CpuRelaxer
+from gpu_pmedian.methods.proof.closing.batches import Budget
+from gpu_pmedian.methods.proof.closing.certificate import Point
 from gpu_pmedian.methods.proof.closing.lists import FREE, Lists
-from gpu_pmedian.methods.proof.closing.relaxation import Point
-from gpu_pmedian.methods.proof.closing.tree import Budget
+from gpu_pmedian.methods.proof.closing.relaxation import solve_relaxation
 from gpu_pmedian.methods.state import Search
 from tests.helpers import make_task
 
@@ -33,7 +35,15 @@ def matrix(kind, seed, rows=45, candidates=12):
 
 def budget(node_bytes=1 << 24):
     """Lets a tree run for as long as it likes."""
-    return Budget(Search(make_task([[0.0]], [1.0], 1)), node_bytes)
+    return Budget(Search(make_task([[0.0]], [1.0], 1)), CpuRelaxer(1), node_bytes)
+
+
+def run(steps):
+    return budget().run(steps)[0]
+
+
+def relax(lists, point, rounds):
+    return run(solve_relaxation(budget(), lists, point, np.inf, lambda bounds: len(bounds) > rounds))
 
 
 def as_lists(costs, cap, price, counted, count):

@@ -15,6 +15,7 @@ from gpu_pmedian.backends.cpu.device import CpuDevice
 from gpu_pmedian.backends.cuda.device import CudaDevice
 from gpu_pmedian.backends.cuda.rapids import rapids_obstacle
 from gpu_pmedian.backends.cuda.runtime import first_line, synchronize
+from gpu_pmedian.backends.examples import random_group, relaxed
 from gpu_pmedian.backends.protocol import Tiles, fixed_point_scale
 from gpu_pmedian.backends.verify import ROAD_ROUNDING
 from gpu_pmedian.base.arrays import LANES, Array, block_count
@@ -88,6 +89,12 @@ def _operations(on_cpu: Tiles, on_gpu: Tiles, label: str, rng: np.random.Generat
     }
     for name, call in calls.items():
         yield _compare(f"{name}, {label}", partial(call, on_cpu), partial(call, on_gpu))
+    yield _compare(f"relax, {label}", partial(_relax, on_cpu, label), partial(_relax, on_gpu, label))
+
+
+def _relax(tiles: Tiles, dtype: str) -> tuple[Array, ...]:
+    relaxer = tiles.relaxer()
+    return relaxed(relaxer, [random_group(relaxer, 0, ROWS // 8, CANDIDATES // 8, count, dtype) for count in (-1, 5)])
 
 
 def _one_way_grid(rng: np.random.Generator) -> NetworkSource:

@@ -7,6 +7,7 @@ from typing import Any
 import cupy
 import numpy as np
 
+from gpu_pmedian.backends.cuda.relaxations import CudaRelaxer
 from gpu_pmedian.backends.cuda.runtime import DeviceArray, download, explained, kernels, upload
 from gpu_pmedian.backends.protocol import HostTiles, Nearest, fixed_point_scale, losses
 from gpu_pmedian.base.arrays import LANES, Floats, Ints, block_count
@@ -55,6 +56,9 @@ class CudaTiles:
     @explained()
     def to_host(self) -> HostTiles:
         return HostTiles(self._candidates, self.start, *map(download, self.arrays))
+
+    def relaxer(self) -> CudaRelaxer:
+        return CudaRelaxer(self._scratch)
 
     @explained()
     def savings(self, weight: Floats, radius: Floats, scale: float, candidates: Ints | None = None) -> Ints:

@@ -2,25 +2,79 @@
 
 from __future__ import annotations
 
+import logging
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from gpu_pmedian.base.arrays import Ints
+from gpu_pmedian.methods.proof.closing.batches import Budget
 from gpu_pmedian.methods.proof.closing.lists import FREE
-from gpu_pmedian.methods.proof.closing.node import Node
-from gpu_pmedian.methods.proof.radius import RadiusModel, Sets, SortedCosts
+from gpu_pmedian.methods.proof.closing.subproblem import Subproblem
+from gpu_pmedian.methods.proof.radius import SET_BYTES, RadiusModel, Sets, SortedCosts
 
-WORK_PER_ENTRY = 10_000
+log = logging.getLogger("gpu_pmedian")
+
+FIRST_REVIEW = 30_000_000
+"""The work after which a tree first asks whether SCIP would do better."""
+WORK_PER_ENTRY = 50_000
 """About what SCIP's root takes, in a tree's units of work."""
 MOST_ENTRIES = 200_000
 """Beyond this its linear programme is slower than any tree."""
 
 
-class Cutting:
-    """A node as a SCIP model that can be resumed. The solutions that the node leaves out cost at least `floor`."""
+class SecondOpinion:
+    """Each time a tree's work has doubled, gives SCIP a turn if the tree looks set to take longer than it would."""
 
-    def __init__(self, node: Node, floor: float, upper: float, seconds: float) -> None:
+    def __init__(self, budget: Budget) -> None:
+        self._budget = budget
+        self._cutting: Cutting | None = None
+        self._next_review, self._last_bound = FIRST_REVIEW, -np.inf
+
+    @property
+    def bound(self) -> float:
+        return self._cutting.bound if self._cutting else -np.inf
+
+    def is_due(self, work: int) -> bool:
+        return work >= self._next_review
+
+    def review(
+        self,
+        root: Callable[[], Subproblem | None],
+        work: int,
+        own: float,
+        cutoff: float,
+        value: float,
+        tolerance: float,
+    ) -> Ints | None:
+        """Return SCIP's best solution, if it had a turn. `root` gives the tree's problem, fixed at this cutoff.
+
+        The tree's `own` bound rises by about the same amount with each doubling.
+        """
+        rise, self._next_review, self._last_bound = own - self._last_bound, 2 * work, own
+        if self._cutting and self._cutting.bound < own:  # it has had a turn, and is behind
+            return None
+        foreseen = work * 2 ** min((cutoff - own) / max(rise, 1e-300), 30.0)
+        trunk = root()
+        entries = 0 if trunk is None else len(trunk.lists.cost)
+        expected = WORK_PER_ENTRY * entries
+        fits = 0 < entries <= min(MOST_ENTRIES, 2 * self._budget.node_bytes // SET_BYTES)
+        if trunk is None or not fits or work < expected / 4 or foreseen < 3 * expected:
+            return None
+        with suppress(TimeoutError):
+            self._cutting = self._cutting or Cutting(trunk, cutoff, value, self._budget.search.seconds_left)
+            found = self._cutting.run(cutoff + tolerance / 4, tolerance)
+            log.debug("SCIP on %d entries: %.2f, beside the tree's %.2f to %.2f", entries, self.bound, own, value)
+            return found
+        return None
+
+
+class Cutting:
+    """A subproblem as a SCIP model that can be resumed. The solutions that it leaves out cost at least `floor`."""
+
+    def __init__(self, node: Subproblem, floor: float, upper: float, seconds: float) -> None:
         lists = node.lists
         # SCIP's model takes no negative price. With a count, all counted prices can move by the same amount;
         # any other candidate that pays for opening is open in some optimal solution.

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-import itertools
 import logging
 from dataclasses import replace
 
 import numpy as np
 
 from gpu_pmedian.base.arrays import Bools
+from gpu_pmedian.methods.proof.closing.batches import Budget
+from gpu_pmedian.methods.proof.closing.certificate import Certificate, Point
 from gpu_pmedian.methods.proof.closing.counts import share_out
 from gpu_pmedian.methods.proof.closing.lists import FREE, Lists
 from gpu_pmedian.methods.proof.closing.piece import Piece
 from gpu_pmedian.methods.proof.closing.reduced import ReducedProblem
-from gpu_pmedian.methods.proof.closing.relaxation import Certificate, Point, relax
+from gpu_pmedian.methods.proof.closing.relaxation import solve_relaxation
 from gpu_pmedian.methods.proof.closing.rounding import with_count
 from gpu_pmedian.methods.proof.closing.split import Split
 from gpu_pmedian.methods.proof.closing.tree import Tree
@@ -22,7 +23,11 @@ log = logging.getLogger("gpu_pmedian")
 
 MARGIN = 0.02
 """The reduced cost sought for every settled candidate, as a share of the price of a site."""
-FIRST_EFFORT = 500_000
+FIRST_EFFORT = 4_000_000
+"""The work that each tree may have before the pieces are first compared."""
+TOLERANCE_OF_PIECES = 0.7
+"""The share of the tolerance that the pieces divide among them, by their rows."""
+POLISH_MOVES = 10
 LARGEST_PIECE = 0.6
 """When one piece has more than this share of the rows, a single tree does better."""
 
@@ -32,7 +37,7 @@ class Decomposition:
 
     def __init__(self, reduced: ReducedProblem, lists: Lists, point: Point) -> None:
         self._reduced, self._search, self._lists = reduced, reduced.search, lists
-        self._split = Split(lists, *_with_margins(lists, point, reduced.gap))
+        self._split = Split(lists, *_with_margins(reduced.budget, lists, point, reduced.gap))
         self._effort = FIRST_EFFORT  # the work that each tree may have had
         self._base = -np.inf  # the bound if the number of sites were free
         self._missing = 0  # p less the number of sites that is best then
@@ -65,17 +70,17 @@ class Decomposition:
         return False
 
     def _make_tree(self, part: Lists, point: Point) -> Tree:
-        tolerance = 0.7 * self._search.tolerance * len(part.cap) / len(self._lists.cap)
+        tolerance = TOLERANCE_OF_PIECES * self._reduced.tolerance * len(part.cap) / len(self._lists.cap)
         budget = self._reduced.budget
         return Tree(part, point, tolerance, replace(budget, node_bytes=budget.node_bytes // 2))
 
     def _solve_pieces(self) -> bool:
         """Work on each piece with any number of sites. Return whether they grew."""
         split, incumbent = self._split, self._reduced.incumbent()
-        for piece in split.pieces:
-            if not piece.free.finished and piece.free.work < self._effort:
-                piece.offer(incumbent[piece.names])
-                piece.work_on(FREE, self._effort)
+        due = [piece for piece in split.pieces if not piece.free.finished and piece.free.work < self._effort]
+        for piece in due:
+            piece.offer(incumbent[piece.names])
+        self._reduced.budget.run(*(piece.work_on(FREE, self._effort) for piece in due))
         self._base = split.constant + sum(piece.lower.min() for piece in split.pieces) + split.lone_values.min()
         self._reduced.prove(self._base)
         if self._search.done:
@@ -84,7 +89,7 @@ class Decomposition:
         joined = split.join(solutions, int(split.lone_values.argmin()))
         self._missing = self._lists.count - int(joined.sum())
         log.debug("effort %d: bound %.2f, %d sites missing", self._effort, self._base, self._missing)
-        self._reduced.offer(with_count(self._lists, joined), 10)
+        self._reduced.offer(with_count(self._lists, joined), POLISH_MOVES)
         return self._grow(solutions, joined)
 
     def _cheapest_counts(self) -> tuple[list[tuple[Piece, int]], float] | None:
@@ -108,10 +113,11 @@ class Decomposition:
                 log.debug("meeting p adds %.2f", excess)
                 return chosen, excess
             steps = {int(np.sign(k - piece.upper.argmin())) for piece, k in due if piece.work(k) == 0} - {0}
-            for piece, k in due:
-                piece.work_on(k, min(self._effort, 4 * piece.work(k)), slack)
-            for step, piece in itertools.product(sorted(steps), split.pieces):  # these would come up next
-                piece.explore(step, min(slack, max(2 * excess, 0.002 * abs(split.price))), slack)
+            run = self._reduced.budget.run
+            run(*(piece.work_on(k, min(self._effort, 4 * piece.work(k)), slack) for piece, k in due))
+            reach = min(slack, max(2 * excess, 0.002 * abs(split.price)))
+            for step in sorted(steps):  # these would come up next
+                run(*(piece.explore(step, reach, slack) for piece in split.pieces))
         return None
 
     def _try_counts(self, chosen: list[tuple[Piece, int]], excess: float) -> bool:
@@ -121,7 +127,7 @@ class Decomposition:
             return False
         solutions = [piece.solutions[count] for piece, count in chosen]
         joined = split.join(solutions, self._lists.count - sum(count for _, count in chosen))
-        self._reduced.offer(joined, 10)
+        self._reduced.offer(joined, POLISH_MOVES)
         grew = self._grow(solutions, joined)
         if grew and self._missing:
             reach = min(max(3 * excess, 0.005 * abs(split.price)), self._search.cutoff - self._base)
@@ -132,7 +138,7 @@ class Decomposition:
         return self._split.grow(solutions, joined, 0.2 * self._search.tolerance / len(self._lists.cap))
 
 
-def _with_margins(lists: Lists, point: Point, gap: float) -> tuple[Point, Certificate]:
+def _with_margins(budget: Budget, lists: Lists, point: Point, gap: float) -> tuple[Point, Certificate]:
     """Return optimal duals that leave few reduced costs near zero.
 
     A first-order method stops at the edge of the optimal duals, where many candidates seem free to change.
@@ -140,5 +146,6 @@ def _with_margins(lists: Lists, point: Point, gap: float) -> tuple[Point, Certif
     """
     whole = np.abs(point.share - 0.5) > 0.48
     tempting = replace(lists, price=lists.price + MARGIN * abs(point.shift) * whole * np.sign(point.share - 0.5))
-    pushed = relax(tempting, point, lambda history: len(history) > 4)[0]
-    return relax(lists, replace(pushed, share=point.share), lambda history: len(history) > 12, gap)
+    pushed = budget.run(solve_relaxation(budget, tempting, point, np.inf, lambda bounds: len(bounds) > 1))[0][0]
+    back = replace(pushed, share=point.share)
+    return budget.run(solve_relaxation(budget, lists, back, gap, lambda bounds: len(bounds) > 2))[0]

@@ -1,51 +1,79 @@
-"""Diving: open the likeliest candidates, solve the relaxation again, and repeat until it is whole."""
+"""Diving: open the likeliest candidates, solve the relaxation again, and repeat until it is whole. A lane to a dive.
+
+Among equally good sites the relaxation spreads its shares evenly, and plain rounding then picks badly.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
-from gpu_pmedian.base.arrays import Bools, Ints
-from gpu_pmedian.methods.proof.closing.lists import FREE
-from gpu_pmedian.methods.proof.closing.node import Node
-from gpu_pmedian.methods.proof.closing.relaxation import cheapest, relax
+from gpu_pmedian.backends.relaxations import OPEN, UNDECIDED
+from gpu_pmedian.base.arrays import Array, Bools
+from gpu_pmedian.base.jit import kernel
+from gpu_pmedian.methods.proof.closing.batches import Budget, Steps
+from gpu_pmedian.methods.proof.closing.branching import with_decided
+from gpu_pmedian.methods.proof.closing.certificate import cheapest
+from gpu_pmedian.methods.proof.closing.lists import Lists
+from gpu_pmedian.methods.proof.closing.relaxation import Node, Relaxation
+
+WHOLE = 0.05
+"""A share this close to 0 or 1 is taken for whole."""
+OPENED_AT_ONCE = 0.15
+"""The share of the sites still to be placed that a step opens."""
+NOISE = 0.3
+"""Is added to the shares at most, so that the dives differ."""
+PERIODS, STEPS = 2, 30
+MOST_ROUNDS = 40
 
 
-def dive(node: Node, gap: float, rng: np.random.Generator, stopped: Callable[[], bool]) -> tuple[Ints, int]:
-    """Return the open candidates of a solution, by their names, and the work that it took.
-
-    Among equally good sites the relaxation spreads its shares evenly, and plain rounding then picks badly.
-    """
-    work = 0
-    while len(node.lists.cap) and node.lists.count != 0 and not stopped():
-        share = node.point.share
-        fractional = (share > 0.05) & (share < 0.95)
-        if not fractional.any():
+def dive(budget: Budget, relaxation: Relaxation, nodes: Sequence[Node], rng: np.random.Generator) -> Steps[list[Bools]]:
+    """Return a solution from each of these nodes, the best first."""
+    lists, home = relaxation.lists, _home_rows(relaxation.lists, relaxation.point(nodes[0]).dual)
+    for _ in range(MOST_ROUNDS):
+        leaders = [_leaders(lists, home, node, rng) for node in nodes]
+        if budget.stopped() or sum(len(own) > 0 for own in leaders) <= len(nodes) // 4:
             break
-        opens = (share >= 0.95) | _leaders(node, fractional, rng)
-        child = node.decide(opens, np.zeros(len(share), bool))
-        if child is None:
-            break
-        node = child
-        if len(node.lists.cap):
-            node = replace(node, point=relax(node.lists, node.point, lambda history: len(history) > 2, gap)[0])
-        work += 3 * len(node.lists.cost)
-    lists, share = node.lists, node.point.share
-    score = lists.price if len(lists.cap) == 0 and lists.count == FREE else 0.5 - share
-    return node.solution(cheapest(lists, score)), work
+        nodes = [with_decided(node, own, OPEN) for node, own in zip(nodes, leaders, strict=True)]
+        nodes = yield from relaxation.relax(nodes, PERIODS, STEPS)
+    solutions = {(found := cheapest(lists, 0.5 - node.share)).tobytes(): found for node in nodes}
+    return sorted(solutions.values(), key=lists.value)
 
 
-def _leaders(node: Node, fractional: Bools, rng: np.random.Generator) -> Bools:
-    """Pick about a tenth of the sites still to be placed: large shares, no two of them felt by one row."""
-    lists, point = node.lists, node.point
-    score = np.where(fractional, point.share + 0.1 * rng.random(len(fractional)), 0)
-    support = lists.take(fractional, np.minimum(lists.cap, point.dual + point.sigma))
-    rows, scores = support.entry_rows, score[fractional][support.candidate]
-    best = np.zeros(len(lists.cap))
-    np.maximum.at(best, rows, scores)
-    score[np.flatnonzero(fractional)[support.candidate[scores < best[rows]]]] = 0
-    leaders = np.zeros(len(score), bool)
-    leaders[np.argsort(-score, kind="stable")[: 1 + int(point.share[fractional].sum() / 10)]] = True
-    return leaders & (score > 0)
+def _leaders(lists: Lists, home: Array, node: Node, rng: np.random.Generator) -> Array:
+    """Pick some of the large fractional shares, no two of them near each other."""
+    fractional = np.flatnonzero((np.abs(node.share - 0.5) < 0.5 - WHOLE) & (node.decided == UNDECIDED))
+    share = node.share[fractional]
+    order = fractional[np.argsort(-(share + NOISE * rng.random(len(share))), kind="stable")]
+    wanted = 1 + int(OPENED_AT_ONCE * share.sum())
+    return order[: _spread_out(lists.start, lists.candidate, home, order, wanted, np.zeros(len(home), np.bool_))]
+
+
+def _home_rows(lists: Lists, dual: Array) -> Array:
+    home = np.zeros(len(lists.price), np.int64)
+    _find_homes(*lists.arrays, dual, np.full(len(home), -np.inf), home)
+    return home
+
+
+@kernel
+def _find_homes(start: Array, candidate: Array, cost: Array, dual: Array, most: Array, home: Array) -> None:
+    """A candidate's home is the row that it saves most."""
+    for row in range(len(dual)):
+        for entry in range(start[row], start[row + 1]):
+            if dual[row] - cost[entry] > most[candidate[entry]]:
+                most[candidate[entry]], home[candidate[entry]] = dual[row] - cost[entry], row
+
+
+@kernel
+def _spread_out(start: Array, candidate: Array, home: Array, order: Array, wanted: int, blocked: Array) -> int:
+    """Move to the front of `order` up to `wanted` candidates, none in an earlier one's home row. Return how many."""
+    taken = 0
+    for at in range(len(order)):
+        j = order[at]
+        if taken < wanted and not blocked[j]:
+            order[taken] = j
+            taken += 1
+            for entry in range(start[home[j]], start[home[j] + 1]):
+                blocked[candidate[entry]] = True
+    return taken

@@ -47,6 +47,14 @@ class Lists:
         price, counted = np.zeros(tiles.candidates), np.ones(tiles.candidates, bool)
         return cls(start, np.concatenate(candidates), np.concatenate(costs), weight * radius, price, counted, p)
 
+    def from_zero(self) -> tuple[Lists, Floats]:
+        """Move each row's least cost into the offset, so that float32 duals resolve the rest. Return it too."""
+        filled = self.lengths > 0
+        least = self.cap.copy()
+        least[filled] = self.cost[self.start[:-1][filled]]
+        cost = self.cost - np.repeat(least, self.lengths)
+        return replace(self, cost=cost, cap=self.cap - least, offset=self.offset + float(least.sum())), least
+
     @property
     def arrays(self) -> tuple[Array, Array, Floats]:
         return self.start, self.candidate, self.cost
@@ -60,13 +68,13 @@ class Lists:
         """The row of each entry."""
         return np.repeat(np.arange(len(self.cap)), self.lengths)
 
-    @property
-    def nbytes(self) -> int:
-        """About what a tree node of this size takes."""
-        return 12 * len(self.cost) + 32 * len(self.cap) + 32 * len(self.price) + 2000
-
     def allows(self, is_open: Bools) -> bool:
         return self.count in (FREE, int((is_open & self.counted).sum()))
+
+    def can_meet_count(self, opened: Bools, closed: Bools) -> bool:
+        """Whether some solution has these candidates open and those closed."""
+        least, most = np.count_nonzero(opened & self.counted), np.count_nonzero(~closed & self.counted)
+        return self.count == FREE or least <= self.count <= most
 
     def reduced_costs(self, dual: Floats) -> Floats:
         """Each candidate's price less its savings."""

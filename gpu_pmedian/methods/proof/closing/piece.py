@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from gpu_pmedian.base.arrays import Bools, Floats, Ints
+from gpu_pmedian.methods.proof.closing.batches import Steps
+from gpu_pmedian.methods.proof.closing.certificate import Certificate, Point
 from gpu_pmedian.methods.proof.closing.lists import FREE, Lists
-from gpu_pmedian.methods.proof.closing.relaxation import Certificate, Point
 from gpu_pmedian.methods.proof.closing.tree import Tree
 
 
@@ -40,11 +41,11 @@ class Piece:
         """The work done on this count."""
         return self.trees[count].work if count in self.trees else 0
 
-    def explore(self, step: int, reach: float, slack: float) -> None:
+    def explore(self, step: int, reach: float, slack: float) -> Steps[None]:
         """Take a first look at each count on one side of the best that may be within `reach` of it."""
         for count in range(int(self.upper.argmin()) + step, len(self.lower) if step > 0 else -1, step):
             if count not in self.trees and self.lower[count] <= self.free.lower + reach and not self.known()[count]:
-                self.work_on(count, 0, slack)
+                yield from self.work_on(count, 0, slack)
 
     def offer(self, solution: Bools) -> None:
         """Take note of a solution from elsewhere."""
@@ -54,7 +55,7 @@ class Piece:
             for tree in self.trees.values():
                 tree.offer(solution)
 
-    def work_on(self, count: int, work: float, slack: float = np.inf) -> None:
+    def work_on(self, count: int, work: float, slack: float = np.inf) -> Steps[None]:
         """Search with this count, or with any, until `work` has been done on it in all.
 
         Values more than `slack` above the best of any count are of no interest.
@@ -65,7 +66,7 @@ class Piece:
         tree = self.trees[count]
         fresh = tree.nodes == 0
         tree.limit = min(tree.limit, self.free.value + slack)
-        tree.run(work)
+        yield from tree.search(work)
         if fresh:
             self.lower = np.maximum(self.lower, _bounds_by_count(self.lists, tree.root))
         covered = slice(None) if count == FREE else slice(count, count + 1)

@@ -1,4 +1,4 @@
-"""What is left of the task after fixing, on the host, with the way back to the search."""
+"""What is left of the task after fixing, as `Lists`, with the way back to the search."""
 
 from __future__ import annotations
 
@@ -7,85 +7,110 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpu_pmedian.base.arrays import Bools, Floats, Ints
+from gpu_pmedian.base.arrays import LANES, Bools, Floats, Ints
 from gpu_pmedian.methods.proof.bound import Bounding
-from gpu_pmedian.methods.proof.closing.dive import dive
+from gpu_pmedian.methods.proof.closing.batches import Budget, Steps, counted
+from gpu_pmedian.methods.proof.closing.certificate import Point
+from gpu_pmedian.methods.proof.closing.dive import WHOLE, dive
 from gpu_pmedian.methods.proof.closing.lists import Lists
-from gpu_pmedian.methods.proof.closing.node import Node
-from gpu_pmedian.methods.proof.closing.relaxation import DUAL_STEP, Point, relax
+from gpu_pmedian.methods.proof.closing.relaxation import DUAL_STEP, Relaxation, solve_relaxation
 from gpu_pmedian.methods.proof.closing.rounding import improve, round_shares
-from gpu_pmedian.methods.proof.closing.tree import Budget
+from gpu_pmedian.methods.proof.closing.subproblem import Subproblem
+from gpu_pmedian.methods.proof.closing.tree import MIXED, POLISH_MOVES, mix
 from gpu_pmedian.methods.state import Search
 
 log = logging.getLogger("gpu_pmedian")
 
+STALL = 0.03
+"""Tightening ends when a round closes less than this share of the way to the cutoff."""
+DIVE_BELOW = 0.3
+"""Diving waits until a round closes less than this share of the gap."""
+
 
 class ReducedProblem:
-    """Every solution that beats the cutoff is a solution of `node`, and costs no more there.
+    """Every solution that beats the cutoff is a solution of `part`, and costs no more there.
 
     It may cost less, because a row's cap is its radius: travelling further is not charged.
     """
 
     def __init__(self, search: Search, bounding: Bounding, names: Ints, radius: Floats) -> None:
         task, priced, volume = search.task, bounding.best, bounding.volume
-        self.search = search
-        self.budget = Budget(search, task.host_bytes // 3)
+        tiles = task.costs.restrict(names, radius)
+        self.search, self.budget = search, Budget(search, tiles.relaxer(), task.host_bytes // 3)
+        # What is discarded stays discarded, so the tolerance must still do once the objective has fallen.
+        self.tolerance = search.tolerance_at(max(search.bound or 0.0, search.objective / 2))
         self._floor = search.cutoff  # no solution that fixing removed is better
-        lists = Lists.from_tiles(task.costs.restrict(names, radius).to_host(), task.weight, radius, task.p)
+        lists, least = Lists.from_tiles(tiles.to_host(), task.weight, radius, task.p).from_zero()
         sigma = DUAL_STEP * task.weight * volume.step_scale
-        point = Point(task.weight * priced.radius, sigma, volume.share[names], priced.threshold)
+        point = Point(task.weight * priced.radius - least, sigma, volume.share[names], priced.threshold)
         nothing = np.zeros(len(names), bool)
-        whole = Node(lists, point, names, names[:0])
-        self.node = whole.decide(nothing, nothing) or whole  # without the rows that have no entries
+        whole = Subproblem(lists, point, names, names[:0])
+        self.part = whole.decide(nothing, nothing) or whole  # without the rows that have no entries
         self.underestimated: Ints | None = None  # sites that looked better here than they are
 
     @property
     def goes_on(self) -> bool:
-        return not self.search.done and self.underestimated is None
+        return not self.search.done and self.underestimated is None and self.tolerance <= self.search.tolerance
 
     @property
     def gap(self) -> float:
         return self.search.objective - (self.search.bound or 0.0)
 
     def prove(self, bound: float) -> None:
-        """Record a bound of the node."""
+        """Record a bound of the part."""
         self.search.prove(min(bound, self._floor))
 
     def offer(self, is_open: Bools, moves: int = 0) -> None:
-        """Hand a solution of the node to the search, after some moves."""
-        is_open = improve(self.node.lists, is_open, moves)
-        if (value := self.node.lists.value(is_open)) < self.search.objective:
-            sites = self.node.solution(is_open)
+        """Hand a solution of the part to the search, after some moves."""
+        is_open = improve(self.part.lists, is_open, moves)
+        if (value := self.part.lists.value(is_open)) < self.search.objective:
+            sites = self.part.solution(is_open)
             self.search.offer(sites)
-            # An underestimate matters only if the node now holds a value that no bound can pass.
+            # An underestimate matters only if the part now holds a value that no bound can pass.
             if value < self.search.objective - self.search.tolerance / 10:
                 self.underestimated = sites
 
     def incumbent(self) -> Bools:
         """The best solution, as far as its sites are still here."""
-        return np.isin(self.node.names, self.search.best)
+        return np.isin(self.part.names, self.search.best)
 
     def tighten(self) -> None:
-        """Solve the relaxation, round it and fix, for as long as the bound rises."""
-        search, dives = self.search, 0
+        """Solve the relaxation, round it and fix, for as long as the bound rises. Dive once it slows."""
+        search, reached, dived = self.search, -np.inf, False
 
-        def enough(history: list[float]) -> bool:
-            self.prove(history[-1])
-            return search.done or len(history) > 5
+        def enough(bounds: list[float]) -> bool:
+            self.prove(bounds[-1])
+            return search.done or len(bounds) > 1
 
-        while len(self.node.lists.cap) and self.goes_on:
-            point, proof = relax(self.node.lists, self.node.point, enough, self.gap)
-            rise = proof.bound - self.node.bound
-            self.node = node = replace(self.node, point=point, bound=max(self.node.bound, proof.bound))
+        while len(self.part.lists.cap) and self.goes_on:
+            lists = self.part.lists
+            point, proof = self.budget.run(solve_relaxation(self.budget, lists, self.part.point, self.gap, enough))[0]
+            rise, reached = proof.bound - reached, max(reached, proof.bound)
+            self.part = replace(self.part, point=point)
             if not search.done:
-                self.offer(round_shares(node.lists, point.share))
-            if not search.done and dives < 2 and rise < search.objective - proof.bound:
-                dives += 1
-                self.offer(np.isin(node.names, dive(node, self.gap, search.rng, self.budget.stopped)[0]), 30)
-            log.debug("%d candidates left, objective %.2f, bound %.2f", len(node.names), search.objective, proof.bound)
+                self.offer(round_shares(lists, point.share))
+            log.debug("%d candidates left, objective %.2f, bound %.2f", len(lists.price), search.objective, proof.bound)
+            if not search.done and not dived and rise < DIVE_BELOW * self.gap:
+                dived = True
+                self.budget.run(self._dive())
             if search.done:
                 return
             self._floor = min(self._floor, search.cutoff)
-            self.node = node.fix(proof, search.cutoff) or node
-            if rise < 0.01 * (search.cutoff - proof.bound):
+            self.part = self.part.fix(proof, search.cutoff) or self.part
+            if rise < STALL * (search.cutoff - proof.bound):
                 return
+
+    def _dive(self) -> Steps[None]:
+        """Dive where the shares are fractional, and mix what the dives find."""
+        lists, point = self.part.lists, self.part.point
+        unsettled = Subproblem.whole(lists, point).decide(point.share > 1 - WHOLE, np.zeros(len(lists.price), bool))
+        if unsettled is None or len(unsettled.lists.cap) == 0:
+            return
+        relaxation = Relaxation(self.budget, unsettled.lists, unsettled.point, self.gap)
+        found, work = yield from counted(dive(self.budget, relaxation, [relaxation.start] * LANES, self.search.rng))
+        solutions = [np.isin(np.arange(len(lists.price)), unsettled.solution(own)) for own in found[:MIXED]]
+        log.debug("dives: %s", [round(lists.value(own)) for own in solutions])
+        if lists.allows(self.incumbent()):
+            solutions = sorted([*solutions, self.incumbent()], key=lists.value)
+        self.offer((yield from mix(self.budget, lists, point, solutions, self.tolerance, work / 2)), POLISH_MOVES)
+        log.debug("mixed: %.2f", self.search.objective)

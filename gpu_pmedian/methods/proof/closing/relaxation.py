@@ -1,120 +1,188 @@
-"""The linear relaxation of `Lists`, by a first-order method that restarts well from a neighbouring solution.
-
-The method is Chambolle and Pock's, with diagonal steps and with restarts to the average (Applegate and others,
-PDLP). It is trusted with nothing: every bound is the Lagrangian function of its duals, over all candidates.
-"""
+"""The linear relaxation of `Lists`, kept on the backend, and the nodes of a search tree as its lanes."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gpu_pmedian.base.arrays import Bools, Floats
-from gpu_pmedian.methods.proof.closing import kernels
+from gpu_pmedian.backends.relaxations import HUGE, Group, HostLists
+from gpu_pmedian.base.arrays import LANES, Array, Floats
+from gpu_pmedian.methods.proof.closing.batches import Budget, Steps
+from gpu_pmedian.methods.proof.closing.certificate import Certificate, Point
 from gpu_pmedian.methods.proof.closing.lists import FREE, Lists
 
-PERIOD = 40
-"""Steps between restarts."""
 DUAL_STEP = 0.03
 """A dual's longest step, as a share of its row's step scale."""
-STEP_PER_GAP = 0.3
+STEP_PER_GAP = 0.2
 """One step of all the rows of a site moves its savings by at most this share of the gap."""
 SHORTEST_STEP = 0.01
 """As a share of the longest."""
+MARGIN = 0.15
+"""A candidate is in the core if this share of such a step would make it worth opening."""
+BALL_STEP = 0.25
+"""A required ball's dual steps as far as this share of a site's rows together."""
+FINE_GAP = 3e-7
+"""A gap below this share of the duals is beyond float32."""
+LARGE_ENTRIES = 10_000
+ROOT_PACES = np.geomspace(2, 1 / 8, LANES)
+"""A lone relaxation runs in every lane, each with other steps, and goes on from the best."""
+ROOT_PERIODS, ROOT_STEPS = 2, 70
 
 
 @dataclass(frozen=True)
-class Point:
-    """Where the method stands."""
+class Ball:
+    """A row's first entries: the candidates nearest to a demand point."""
 
-    dual: Floats  # [rows], at most the caps
-    sigma: Floats  # [rows]: the duals' longest steps
-    share: Floats  # [candidates]: how far each is open
-    shift: float = 0.0  # the multiplier of the count
+    row: int
+    size: int
 
 
 @dataclass(frozen=True)
-class Certificate:
-    """Duals and the bound that they prove."""
+class Node:
+    """Decisions, and where the relaxation under them stands. Duals are in the relaxation's own unit."""
 
-    dual: Floats
-    reduced: Floats
-    bound: float
-    chosen: Bools  # the candidates that the Lagrangian problem opens
+    decided: Array  # int8[candidates], see `backends.relaxations`
+    share: Array
+    dual: Array
+    shift: float
+    required: dict[Ball, float] = field(default_factory=dict)  # in each some candidate opens; with their duals
+    bound: float = -np.inf
+    rise: float = 0.0  # of the bound, in the last period
+    idle: int = 0  # branchings in a row that have not raised the bound
 
-    @classmethod
-    def of(cls, lists: Lists, dual: Floats) -> Certificate:
-        reduced = lists.reduced_costs(dual)
-        chosen = cheapest(lists, reduced)
-        paid = float(dual.sum())
-        terms = reduced[chosen]
-        rounding = 1e-13 * (
-            abs(lists.offset) + abs(paid) + float(np.abs(terms).sum() + np.abs(lists.price[chosen]).sum())
-        )
-        return cls(dual, reduced, lists.offset + paid + float(terms.sum()) - rounding, chosen)
-
-    def penalties(self, lists: Lists) -> Floats:
-        """Return by how much the bound rises when a chosen candidate must close, or another must open."""
-        if lists.count == FREE:
-            return np.abs(self.reduced)
-        last_in = self.reduced[lists.counted & self.chosen].max(initial=-np.inf)
-        first_out = self.reduced[lists.counted & ~self.chosen].min(initial=np.inf)
-        exchange = np.where(self.chosen, first_out - self.reduced, self.reduced - last_in)
-        return np.where(lists.counted, exchange, np.abs(self.reduced))
+    @property
+    def nbytes(self) -> int:
+        return self.decided.nbytes + self.share.nbytes + self.dual.nbytes + 100 * len(self.required) + 1000
 
 
-def cheapest(lists: Lists, score: Floats) -> Bools:
-    """Open the candidates with the least total score that the count allows."""
-    chosen = score < 0
-    if lists.count != FREE:
-        counted = np.flatnonzero(lists.counted)
-        chosen[counted] = False
-        if lists.count:
-            chosen[counted[np.argpartition(score[counted], lists.count - 1)[: lists.count]]] = True
-    return chosen
+class Relaxation:
+    """`gap` is the way from the problem's bound to its best solution.
 
-
-def relax(
-    lists: Lists, point: Point, enough: Callable[[list[float]], bool], gap: float = np.inf
-) -> tuple[Point, Certificate]:
-    """Improve the point until `enough(the best bound after each period)`. Return it and the best certificate.
-
-    The smaller the `gap` between the problem's bound and its best solution, the less the duals have to move, so
-    their steps shrink, which lets those of the shares grow.
+    The smaller it is, the less the duals have to move, so their steps shrink, which lets those of the shares grow.
     """
-    best = latest = Certificate.of(lists, np.minimum(point.dual, lists.cap))
-    history = [best.bound]
-    per_site = max(float(point.sigma.sum()), 1e-300) / max(float(point.share.sum()), 1.0)
-    pace = min(max(STEP_PER_GAP * gap, SHORTEST_STEP * per_site), per_site) / per_site
-    while not enough(history):
-        point, latest = _period(lists, point, latest, pace * point.sigma)
-        best = latest if latest.bound > best.bound else best
-        history.append(best.bound)
-    return point, best
+
+    def __init__(self, budget: Budget, lists: Lists, point: Point, gap: float) -> None:
+        self.lists, self._sigma = lists, point.sigma
+        dual, sites = np.clip(point.dual, 0, lists.cap), max(float(point.share.sum()), 1.0)
+        per_site = max(float(point.sigma.sum()), 1e-300) / sites
+        self._unit = unit = math.ldexp(1.0, math.frexp(per_site)[1])
+        self._dtype = np.float32 if gap >= FINE_GAP * float(dual.sum()) else np.float64
+        self._pace = min(max(STEP_PER_GAP * gap / per_site, SHORTEST_STEP), 1.0)
+        self._margin = MARGIN * self._pace * per_site / unit
+        self._steps = self._narrow(np.maximum(point.sigma / unit, 1 / HUGE))
+        self._ball_factor = max(1.0, BALL_STEP * len(dual) / sites)
+        self._kept = budget.relaxer.keep(
+            HostLists(
+                start=lists.start.astype(np.uint32),
+                candidate=lists.candidate,
+                cost=lists.cost / unit,
+                cap=lists.cap / unit,
+                price=lists.price / unit,
+                counted=(lists.counted & (lists.count != FREE)).astype(self._dtype),
+                sigma=self._steps,
+                typical_sigma=float(np.median(self._steps)),
+                offset=lists.offset / unit,
+            )
+        )
+        undecided = np.zeros(len(lists.price), np.int8)
+        shift = 0.0 if lists.count == FREE else float(np.clip(point.shift / unit, -HUGE, HUGE))
+        self.start = Node(undecided, point.share.astype(self._dtype), self._narrow(dual / unit), shift)
+
+    @property
+    def least_groups(self) -> int:
+        """That a batch should have of this problem alone. Small problems come in numbers, as pieces."""
+        return 2 if len(self.lists.cost) >= LARGE_ENTRIES else 1
+
+    def members(self, ball: Ball) -> Array:
+        first = int(self.lists.start[ball.row])
+        return self.lists.candidate[first : first + ball.size]
+
+    def point(self, node: Node) -> Point:
+        dual = np.minimum(node.dual.astype(np.float64) * self._unit, self.lists.cap)
+        return Point(dual, self._sigma, node.share.astype(np.float64), node.shift * self._unit)
+
+    def relax(
+        self, nodes: Sequence[Node], periods: int, steps: int, cutoff: float = np.inf, paces: Floats | None = None
+    ) -> Steps[list[Node]]:
+        """Return the nodes some periods later. Their arrays are views of a whole group's.
+
+        Their decisions and bounds then hold for the solutions up to the cutoff.
+        """
+        parts = [nodes[first : first + LANES] for first in range(0, len(nodes), LANES)]
+        balls = [{ball: None for node in part for ball in node.required} for part in parts]
+        places = [{ball: at for at, ball in enumerate(own)} for own in balls]
+        pace = self._pace * (np.ones(LANES) if paces is None else paces)
+        groups = [self._group(*own, periods, steps, cutoff, pace) for own in zip(parts, places, strict=True)]
+        yield groups
+        return [node for own in zip(groups, parts, places, strict=True) for node in self._read(*own)]
+
+    def _group(
+        self, nodes: Sequence[Node], place: dict[Ball, int], periods: int, steps: int, cutoff: float, pace: Floats
+    ) -> Group:
+        nodes = [*nodes, *nodes[:1] * (LANES - len(nodes))]
+        need, set_dual = np.zeros((2, LANES, len(place)), self._dtype)
+        for lane, node in enumerate(nodes):
+            for ball, dual in node.required.items():
+                need[lane, place[ball]], set_dual[lane, place[ball]] = 1, dual
+        return Group(
+            lists=self._kept,
+            count=self.lists.count,
+            periods=periods,
+            steps=steps,
+            cutoff=cutoff / self._unit,
+            margin=self._margin,
+            set_start=np.cumsum([0, *(ball.size for ball in place)], dtype=np.uint32),
+            set_member=np.concatenate([np.empty(0, np.uint32), *map(self.members, place)]),
+            set_sigma=self._steps[[ball.row for ball in place]] * self._dtype(self._ball_factor),
+            need=need,
+            pace=pace.astype(self._dtype),
+            decided=np.array([node.decided for node in nodes]),
+            share=np.array([node.share for node in nodes]),
+            dual=np.array([node.dual for node in nodes]),
+            set_dual=set_dual,
+            shift=np.array([node.shift for node in nodes], self._dtype),
+            bounds=np.full((periods + 1, LANES), -np.inf),
+        )
+
+    def _read(self, group: Group, nodes: Sequence[Node], place: dict[Ball, int]) -> list[Node]:
+        bounds = np.fmax.accumulate(np.where(np.isfinite(group.bounds), group.bounds, -HUGE * HUGE)) * self._unit
+        best, rise, set_dual = bounds[-1].tolist(), (bounds[-1] - bounds[-2]).tolist(), group.set_dual.tolist()
+        return [
+            Node(
+                decided=group.decided[lane],
+                share=group.share[lane],
+                dual=group.dual[lane],
+                shift=float(group.shift[lane]),
+                required={ball: set_dual[lane][place[ball]] for ball in node.required},
+                bound=max(node.bound, best[lane]),
+                rise=rise[lane],
+                idle=node.idle,
+            )
+            for lane, node in enumerate(nodes)
+        ]
+
+    def _narrow(self, values: Floats) -> Array:
+        return np.minimum(values, HUGE).astype(self._dtype)
 
 
-def _period(lists: Lists, point: Point, priced: Certificate, sigma: Floats) -> tuple[Point, Certificate]:
-    """Take steps on the candidates that are in use or nearly worth opening."""
-    working = (point.share > 0) | priced.chosen
-    wanted = 2 * int(working.sum()) + 20
-    core = lists
-    if 3 * wanted < 2 * len(working):
-        working[np.argpartition(priced.reduced, wanted)[:wanted]] = True
-        core = lists.take(working, np.minimum(lists.cap, priced.dual + PERIOD * sigma))
-    else:
-        working[:] = True
-    dual, share, load = priced.dual.copy(), point.share[working], np.zeros(len(core.price))
-    kernels.step_sizes(*core.arrays, dual, share, sigma, load)
-    tau = 1 / np.where(load > 0, load, sigma.mean())
-    work = np.tile(priced.reduced[working], (3, 1))
-    mean_dual, mean_share = np.zeros(len(dual)), np.zeros(len(share))
-    shift = kernels.primal_dual(
-        *core.arrays, core.cap, core.price, core.counted, core.count,
-        sigma, tau, PERIOD, point.shift, dual, share, work, mean_dual, mean_share,
-    )  # fmt: skip
-    last, mean = Certificate.of(lists, dual), Certificate.of(lists, np.minimum(mean_dual, lists.cap))
-    shares = np.zeros(len(working))
-    priced, shares[working] = (mean, mean_share) if mean.bound > last.bound else (last, share)
-    return Point(priced.dual, point.sigma, shares, shift), priced
+def solve_relaxation(
+    budget: Budget, lists: Lists, point: Point, gap: float, enough: Callable[[list[float]], bool]
+) -> Steps[tuple[Point, Certificate]]:
+    """Improve the point until `enough(the best bound after each round)`. Return it and the best certificate."""
+    best = Certificate.of(lists, np.clip(point.dual, 0, lists.cap))
+    bounds = [best.bound]
+    if len(lists.cap) == 0 or len(lists.price) == 0 or enough(bounds):
+        return point, best
+    relaxation = Relaxation(budget, lists, point, gap)
+    node = relaxation.start
+    while True:
+        lanes = yield from relaxation.relax([node] * LANES, ROOT_PERIODS, ROOT_STEPS, paces=ROOT_PACES)
+        node = replace(max(lanes, key=lambda lane: lane.bound + lane.rise), bound=-np.inf)
+        point = relaxation.point(node)
+        best = max(best, Certificate.of(lists, point.dual), key=lambda proof: proof.bound)
+        bounds.append(best.bound)
+        if budget.stopped() or enough(bounds):
+            return point, best

@@ -6,8 +6,8 @@ import numpy as np
 
 from gpu_pmedian.base.arrays import Bools, Floats, Ints
 from gpu_pmedian.methods.proof.closing import kernels
+from gpu_pmedian.methods.proof.closing.certificate import cheapest
 from gpu_pmedian.methods.proof.closing.lists import FREE, Lists
-from gpu_pmedian.methods.proof.closing.relaxation import cheapest
 
 
 def round_shares(lists: Lists, share: Floats) -> Bools:

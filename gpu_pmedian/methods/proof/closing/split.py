@@ -17,9 +17,9 @@ from dataclasses import replace
 import numpy as np
 
 from gpu_pmedian.base.arrays import Bools, Floats, Ints
+from gpu_pmedian.methods.proof.closing.certificate import Certificate, Point
 from gpu_pmedian.methods.proof.closing.lists import FREE, Lists
 from gpu_pmedian.methods.proof.closing.piece import Piece
-from gpu_pmedian.methods.proof.closing.relaxation import Certificate, Point
 from gpu_pmedian.methods.proof.closing.tree import Tree
 
 WHOLE = 0.02

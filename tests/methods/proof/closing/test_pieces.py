@@ -6,18 +6,17 @@ import numpy as np
 import pytest
 
 from gpu_pmedian.methods.auto import auto
-from gpu_pmedian.methods.proof import enumeration as enumerate_all
-from gpu_pmedian.methods.proof.closing import close
-from gpu_pmedian.methods.proof.closing import decomposition as decomposition
+from gpu_pmedian.methods.proof import enumeration
+from gpu_pmedian.methods.proof.closing import close, decomposition
+from gpu_pmedian.methods.proof.closing.certificate import Point
 from gpu_pmedian.methods.proof.closing.counts import share_out
 from gpu_pmedian.methods.proof.closing.lists import FREE
 from gpu_pmedian.methods.proof.closing.piece import Piece
-from gpu_pmedian.methods.proof.closing.relaxation import Point, relax
 from gpu_pmedian.methods.proof.closing.split import Split
 from gpu_pmedian.methods.proof.closing.tree import Tree
 from gpu_pmedian.methods.state import Search
 from tests.helpers import brute_force, make_task
-from tests.methods.cases import as_lists, budget, milp_optimum, priced_problem
+from tests.methods.cases import as_lists, budget, milp_optimum, priced_problem, relax, run
 
 
 def make_tree(lists, point):
@@ -55,7 +54,7 @@ def test_a_piece_encloses_the_optimum_of_every_count(seed):
     piece = Piece(lists, point, np.arange(len(lists.price)), make_tree)
     for count in FREE, *range(len(optima)):
         for work in 0, np.inf:
-            piece.work_on(count, work)
+            run(piece.work_on(count, work))
             assert (piece.lower <= optima + 1e-9).all()
             assert (piece.upper >= optima - 1e-9).all()
     assert piece.known().all()
@@ -67,7 +66,7 @@ def test_the_pieces_never_charge_a_solution_more_than_it_costs(seed):
     (rows, count), rng = costs.shape, np.random.default_rng(seed)
     lists = as_lists(costs, np.full(rows, 90.0), np.zeros(count), np.ones(count, bool), p)
     start = Point(np.full(rows, 20.0), np.full(rows, 1.0), np.full(count, p / count))
-    point, proof = relax(lists, start, lambda history: len(history) > 2 + 3 * seed)
+    point, proof = relax(lists, start, 1 + seed // 3)
     split = Split(lists, point, proof)
     split.cut(np.array_split(rng.permutation(rows)[: rows * 2 // 3], 3) if seed % 2 else split.groups(), make_tree)
     for noise in np.linspace(0.01, 2, 40):
@@ -82,9 +81,9 @@ def test_pieces_close_the_gap_at_the_optimum_of_highs(monkeypatch):
     monkeypatch.setattr(close, "MANY_SITES", 1)
     monkeypatch.setattr(close, "FEW_FRACTIONS", 0)
     monkeypatch.setattr(decomposition, "LARGEST_PIECE", 1.0)
-    closed, run = [], decomposition.Decomposition.run
+    closed, real = [], decomposition.Decomposition.run
     monkeypatch.setattr(
-        decomposition.Decomposition, "run", lambda self: (run(self), closed.append(self._search.proven))
+        decomposition.Decomposition, "run", lambda self: (real(self), closed.append(self._search.proven))
     )
     for seed in range(8):
         costs, weights, p = chain(seed, 6)
@@ -96,7 +95,7 @@ def test_pieces_close_the_gap_at_the_optimum_of_highs(monkeypatch):
 
 
 def test_near_ties_do_not_make_a_tree_branch_for_ever(monkeypatch):
-    monkeypatch.setattr(enumerate_all, "MOST_TILES", 0)
+    monkeypatch.setattr(enumeration, "MOST_TILES", 0)
     monkeypatch.setattr(close, "MANY_SITES", 1)
     monkeypatch.setattr(close, "FEW_FRACTIONS", 0)
     monkeypatch.setattr(decomposition, "LARGEST_PIECE", 1.0)

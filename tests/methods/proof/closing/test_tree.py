@@ -1,15 +1,21 @@
 """Each pruning rule keeps every solution that matters, checked against all solutions of small problems."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from gpu_pmedian.backends.relaxations import CLOSED, OPEN
+from gpu_pmedian.methods.proof.closing import cutting as cutting_module
 from gpu_pmedian.methods.proof.closing import tree as tree_module
+from gpu_pmedian.methods.proof.closing.branching import MOST_IDLE, Brancher
+from gpu_pmedian.methods.proof.closing.certificate import Certificate
 from gpu_pmedian.methods.proof.closing.cutting import Cutting
-from gpu_pmedian.methods.proof.closing.node import Node
-from gpu_pmedian.methods.proof.closing.relaxation import Certificate, relax
+from gpu_pmedian.methods.proof.closing.relaxation import Relaxation
 from gpu_pmedian.methods.proof.closing.rounding import improve
+from gpu_pmedian.methods.proof.closing.subproblem import Subproblem
 from gpu_pmedian.methods.proof.closing.tree import Tree
-from tests.methods.cases import budget, priced_problem
+from tests.methods.cases import budget, priced_problem, relax, run
 
 
 def value_in(node, solution):
@@ -21,10 +27,10 @@ def value_in(node, solution):
     return node.lists.value(here) if same and node.lists.allows(here) else np.inf
 
 
-def relaxed(seed, periods=6):
+def relaxed(seed, rounds=2):
     lists, point, solutions, values = priced_problem(seed)
-    point, proof = relax(lists, point, lambda history: len(history) > periods)
-    return Node.root(lists, point), proof, solutions, values
+    point, proof = relax(lists, point, rounds)
+    return Subproblem.whole(lists, point), proof, solutions, values
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -50,26 +56,35 @@ def test_fixing_keeps_the_solutions_below_the_cutoff_at_their_value():
     assert dropped > 0
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_every_solution_is_in_one_child_at_its_value(seed):
-    node, _, solutions, values = relaxed(seed, periods=1)
-    for row, ball in node.ball(), (0, np.arange(len(node.names)) < 1 + seed % 4):
-        children = node.split(row, ball, 1000.0)
-        for solution, value in zip(solutions[::5], values[::5], strict=True):
-            assert min(value_in(child, solution) for child in children) == pytest.approx(value)
+@pytest.mark.parametrize("idle", [0, MOST_IDLE])
+def test_every_solution_is_in_exactly_one_child(idle):
+    balls = 0
+    for seed in range(12):
+        lists, point, solutions, _ = priced_problem(seed)
+        relaxation = Relaxation(budget(), lists, point, np.inf)
+        for choice in Brancher(relaxation).choices(replace(relaxation.start, idle=idle), 5):
+            holds = [
+                solutions[:, child.decided == OPEN].all(axis=1)
+                & ~solutions[:, child.decided == CLOSED].any(axis=1)
+                & np.all([solutions[:, relaxation.members(ball)].any(axis=1) for ball in child.required], axis=0)
+                for child in choice.children
+            ]
+            assert (holds[0] != holds[1]).all()
+            balls += choice.key != 0
+    assert (balls > 0) == (idle == 0)
 
 
 @pytest.mark.parametrize("node_bytes", [1 << 20, 0])
 def test_the_tree_needs_no_heuristic_to_find_the_optimum(node_bytes, monkeypatch):
     monkeypatch.setattr(tree_module, "improve", lambda lists, solution, moves: solution)
     monkeypatch.setattr(tree_module, "round_shares", lambda lists, share: tree_module.cheapest(lists, 0.5 - share))
-    monkeypatch.setattr(tree_module, "dive", lambda node, *_: (node.opened, 0))
+    monkeypatch.setattr(tree_module, "NEARLY_WHOLE", -1)
     nodes = 0
     for seed in range(40):
         lists, point, _, values = priced_problem(seed, rows=70)
-        tree = Tree(lists, point, 1e-6, budget(node_bytes))
+        tree = Tree(lists, point, 1e-6, budget(node_bytes), dives=False)
         while not tree.finished:
-            tree.run(0)
+            run(tree.search(0))
             assert tree.lower <= values.min() + 1e-9
         assert tree.value == pytest.approx(values.min(), abs=1e-6)
         assert tree.lower == pytest.approx(values.min(), abs=2e-6)
@@ -82,7 +97,7 @@ def test_a_limit_below_the_optimum_is_proven_and_no_more(seed):
     lists, point, _, values = priced_problem(seed)
     tree = Tree(lists, point, 1e-6, budget())
     tree.limit = values.min() - 0.5
-    tree.run(np.inf)
+    run(tree.search(np.inf))
     assert tree.limit <= tree.lower <= values.min() + 1e-9
 
 
@@ -100,7 +115,7 @@ def test_no_single_move_improves_an_improved_solution(seed):
 
 @pytest.mark.parametrize("seed", range(16))
 def test_scip_solves_a_node_with_prices_and_uncounted_candidates(seed):
-    node, _, _, values = relaxed(seed, periods=1)
+    node, _, _, values = relaxed(seed, rounds=1)
     cutting = Cutting(node, np.inf, values.max(), 60)
     assert cutting.run(values.min() - 5, 1e-4) is None or cutting.bound <= values.min()
     assert values.min() - 5.001 <= cutting.bound <= values.min()
@@ -112,13 +127,13 @@ def test_scip_solves_a_node_with_prices_and_uncounted_candidates(seed):
 
 
 def test_a_tree_that_turns_to_scip_ends_at_the_optimum(monkeypatch):
-    monkeypatch.setattr(tree_module, "FIRST_REVIEW", 0)
-    monkeypatch.setattr(tree_module.cutting, "WORK_PER_ENTRY", 0)
+    monkeypatch.setattr(cutting_module, "FIRST_REVIEW", 0)
+    monkeypatch.setattr(cutting_module, "WORK_PER_ENTRY", 0)
     turns = 0
     for seed in range(20):
         lists, point, _, values = priced_problem(seed, rows=70)
         tree = Tree(lists, point, 1e-3, budget())
-        tree.run(np.inf)
+        run(tree.search(np.inf))
         assert values.min() - 2e-3 <= tree.lower <= values.min() + 1e-9 <= tree.value + 2e-9
-        turns += tree._cutting is not None
+        turns += tree._scip.bound > -np.inf
     assert turns >= 3

@@ -1,0 +1,89 @@
+"""What a backend provides for the closing search: many linear relaxations of one problem at once, one to a lane.
+
+The problem is to minimise `sum(price * open) + sum over rows of the cheapest open entry, or else the row's cap`,
+with `count` of the counted candidates open. Each lane has decisions of its own: candidates that are open or closed,
+and *sets* of candidates of which at least so many open.
+
+The method is the primal-dual hybrid gradient (Chambolle and Pock) with diagonal steps, reflected and anchored as
+Halpern's iteration is (Lu and Yang), and restarted every period. Within a period it works on a *core*: the candidates
+that some lane uses or nearly would. It is trusted with nothing. After each period all candidates are priced in
+float64, and only that Lagrangian value is a bound. Both backends add in the same order, and give the same bits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+from gpu_pmedian.base.arrays import Array, Floats
+
+UNDECIDED, OPEN, CLOSED = 0, 1, -1
+
+DECAY = 0.65
+"""Each period's steps are this share of the last one's: long steps travel, and short ones settle."""
+
+MOMENTUM, MOST_BOOST = 0.5, 16.0
+"""A dual that has been moving gets a longer step: this share of its last period's way, up to so many usual steps."""
+
+REACH = 20.0
+"""How many of its steps a dual may rise within a period."""
+
+WINDOW = 3.0
+"""A row counts as serving the candidates that are within this many steps of its dual."""
+
+PARTS = 8
+"""A sum over rows or candidates is taken in this many interleaved parts, one for each warp of a CUDA block."""
+
+ROUNDING = 2e-13
+"""A bound is lowered by this share of the magnitudes in it, which is far above the error of their float64 sums."""
+
+HUGE = 1e30
+"""Stands for any larger number in the steps, which may be float32."""
+
+
+class HostLists(NamedTuple):
+    """A problem, in a unit in which the duals are of moderate size."""
+
+    start: Array  # uint32[rows + 1]
+    candidate: Array  # uint32[entries]
+    cost: Floats  # [entries] ascending within a row
+    cap: Floats  # [rows]
+    price: Floats  # [candidates]
+    counted: Array  # [candidates] 1 or 0, of the steps' type: float32, or float64 for the smallest gaps
+    sigma: Array  # [rows] each dual's longest step, of the same type
+    typical_sigma: float  # for a candidate that no row feels
+    offset: float  # is added to every bound
+
+
+@dataclass(frozen=True)
+class Group:
+    """`LANES` relaxations of one problem. The arrays with a row for each lane are updated in place."""
+
+    lists: Any  # from `Relaxer.keep`
+    count: int  # -1 for any number
+    periods: int  # fewer are taken if every bound has passed the cutoff
+    steps: int  # in each period
+    cutoff: float  # a candidate is decided if its other choice would lift the bound above this
+    margin: float  # a candidate whose reduced cost is below this joins the core
+    set_start: Array  # uint32[sets + 1]
+    set_member: Array  # uint32
+    set_sigma: Array  # [sets]
+    need: Array  # [LANES, sets] how many of the set must open; 0 where the lane has no such demand
+    pace: Array  # [LANES] the share of `sigma` that a step takes in the first period
+    decided: Array  # int8[LANES, candidates]
+    share: Array  # [LANES, candidates] how far each is open
+    dual: Array  # [LANES, rows]
+    set_dual: Array  # [LANES, sets]
+    shift: Array  # [LANES] the multiplier of the count
+    bounds: Floats  # [periods + 1, LANES] at the start and after each period taken; the other rows are left alone
+
+
+class Relaxer(Protocol):
+    """Solves relaxations on the device that has the costs."""
+
+    def keep(self, lists: HostLists) -> Any:
+        """Put a problem on the device, where it stays for as long as the returned handle lives."""
+
+    def relax(self, groups: Sequence[Group], stopped: Callable[[], bool]) -> list[int]:
+        """Take each group's periods, and return the work that each took. Once `stopped`, groups may be left alone."""

@@ -1,0 +1,72 @@
+"""Runs many searches side by side, so that the backend gets all their relaxations in one batch.
+
+A search is a generator. It yields the groups that it needs relaxed, and is resumed once they are. Nothing that it
+does depends on the others, on the clock or on the threads, so every run takes the same path.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from itertools import islice
+from typing import TypeVar
+
+from gpu_pmedian.backends.relaxations import Group, Relaxer
+from gpu_pmedian.methods.state import Search
+
+Result = TypeVar("Result")
+Steps = Generator[list[Group], int, Result]
+"""Is sent the work that its groups took."""
+
+OVERHEAD = 50_000
+"""What Python spends on a group, in units of work. A unit is one entry in one step, for all lanes."""
+
+MOST_SEARCHES = 256
+"""That run side by side: enough to fill a GPU, and few enough to hold their groups in memory."""
+
+
+@dataclass(frozen=True)
+class Budget:
+    """What the closing search may use."""
+
+    search: Search  # for its clock, seed and threads
+    relaxer: Relaxer
+    node_bytes: int
+
+    def stopped(self) -> bool:
+        return self.search.done
+
+    def run(self, *searches: Steps[Result]) -> list[Result]:
+        """Run these to their ends, and return their results."""
+        results: dict[int, Result] = {}
+        waiting: dict[int, list[Group]] = {}
+        unstarted = iter(range(len(searches)))
+
+        def resume(at: int, work: int | None) -> None:
+            try:
+                waiting[at] = next(searches[at]) if work is None else searches[at].send(work)
+            except StopIteration as end:
+                waiting.pop(at, None)
+                results[at] = end.value
+
+        while len(results) < len(searches):
+            for at in islice(unstarted, MOST_SEARCHES - len(waiting)):
+                resume(at, None)
+            batch = list(waiting.items())
+            works = iter(self.relaxer.relax([group for _, groups in batch for group in groups], self.stopped))
+            for at, groups in batch:
+                resume(at, sum(islice(works, len(groups))) + OVERHEAD * len(groups))
+        return [results[at] for at in range(len(searches))]
+
+
+def counted(steps: Steps[Result]) -> Steps[tuple[Result, int]]:
+    """Pass a search through, and return the work that it took beside its result."""
+    total = 0
+    try:
+        groups = next(steps)
+        while True:
+            work = yield groups
+            total += work
+            groups = steps.send(work)
+    except StopIteration as end:
+        return end.value, total

@@ -1,0 +1,90 @@
+"""One round of branch and bound: take open nodes, try branchings of each in the lanes, and keep the best."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from gpu_pmedian.base.arrays import LANES
+from gpu_pmedian.base.threads import share
+from gpu_pmedian.methods.proof.closing.batches import Budget, Steps
+from gpu_pmedian.methods.proof.closing.branching import Brancher, Choice, gain_per_doubling
+from gpu_pmedian.methods.proof.closing.frontier import Frontier
+from gpu_pmedian.methods.proof.closing.relaxation import Node, Relaxation
+
+PERIODS, STEPS = 4, 50
+MOST_GROUPS = 64
+NODES_PER_GROUP = 48
+"""A round has a group for every so many open nodes. More would branch on nodes that a better solution could spare."""
+MOST_TRIALS = 32
+DOUBLINGS_PER_TRIAL = 2.0
+"""A node's trials double each time that the tree below it is expected to double this often."""
+FREE_DOUBLINGS = 1.0
+NEARLY_THERE = 0.4
+"""A node whose last period closed this share of its way to the cutoff gets more periods instead of children."""
+
+
+class Expander:
+    """Branches on the nodes of one relaxation."""
+
+    def __init__(self, budget: Budget, relaxation: Relaxation) -> None:
+        self._budget, self._relaxation, self._brancher = budget, relaxation, Brancher(relaxation)
+        self._typical_gain = 0.0  # per doubling, of the branchings that were kept
+
+    def select(self, frontier: Frontier, cutoff: float) -> list[tuple[Node, int]]:
+        """Take the round's nodes, each with its number of trials. Spare lanes go to more trials."""
+        groups = max(self._relaxation.least_groups, min(len(frontier) // NODES_PER_GROUP // 2 * 2, MOST_GROUPS))
+        pairs, nodes, trials = groups * LANES // 2, list[Node](), list[int]()
+        while len(frontier) and pairs > 0:
+            nodes.append(frontier.take())
+            trials.append(min(self._trials(nodes[-1], cutoff), pairs))
+            pairs -= trials[-1]
+        hard = [at for at, count in enumerate(trials) if count]
+        for turn in range(pairs if hard else 0):
+            trials[hard[turn % len(hard)]] += 1
+        return list(zip(nodes, trials, strict=True))
+
+    def expand(self, selected: list[tuple[Node, int]], cutoff: float) -> Steps[list[Node]]:
+        """Return nodes that together hold every solution of these, up to the cutoff."""
+        choices: list[list[Choice]] = [[] for _ in selected]
+
+        def propose(_: None, begin: int, end: int) -> None:
+            for at in range(begin, end):
+                choices[at] = self._brancher.choices(*selected[at]) if selected[at][1] else []
+
+        large = self._relaxation.least_groups > 1
+        share(self._budget.search.task.threads if large else 1, len(selected), propose, lambda: None)
+        pairs = list(zip((node for node, _ in selected), choices, strict=True))
+        lanes = [lane for node, own in pairs for lane in [c for choice in own for c in choice.children] or [node]]
+        relaxed = iter((yield from self._relaxation.relax(lanes, PERIODS, STEPS, cutoff)))
+        kept = []
+        for node, own in pairs:
+            if own:
+                kept += self._best_pair(node, own, list(islice(relaxed, 2 * len(own))), cutoff)
+            else:
+                again = next(relaxed)
+                kept.append(replace(again, rise=min(again.rise, again.bound - node.bound)))
+        return kept
+
+    def _trials(self, node: Node, cutoff: float) -> int:
+        room = cutoff - node.bound
+        if room < 0 or node.rise > NEARLY_THERE * room:
+            return 0
+        doublings = room / self._typical_gain if self._typical_gain > 0 else np.inf
+        return int(np.clip(2 ** min((doublings - FREE_DOUBLINGS) / DOUBLINGS_PER_TRIAL, 10), 1, MOST_TRIALS))
+
+    def _best_pair(self, parent: Node, choices: list[Choice], children: list[Node], cutoff: float) -> list[Node]:
+        room, best, best_score, best_gain = cutoff - parent.bound, children[:2], -np.inf, 0.0
+        for choice, one, other in zip(choices, children[::2], children[1::2], strict=True):
+            gains = [min(child.bound - parent.bound, room) for child in (one, other)]
+            gain, pruned = gain_per_doubling(*gains), sum(child.bound > cutoff for child in (one, other))
+            self._brancher.learn(choice, gain, at_least=pruned > 0)
+            if (score := gain * (1 + pruned)) > best_score:
+                best, best_score, best_gain = [one, other], score, gain
+        if best_score == best_gain or not self._typical_gain:
+            self._typical_gain += (best_gain - self._typical_gain) * (0.05 if self._typical_gain else 1)
+        return [
+            replace(child, idle=0 if child.bound > parent.bound + 1e-3 * room else parent.idle + 1) for child in best
+        ]
