@@ -2,64 +2,63 @@
 
 from __future__ import annotations
 
-import logging
 import time
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from gpu_pmedian.base.arrays import Array, Ints
+from gpu_pmedian.assemble.matching import located, match, with_absent_places
 from gpu_pmedian.base.errors import InputError
-from gpu_pmedian.base.model import Places, ProblemData
+from gpu_pmedian.base.model import ProblemData
 from gpu_pmedian.costs.matrix import MatrixSource
 from gpu_pmedian.inputs import ids, limits
-from gpu_pmedian.inputs.matrices.long import ColumnNames
 from gpu_pmedian.inputs.matrices.matrix_file import MatrixFile
 from gpu_pmedian.inputs.matrices.read import is_tabular, map_array, read_matrix
+from gpu_pmedian.inputs.meaning.pairs import Hints
 from gpu_pmedian.inputs.places.overlap import align
 from gpu_pmedian.inputs.places.points import Points
-from gpu_pmedian.inputs.places.read import demand_of, open_places, read_demand, read_places, warn_if_unweighted
+from gpu_pmedian.inputs.places.read import demand_of, open_places, places_of, read_demand, warn_if_unweighted
 from gpu_pmedian.inputs.tables.columns import possible_ids
-from gpu_pmedian.inputs.tables.sources import format_of
+from gpu_pmedian.inputs.tables.sources import Features, format_of
 from gpu_pmedian.options.inputs import MatrixInput
-
-log = logging.getLogger("gpu_pmedian")
 
 
 def load_matrix(options: MatrixInput) -> ProblemData:
     """Return the problem of these costs."""
-    began, candidates, crs = time.perf_counter(), options.candidates, options.crs
-    named = ColumnNames(options.origin_column, options.site_column, options.cost_column, options.weight_column)
-    demand = options.weights if options.demand is None else options.demand
-    matrix, people = _read(options.costs, demand, options.demand_layer, named, crs)
+    began, listed = time.perf_counter(), _open_candidates(options.candidates)
+    matrix, people = _read(options, _hints(options, listed))
     warnings = [*matrix.warnings, *people.warnings]
     matrix = _upright(matrix, people, warnings)
-    used, rows = np.unique(
-        _match(people, matrix.row_ids, len(matrix.costs), matrix, "row", warnings), return_inverse=True
-    )
+    given = places_of(listed, options.crs, matrix.column_ids, located=False) if isinstance(listed, Features) else listed
+    matrix = with_absent_places(matrix, people, given, warnings)
+    used, rows = np.unique(match(people, matrix, "row", warnings), return_inverse=True)
     if len(used) < len(rows):
         warnings.append(f"{people.name} repeats ids ({ids.listing(ids.repeated(people.ids))}); each copy counts.")
     if not people.weights.any():
         raise InputError(f"{people.name}: every weight is 0; at least one must be positive.")
+    source, files = MatrixSource(matrix.costs).select(rows=used), (*matrix.files, *people.files)
     count = matrix.costs.shape[1]
-    sites = Places(ids.numbered(count) if matrix.column_ids is None else matrix.column_ids)
-    source, files, system = MatrixSource(matrix.costs).select(rows=used), (*matrix.files, *people.files), people.crs
-    if candidates is not None and not (isinstance(candidates, str) and candidates == "all"):
-        given = _candidates(candidates, matrix, crs)
+    labels = ids.numbered(count) if matrix.column_ids is None else matrix.column_ids
+    sites = Points(matrix.name, labels, np.empty((count, 0)), None, np.ones(count), numbers=matrix.column_numbers)
+    if given is not None:
         warnings += given.warnings
-        chosen = _match(given, matrix.column_ids, count, matrix, "column", warnings)
-        labels = given.ids if matrix.column_ids is None else matrix.column_ids[chosen]
-        sites, system, files = replace(given.places, ids=labels), system or given.crs, (*files, *given.files)
-        if given.located and people.located:
-            xy, far = align(given, system, people.xy, people.name)
-            sites, warnings = replace(sites, xy=xy), warnings + far
+        chosen = match(given, matrix, "column", warnings)
+        sites, files = (
+            given if matrix.column_ids is None else replace(given, ids=labels[chosen]),
+            (*files, *given.files),
+        )
         if not np.array_equal(chosen, np.arange(count)):
             source = source.select(candidates=chosen)
+    people, sites = located(people, matrix.row_lonlat, matrix), located(sites, matrix.column_lonlat, matrix)
+    system = people.crs or sites.crs
+    if sites.located and people.located:
+        xy, far = align(sites, system, people.xy, people.name)
+        sites, warnings = replace(sites, xy=xy), warnings + far
     return ProblemData(
         people.places,
         people.weights,
-        sites,
+        sites.places,
         source,
         rows,
         crs=system,
@@ -70,28 +69,42 @@ def load_matrix(options: MatrixInput) -> ProblemData:
     )
 
 
-def _read(costs: Any, demand: Any, layer: str | None, named: ColumnNames, crs: Any) -> tuple[MatrixFile, Points]:
-    """Read both, each helping to find the other's column of ids."""
+def _hints(options: MatrixInput, listed: Features | Points | None) -> Hints:
+    return Hints(
+        form=options.matrix_form,
+        origin=options.origin_column,
+        site=options.site_column,
+        cost=options.cost_column,
+        weight=options.weight_column,
+        site_columns=tuple(options.site_columns or ()),
+        ignored=tuple(options.ignore_columns or ()),
+        site_ids=possible_ids(listed.table) if isinstance(listed, Features) else None if listed is None else listed.ids,
+    )
+
+
+def _read(options: MatrixInput, hints: Hints) -> tuple[MatrixFile, Points]:
+    """Read the costs and the demand, each helping to find the other's column of ids."""
+    costs, layer, weight, crs = options.costs, options.demand_layer, options.weight_column, options.crs
+    demand = options.weights if options.demand is None else options.demand
     if demand is None:
-        matrix = read_matrix(costs, named)
+        matrix = read_matrix(costs, hints)
         people = _weighted(np.ones(len(matrix.costs)) if matrix.weights is None else matrix.weights, matrix)
-        if matrix.weights is None and named.weight is None and matrix.files:
+        if matrix.weights is None and weight is None and matrix.files:
             people = replace(people, warnings=(f"{matrix.name} came without weights, so every row counts once.",))
-        return matrix, people
+        return matrix, replace(people, numbers=matrix.row_numbers)
     if not is_tabular(demand) or format_of(demand) == "npy":
-        matrix = read_matrix(costs, named)
+        matrix = read_matrix(costs, replace(hints, weighted=True))
         return matrix, _weighted(demand, matrix)
-    in_matrix = replace(named, weight=None)
+    hints = replace(hints, weight=None, weighted=True)
     if format_of(demand) == "raster":
-        people = read_demand(demand, layer=layer, weight_column=named.weight, crs=crs)
-        return read_matrix(costs, in_matrix, people.ids), people
+        people = read_demand(demand, layer=layer, weight_column=weight, crs=crs)
+        return read_matrix(costs, replace(hints, demand_ids=people.ids)), people
     features = open_places(demand, layer, "--demand-layer")
-    matrix = read_matrix(costs, in_matrix, possible_ids(features.table))
-    people = demand_of(features, named.weight, crs, matrix.row_ids, located=False)
-    if not people.has_weights and matrix.weights is not None and named.weight is None:
-        rows = _match(people, matrix.row_ids, len(matrix.costs), matrix, "row", [])
-        return matrix, replace(people, weights=matrix.weights[rows])
-    return matrix, warn_if_unweighted(people, named.weight)
+    matrix = read_matrix(costs, replace(hints, demand_ids=possible_ids(features.table)))
+    people = demand_of(features, weight, crs, matrix.row_ids, located=False)
+    if not people.has_weights and matrix.weights is not None and weight is None:
+        return matrix, replace(people, weights=matrix.weights[match(people, matrix, "row", [])])
+    return matrix, warn_if_unweighted(people, weight)
 
 
 def _weighted(values: Any, matrix: MatrixFile) -> Points:
@@ -118,9 +131,12 @@ def _weighted(values: Any, matrix: MatrixFile) -> Points:
     return Points(name, labels, np.empty((len(weights), 0)), None, weights, files=files)
 
 
-def _candidates(source: Any, matrix: MatrixFile, crs: Any) -> Points:
+def _open_candidates(source: Any) -> Features | Points | None:
+    """Open a table, whose column of ids is chosen once the matrix is known; or take a list of ids."""
+    if source is None or (isinstance(source, str) and source == "all"):
+        return None
     if is_tabular(source) or np.ndim(source) != 1:
-        return read_places(source, crs=crs, known_ids=matrix.column_ids, located=False)
+        return open_places(source, None, None)
     labels = ids.id_array(source)
     if not len(labels) or ids.repeated(labels):
         raise InputError("The list of candidates is empty or repeats an id; name each candidate once.")
@@ -132,35 +148,8 @@ def _upright(matrix: MatrixFile, people: Points, warnings: list[str]) -> MatrixF
     if matrix.row_ids is None or matrix.column_ids is None or not people.has_ids:
         return matrix
     wanted = set(people.ids)
-    if wanted <= set(matrix.row_ids) or not wanted <= set(matrix.column_ids):
+    if set(people.ids[people.weights > 0]) <= set(matrix.row_ids) or not wanted <= set(matrix.column_ids):
         return matrix
     warnings.append(f"The ids of {people.name} name the columns of {matrix.name}, so its rows are the candidates.")
-    return replace(matrix, costs=matrix.costs.T, row_ids=matrix.column_ids, column_ids=matrix.row_ids, weights=None)
-
-
-def _match(points: Points, known: Array | None, count: int, matrix: MatrixFile, line: str, warnings: list[str]) -> Ints:
-    """Return each point's row or column: by id, and by order only if the matrix has no ids."""
-    if known is None:
-        if len(points.ids) != count:
-            raise InputError(
-                f"{points.name} has {len(points.ids):,} places, but {matrix.name} has {count:,} {line}s and no ids "
-                f"to match them by; give one place for each {line}, in the same order."
-            )
-        if points.has_ids and points.files:
-            log.info("%s has no ids, so its %ss are taken in the order of %s.", matrix.name, line, points.name)
-        return np.arange(count)
-    if not points.has_ids and not np.array_equal(known, points.ids):
-        raise InputError(f"{points.name} has no ids to match the {line}s of {matrix.name} by; add a column called id.")
-    found, respelled = ids.find_ids(points.ids, known)
-    if (found < 0).any():
-        raise InputError(
-            f"{matrix.name} has no {line} for {ids.listing(points.ids[found < 0])} of {points.name}; its own ids are "
-            f"like {ids.listing(known, 3)}. Use the same ids in both, or remove those places."
-        )
-    unused = np.setdiff1d(np.arange(count), found)
-    if len(unused):
-        warnings.append(
-            f"{points.name} lacks {ids.listing(known[unused])} of {matrix.name}, which therefore do not count."
-        )
-    warnings += respelled
-    return found
+    turned = replace(matrix, costs=matrix.costs.T, row_ids=matrix.column_ids, column_ids=matrix.row_ids, weights=None)
+    return replace(turned, row_numbers=matrix.column_numbers, column_numbers=matrix.row_numbers)

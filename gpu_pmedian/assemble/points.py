@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import time
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -22,6 +23,8 @@ from gpu_pmedian.options.inputs import PointInput
 if TYPE_CHECKING:
     from pyproj import CRS
 
+log = logging.getLogger("gpu_pmedian")
+
 _SAME_PLACE_METRES = 0.05
 
 
@@ -31,10 +34,11 @@ class Ruler:
 
     crs: CRS | None
     floor: bool = False
+    geodesic: bool = False
 
     def source(self, demand: Floats, candidates: Floats) -> StraightSource:
         """Return the costs between these points: metres if the system is known."""
-        if not is_geodesic(self.crs):
+        if not self.geodesic:
             return StraightSource(demand, candidates, floor=self.floor, unit_factor=metres_per_unit(self.crs))
         demand, candidates = (transform(xy, self.crs, lonlat()) for xy in (demand, candidates))
         if not (np.isfinite(demand).all() and np.isfinite(candidates).all()):
@@ -79,7 +83,10 @@ def load_points(options: PointInput) -> ProblemData:
             "If they are longitude and latitude, give --crs EPSG:4326."
         )
     assert sites.xy is not None
-    ruler = Ruler(system)
+    measured = [people.xy] if sites.xy is people.xy else [people.xy, sites.xy]
+    ruler = Ruler(system, geodesic=any(is_geodesic(system, xy) for xy in measured))
+    how = "on a plane" if system is None else f"in the plane of {system.name}"
+    log.info("Straight lines are measured %s.", "on the ellipsoid" if ruler.geodesic else how)
     return ProblemData(
         people.places,
         people.weights,

@@ -12,6 +12,12 @@ from gpu_pmedian.base.errors import InputError
 if TYPE_CHECKING:
     from pyproj import CRS
 
+TOLERATED_DISTORTION = 0.005
+"""National grids stay within this, even Norway's single UTM zone, and their lengths are taken as they are."""
+
+_PROBES, _PROBE_METRES = 200, 100.0
+_GLOBAL_RADIUS = 6_378_137  # of GRS 80 and WGS 84
+
 
 def parse_crs(value: Any) -> CRS | None:
     """Return the horizontal system named by a code, WKT, PROJJSON or a `CRS`; None for none or a placeholder."""
@@ -62,13 +68,59 @@ def fits_degrees(xy: Floats) -> bool:
     return bool((np.abs(xy) <= (180, 90)).all())
 
 
-def is_geodesic(crs: CRS | None) -> bool:
-    """Whether lengths must be measured on the ellipsoid: in degrees, and in Mercator, whose metres are stretched."""
+def is_geodesic(crs: CRS | None, xy: Floats | None = None) -> bool:
+    """Whether lengths must be measured on the ellipsoid: in degrees, in Mercator, and where it distorts at `xy`."""
     if crs is None or crs.is_geographic:
         return crs is not None
     operation = (crs.source_crs or crs if crs.is_bound else crs).coordinate_operation
     method = "" if operation is None else operation.method_name.lower()
-    return method.startswith(("mercator", "popular visualisation"))
+    if method.startswith(("mercator", "popular visualisation")):
+        return True
+    return xy is not None and distortion(crs, xy) > TOLERATED_DISTORTION
+
+
+def distortion(crs: CRS, xy: Floats) -> float:
+    """Return the share by which a projection's lengths are off, in the worst direction; 0 where it cannot be told."""
+    from pyproj import Geod
+
+    points, step = xy[:: max(1, len(xy) // _PROBES)], _PROBE_METRES / metres_per_unit(crs)
+    angles = np.radians(np.arange(0, 180, 22.5))
+    ends = points[:, None] + step * np.column_stack([np.cos(angles), np.sin(angles)])
+    try:
+        degrees = transform(np.concatenate([points, ends.reshape(-1, 2)]), crs, lonlat())
+    except InputError:
+        return 0.0
+    starts = np.repeat(degrees[: len(points)], len(angles), axis=0)
+    metres = Geod(ellps="WGS84").inv(*starts.T, *degrees[len(points) :].T)[2].reshape(len(points), -1)
+    off = np.abs(metres / _PROBE_METRES - 1).max(axis=1)
+    if not len(off) or 2 * np.count_nonzero(np.isfinite(off)) <= len(off):
+        return 0.0
+    return float(np.quantile(off[np.isfinite(off)], 0.98))  # a probe may straddle the areas of two datum shifts
+
+
+def datum_warning(name: str, xy: Floats, source: CRS | None, target: CRS | None) -> list[str]:
+    """Warn if no shift between the two datums is known at these points. PROJ then silently applies none."""
+    if source is None or target is None or not len(xy) or source.datum == target.datum:
+        return []
+    radii = [each.ellipsoid.semi_major_metre for each in (source, target) if each.ellipsoid is not None]
+    if all(abs(radius - _GLOBAL_RADIUS) < 1 for radius in radii):  # such datums agree within metres
+        return []
+    from pyproj import Transformer
+    from pyproj.exceptions import ProjError
+
+    try:
+        transformer = Transformer.from_crs(source, target, always_xy=True)
+        transformer.transform(*xy[len(xy) // 2].tolist())
+        several = "unavailable" in transformer.description
+        used = (transformer.get_last_used_operation() if several else transformer).description
+    except ProjError:
+        return []
+    if "ballpark" not in used.lower():
+        return []
+    return [
+        f"{name} is in {source.name}, and no datum shift to {target.name} is known there, so its positions may be "
+        "off by hundreds of metres (a ballpark conversion). Save the files in one system."
+    ]
 
 
 def metres_per_unit(crs: CRS | None) -> float:

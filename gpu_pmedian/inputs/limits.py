@@ -17,6 +17,7 @@ FILE_BYTES = 64 << 30
 UNPACKED_BYTES = 64 << 30
 TABLE_BYTES = 4 << 30  # a table that is held in memory whole, unpacked
 WORKBOOK_BYTES = 1 << 30  # unpacked
+JSON_BYTES = 512 << 20  # a router's table, which Python's parser makes ten times as large
 INSTANCE_BYTES = 256 << 20  # OR-Library and TSPLIB
 MATRIX_BYTES = 4 << 40
 LINE_BYTES = 32 << 20
@@ -75,7 +76,7 @@ def zip_members(path: Path, limit: int = UNPACKED_BYTES) -> list[str]:
     except (*UNPACKING_ERRORS, ValueError) as error:
         raise damaged(path, error) from error
     check_count(len(members), ARCHIVE_FILES, "packed files", path)
-    _check_unpacked(path, path.stat().st_size, sum(member.file_size for member in members), limit)
+    check_unpacked(path, path.stat().st_size, sum(member.file_size for member in members), limit)
     names = [member.filename for member in members if not member.filename.endswith("/")]
     return [name for name in names if not name.startswith("__MACOSX") and not Path(name).name.startswith(".")]
 
@@ -104,7 +105,7 @@ def chunks(path: Path, limit: int = UNPACKED_BYTES) -> Iterator[bytes]:
             while chunk := file.read(1 << 22):
                 total += len(chunk)
                 packed = path.stat().st_size if zipped else os.lseek(file.fileno(), 0, os.SEEK_CUR)
-                _check_unpacked(path, packed, total, limit)
+                check_unpacked(path, packed, total, limit)
                 yield chunk
     except UNPACKING_ERRORS as error:
         raise damaged(path, error) from error
@@ -127,8 +128,14 @@ def damaged(name: object, error: BaseException) -> InputError:
     return InputError(f"{name} cannot be read ({reason}); check its format, or save or copy it again.")
 
 
-def _check_unpacked(path: Path, packed: int, size: int, limit: int) -> None:
-    limit = min(limit, max(_ANY_RATIO_BYTES, PACKING_RATIO * packed))
+def unpacked_limit(packed: int, limit: int) -> int:
+    """Return what so many bytes may unpack to."""
+    return min(limit, max(_ANY_RATIO_BYTES, PACKING_RATIO * packed))
+
+
+def check_unpacked(path: Path, packed: int, size: int, limit: int) -> None:
+    """Refuse a size that is over the limit, or out of all proportion to the file."""
+    limit = unpacked_limit(packed, limit)
     if size > limit:
         raise InputError(
             f"{path} unpacks to more than {limit:,} bytes, the limit for a file of its kind and size; "

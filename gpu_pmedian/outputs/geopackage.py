@@ -13,6 +13,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from gpu_pmedian.base.arrays import Array
 from gpu_pmedian.base.model import Outcome
+from gpu_pmedian.inputs.gdal_paths import literal
 from gpu_pmedian.outputs.plane import convert
 from gpu_pmedian.outputs.tables import FORMAT_VERSION, allocation_columns, site_columns
 
@@ -38,18 +39,19 @@ def write_geopackage(outcome: Outcome, scene: Scene, path: Path) -> None:
 
 def write_layer(path: Path, name: str, kind: str, shapes: Array, columns: dict[str, Array], crs: CRS | None) -> None:
     """Add a layer to a GeoPackage. A failure to write is an OSError, as for any other file."""
+    target = literal(path)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")
             raw.write(
-                path, shapely.to_wkb(shapes), list(columns.values()), list(columns),
+                target, shapely.to_wkb(shapes), list(columns.values()), list(columns),
                 layer=name, driver="GPKG", geometry_type=kind, promote_to_multi=kind.startswith("Multi"),
                 crs=None if crs is None else crs.to_wkt(),
                 layer_metadata={"format_version": str(FORMAT_VERSION)},
                 dataset_options={"VERSION": "1.2"},  # older GIS programs warn about later versions
             )  # fmt: skip
         # GDAL finishes the file as it closes it, and a failure there raises nothing.
-        if read_info(path, layer=name, force_feature_count=True)["features"] != len(shapes):
+        if read_info(target, layer=name, force_feature_count=True)["features"] != len(shapes):
             raise OSError(f"layer {name} of {path.name} is incomplete")
     except (DataLayerError, DataSourceError, RuntimeError) as error:
         raise OSError(f"GDAL could not finish {path.name} ({str(error).rpartition('failed: ')[2]})") from error

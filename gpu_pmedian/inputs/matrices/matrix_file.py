@@ -5,7 +5,7 @@ from __future__ import annotations
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO
 
@@ -15,6 +15,7 @@ from gpu_pmedian.base.arrays import Array, Floats
 from gpu_pmedian.base.errors import InputError, RunError
 from gpu_pmedian.base.memory import disk_array, drop_pages
 from gpu_pmedian.inputs import limits
+from gpu_pmedian.inputs.places.attributes import Numbers, padded
 
 IN_MEMORY_BYTES = 64 << 20
 """Costs that take more go to a temporary file."""
@@ -36,6 +37,12 @@ class MatrixFile:
     warnings: tuple[str, ...] = ()
     files: tuple[Path, ...] = ()
     unit: str | None = None
+    is_long: bool = False  # so a place that reaches nothing may have no row at all
+    blank_is_infinite: bool = False  # its infinite costs were all empty cells
+    row_numbers: Numbers | None = None  # the further columns that describe the rows
+    column_numbers: Numbers | None = None
+    row_lonlat: Floats | None = None  # [row, 2], where a router put them
+    column_lonlat: Floats | None = None
 
 
 def allocate(rows: int, columns: int, name: str) -> Array:
@@ -52,6 +59,27 @@ def pieces(costs: Array) -> Iterator[tuple[int, Array]]:
         if count % 16 == 0:
             drop_pages(costs)
     drop_pages(costs)
+
+
+def extended(matrix: MatrixFile, row_ids: Array, column_ids: Array, cost: float) -> MatrixFile:
+    """Return the matrix with further rows and columns, all of this cost. The rows have the weight 0."""
+    assert matrix.row_ids is not None and matrix.column_ids is not None
+    height, width = matrix.costs.shape
+    costs = allocate(height + len(row_ids), width + len(column_ids), matrix.name)
+    for first, piece in pieces(costs):
+        known = matrix.costs[first : first + len(piece)]
+        piece[...] = cost
+        piece[: len(known), :width] = known
+        drop_pages(matrix.costs)
+    return replace(
+        matrix,
+        costs=costs,
+        row_ids=np.concatenate([matrix.row_ids, row_ids]),
+        column_ids=np.concatenate([matrix.column_ids, column_ids]),
+        weights=None if matrix.weights is None else np.pad(matrix.weights, (0, len(row_ids))),
+        row_numbers=padded(matrix.row_numbers, height, len(costs)),
+        column_numbers=padded(matrix.column_numbers, width, costs.shape[1]),
+    )
 
 
 class Spool:

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import json
+import logging
 import os
 import tokenize
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +19,18 @@ from gpu_pmedian.base.arrays import Array
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.memory import release_freed
 from gpu_pmedian.inputs import limits
-from gpu_pmedian.inputs.matrices.long import ColumnNames, is_long, read_long
+from gpu_pmedian.inputs.matrices.long import read_long
 from gpu_pmedian.inputs.matrices.matrix_file import MatrixFile, pieces, refuse_bad_costs, sentinel_warning
+from gpu_pmedian.inputs.matrices.osrm import is_response, read_response
+from gpu_pmedian.inputs.matrices.outcome import check_outcome
 from gpu_pmedian.inputs.matrices.wide import read_wide
+from gpu_pmedian.inputs.meaning.form import choose_form, header_as_data, starts_with_data, stated_form
+from gpu_pmedian.inputs.meaning.pairs import Hints, Survey
 from gpu_pmedian.inputs.tables.sources import format_of, read_batches
+from gpu_pmedian.inputs.tables.table import Table
 from gpu_pmedian.inputs.tables.vector import is_frame
+
+log = logging.getLogger("gpu_pmedian")
 
 
 def is_tabular(source: Any) -> bool:
@@ -28,44 +38,73 @@ def is_tabular(source: Any) -> bool:
     return isinstance(source, str | os.PathLike) or is_frame(source)
 
 
-def read_matrix(source: Any, named: ColumnNames, demand_ids: Array | None = None) -> MatrixFile:
-    """Read and check costs in any form. `demand_ids` help to tell which column holds the origins."""
+def read_matrix(source: Any, hints: Hints) -> MatrixFile:
+    """Read and check costs in any form."""
     form = format_of(source) if is_tabular(source) else "array"
     path = None if form in ("array", "frame") else limits.check_file(source, limits.MATRIX_BYTES)
+    name, files = str(path or "The matrix"), () if path is None else (path,)
     if form in ("array", "npy"):
-        name = str(path or "The matrix")
-        if named != ColumnNames():
-            raise InputError(f"{name} is an array without column names; leave out the options that name columns.")
-        matrix = MatrixFile(name, _checked(_as_array(source) if path is None else map_array(path), name))
+        if replace(hints, form=hints.form or "wide") != Hints(form="wide"):
+            raise InputError(
+                f"{name} is an array without column names; leave out the options that name columns, and --matrix-form."
+            )
+        matrix = MatrixFile(name, _checked(_as_array(source) if path is None else map_array(path), name), files=files)
+        log.info("%s: an array of %s rows and %s candidates.", name, *(f"{size:,}" for size in matrix.costs.shape))
+    elif path is not None and form in ("gis", "text") and is_response(path):
+        if replace(hints, form=hints.form or "wide", cost=None) != Hints(form="wide"):
+            raise InputError(f"{name} is a router's table; of the options for columns it takes only --cost-column.")
+        matrix = check_outcome(replace(read_response(path, hints.cost), files=files), hints)
+    elif path is not None and form == "parquet" and (unit := _own_unit(path)) is not None:
+        matrix = _read_own(path, unit, hints)
     else:
-        batches = read_batches(source)
-        first = next(batches)
-        if is_long(first, named):
-            matrix = read_long(first, batches, named, demand_ids)
-        else:
-            matrix = read_wide(first, batches, named.origin, named.weight, demand_ids)
-        del first
+        matrix = replace(_read_table(read_batches(source), hints), files=files)
         release_freed()
-    return replace(
-        matrix,
-        warnings=(*matrix.warnings, *sentinel_warning(matrix.costs, matrix.name)),
-        files=() if path is None else (path,),
-        unit=_own_unit(path) if path and form == "parquet" else None,
-    )
+        if files or matrix.row_ids is not None:  # a frame without ids is a bare array
+            matrix = check_outcome(matrix, hints)
+    return replace(matrix, warnings=(*matrix.warnings, *sentinel_warning(matrix.costs, matrix.name)))
+
+
+def _read_table(batches: Iterator[Table], hints: Hints) -> MatrixFile:
+    first, second = next(batches), next(batches, None)
+    rest: Iterator[Table] = chain([] if second is None else [second], batches)
+    if starts_with_data(first, hints):
+        first = header_as_data(first)
+        header = first.header
+        rest = (replace(batch, header=header) for batch in rest)
+    if hints.ignored:
+        log.info("%s: %s holds no costs, by --ignore-columns.", first.name, first.titles(hints.ignored_in(first)))
+    form, whole = stated_form(first, hints), second is None
+    del second
+    survey = None if form == "wide" else Survey(first, hints, whole)
+    if survey is not None and form is None:
+        chosen = choose_form(survey)
+        form = chosen.value
+        if form == "long":
+            log.info("%s is read as a long table, as %s.", first.name, chosen.reasons)
+    return read_long(first, rest, survey) if survey is not None and form == "long" else read_wide(first, rest, hints)
+
+
+def _read_own(path: Path, unit: str, hints: Hints) -> MatrixFile:
+    """In a file that the `matrix` command wrote, nothing is in doubt: ids come first, and the rest are candidates."""
+    batches = read_batches(path)
+    first = next(batches)
+    if hints == Hints():
+        hints = replace(hints, origin=first.header[0], site_columns=tuple(first.header[1:]))
+    return replace(_read_table(chain([first], batches), hints), files=(path,), unit=unit or None)
 
 
 def _own_unit(path: Path) -> str | None:
-    """Return the unit that the `matrix` command stored."""
+    """Return the unit that the `matrix` command stored, empty if it had none; None for other files."""
     import pyarrow.parquet as pq
 
     try:
         about = json.loads((pq.read_schema(path).metadata or {})[b"gpu_pmedian"])
         version, unit = about["format_version"], about["unit"]
-    except (KeyError, TypeError, ValueError):
+    except (KeyError, TypeError, ValueError, OSError):
         return None
     if version != 1:
         raise InputError(f"{path} is in format {version!r}, which this version cannot read; upgrade gpu-pmedian.")
-    return unit if unit in ("m", "min") else None
+    return unit if unit in ("m", "min") else ""
 
 
 def _as_array(source: Any) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,9 +11,10 @@ import numpy as np
 from gpu_pmedian.base.arrays import Array, Floats
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.crs import fits_degrees, lonlat
+from gpu_pmedian.inputs.places.grids import find_cells
 from gpu_pmedian.inputs.tables.columns import coordinate_columns, shape_column
 from gpu_pmedian.inputs.tables.sources import Features
-from gpu_pmedian.inputs.tables.table import Table
+from gpu_pmedian.inputs.tables.table import SAMPLE, Table
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -29,10 +30,14 @@ class Coordinates:
     crs: CRS | None
     columns: tuple[int, ...]
     described: str
+    cells: int | None = None  # the column of grid cells that gave them, which is also the ids
 
 
-def read_coordinates(features: Features, crs: CRS | None) -> Coordinates | None:
-    """Return a point for every row, or None if the table has none. `crs` is for a file that carries none."""
+def read_coordinates(features: Features, crs: CRS | None, from_ids: bool = False) -> Coordinates | None:
+    """Return a point for every row, or None if the table has none. `crs` is for a file that carries none.
+
+    With `from_ids`, the ids of a statistical grid serve where there are no coordinates.
+    """
     table = features.table
     if features.wkb is not None and features.wkb.null_count < len(table):
         xy = _points_in(features.wkb.to_numpy(), table, text=False)
@@ -41,14 +46,30 @@ def read_coordinates(features: Features, crs: CRS | None) -> Coordinates | None:
             found = Coordinates(xy, crs, (), found.described)  # GeoJSON that is silent about its system claims degrees
     elif pair := coordinate_columns(table, prefer_degrees=crs is None or crs.is_geographic):
         found = _from_columns(table, *pair, crs)
+        found = _with_grid_system(found, table) if found.crs is None and from_ids else found
     elif (column := shape_column(table)) is not None:
         xy = _points_in(table.ids(column), table, text=True)
         found = Coordinates(xy, crs, (column,), f"positions from {table.header[column]!r}")
+    elif from_ids and (cells := find_cells(table, crs)) is not None:
+        described = f"positions from {table.header[cells.column]!r}, as the centres of {cells.described}"
+        found = Coordinates(cells.xy, cells.crs, (), described, cells.column)
     else:
         return None
     if found.crs is not None and found.crs.is_geographic:
         _check_degrees(found.xy, table)
     return found
+
+
+def _with_grid_system(found: Coordinates, table: Table) -> Coordinates:
+    """Coordinates that lie in the squares that the ids name are in their system."""
+    first = np.arange(min(len(table), SAMPLE))
+    try:
+        cells = find_cells(table.take(first), None)
+    except InputError:
+        return found
+    if cells is None or cells.size is None or (np.abs(found.xy[first] - cells.xy) > cells.size[:, None]).any():
+        return found
+    return replace(found, crs=cells.crs)
 
 
 def _near_degrees(xy: Floats) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpu_pmedian.base.arrays import Floats
 from gpu_pmedian.base.errors import InputError
-from gpu_pmedian.inputs.crs import fits_degrees, lonlat, metres_per_unit, transform
+from gpu_pmedian.inputs.crs import datum_warning, fits_degrees, lonlat, metres_per_unit, transform
 from gpu_pmedian.inputs.places.points import Points
 
 if TYPE_CHECKING:
@@ -53,6 +53,11 @@ def align(points: Points, crs: CRS | None, reference: Floats, reference_name: st
 
     Points without a system are taken to be in `crs`.
     """
+    xy, warnings = _place(points, crs, reference, reference_name)
+    return xy, [*datum_warning(points.name, points.xy, points.crs, crs), *warnings]
+
+
+def _place(points: Points, crs: CRS | None, reference: Floats, reference_name: str) -> tuple[Floats, list[str]]:
     xy = transform(points.xy, points.crs, crs)
     x, y = reference.T
     area = _Area(np.array([np.nanmin(x), np.nanmin(y)]), np.array([np.nanmax(x), np.nanmax(y)]), crs)

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import logging
+import re
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +16,7 @@ import numpy as np
 from gpu_pmedian.base.arrays import Array
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs import ids, limits
-from gpu_pmedian.inputs.crs import parse_crs
+from gpu_pmedian.inputs.crs import is_geodesic, lonlat, metres_per_unit, parse_crs, transform
 from gpu_pmedian.inputs.places.points import Points
 from gpu_pmedian.inputs.tables import names
 
@@ -24,6 +27,15 @@ log = logging.getLogger("gpu_pmedian")
 
 _WINDOW_CELLS = 1 << 22
 _BLOCK_CELLS = 1 << 28
+_SMALLEST_SKIPPED = 1 << 12  # cells of a block; asking about a smaller one takes longer than reading it
+_POLAR_RADIUS, _ECCENTRICITY_SQUARED = 6_356_752.314, 0.00669438
+_PER, _SQUARED, _SQUARE = r"(/|\b(per|pro|je|por|par)\b|_per_)[ _]?", r"\^?[2²]", r"(square|sq\.?)[ _]?"
+_AREAS = (
+    (rf"{_PER}(km{_SQUARED}|{_SQUARE}(km|kilomet)|qkm)|\bkm\^?-2", 1e6),
+    (rf"{_PER}(ha\b|hectare)|\bha\^?-1", 1e4),
+    (rf"{_PER}(mi{_SQUARED}|{_SQUARE}mi)", 2_589_988.11),
+    (rf"{_PER}(m{_SQUARED}|{_SQUARE}(m\b|met))|\bm\^?-2", 1.0),
+)
 
 
 def read_raster(source: Any, layer: str | None, band: str | None, crs: CRS | None) -> Points:
@@ -69,29 +81,93 @@ def _read(grid: Any, path: Path, band: int, crs: CRS | None) -> Points:
     if not count:
         raise InputError(f"{path} has no cell above zero in band {band}; check that it is the population grid.")
     rows, columns, weights = map(np.concatenate, zip(*parts, strict=True))
+    order = np.argsort(rows, kind="stable")
+    rows, columns, weights = rows[order], columns[order], weights[order]
     a, b, c, d, e, f = grid.transform[:6]
     xy = np.column_stack([a * (columns + 0.5) + b * (rows + 0.5) + c, d * (columns + 0.5) + e * (rows + 0.5) + f])
     labels = ids.id_array(f"r{row}c{column}" for row, column in zip(rows.tolist(), columns.tolist(), strict=True))
-    log.info(
-        "%s: %s cells with people; weights from band %d, %s in all.", path, f"{count:,}", band, f"{weights.sum():,.0f}"
-    )
     own = parse_crs(grid.crs.to_wkt()) if grid.crs else None
-    return Points(str(path), labels, xy, own or crs, weights, files=tuple(map(Path, grid.files)))
+    points = _as_people(
+        grid, band, Points(str(path), labels, xy, own or crs, weights, files=tuple(map(Path, grid.files)))
+    )
+    total = f"{points.weights.sum():,.0f}"
+    log.info("%s: %s cells with people; weights from band %d, %s in all.", path, f"{count:,}", band, total)
+    return points
 
 
 def _inhabited(grid: Any, path: Path, band: int) -> Iterator[tuple[Array, Array, Array]]:
-    step = _WINDOW_CELLS // grid.width
-    for top in range(0, grid.height, step):
-        cells = grid.read(band, window=((top, min(top + step, grid.height)), (0, grid.width)), masked=True)
-        values = (cells.astype(np.float64) * grid.scales[band - 1] + grid.offsets[band - 1]).filled(0)
-        values[np.isnan(values)] = 0
+    scale, offset, nodata = grid.scales[band - 1], grid.offsets[band - 1], grid.nodatavals[band - 1]
+    masked = any(flag.name in ("per_dataset", "alpha") for flag in grid.mask_flag_enums[band - 1])
+    for window in _windows(grid, band, skip_unstored=not offset or nodata is not None):
+        cells = grid.read(band, window=window)
+        given = np.ones(cells.shape, bool) if offset else cells != 0
+        if nodata is not None and given.any():  # GDAL lets a mask replace the no-data value, but here both count
+            given &= cells != np.float32(nodata) if cells.dtype == np.float32 else cells != nodata
+        if not given.any():
+            continue
+        given &= (cells == cells) & (grid.read_masks(band, window=window) > 0 if masked or nodata is not None else True)
+        rows, columns = np.nonzero(given)
+        rows, columns, raw = rows + window[0][0], columns + window[1][0], cells[given]
+        values = raw.astype(np.float64) * scale + offset
         full = np.iinfo(cells.dtype).max if cells.dtype.kind in "iu" and cells.dtype.itemsize > 1 else np.inf
-        wrong = (values < 0) | (values > 1e30) | (cells.filled(0) == full)
-        if wrong.any():
-            row, column = divmod(int(wrong.argmax()), grid.width)
+        if (wrong := (values < 0) | (values > 1e30) | (raw == full)).any():
+            at = wrong.argmax()
             raise InputError(
-                f"{path}, row {top + row}, column {column}: {values[row, column]:g} is not a number of people; "
+                f"{path}, row {rows[at]}, column {columns[at]}: {values[at]:g} is not a number of people; "
                 "if it stands for no data, set it as the raster's no-data value."
             )
-        rows, columns = np.nonzero(values)
-        yield rows + top, columns, values[rows, columns]
+        yield rows[values > 0], columns[values > 0], values[values > 0]
+
+
+def _windows(grid: Any, band: int, skip_unstored: bool) -> Iterator[tuple[tuple[int, int], tuple[int, int]]]:
+    """Yield runs of whole blocks, so that none is unpacked twice. A sparse file does not store its empty ones."""
+    height, width = grid.block_shapes[band - 1]
+    across = min(-(-grid.width // width), max(1, _WINDOW_CELLS // (height * width)))
+    down = max(1, _WINDOW_CELLS // (height * width * across))
+    skip_unstored = skip_unstored and height * width >= _SMALLEST_SKIPPED
+    for top in range(0, grid.height, down * height):
+        for left in range(0, grid.width, across * width):
+            bottom, right = min(top + down * height, grid.height), min(left + across * width, grid.width)
+            blocks = product(range(left // width, -(-right // width)), range(top // height, -(-bottom // height)))
+            if skip_unstored and not any(grid.get_tag_item(f"BLOCK_OFFSET_{x}_{y}", "TIFF", band) for x, y in blocks):
+                continue
+            step = max(1, _WINDOW_CELLS // (right - left))  # one block may be the whole image
+            for first in range(top, bottom, step):
+                yield (first, min(first + step, bottom)), (left, right)
+
+
+def _as_people(grid: Any, band: int, points: Points) -> Points:
+    """Multiply a density by each cell's area, if the band says which area it is for."""
+    tags = {name.lower(): text for name, text in (grid.tags() | grid.tags(band)).items()}
+    unit = grid.units[band - 1] or tags.get("units") or tags.get("unit") or ""
+    title = grid.descriptions[band - 1] or tags.get("long_name") or ""
+    stated = [(text, metres) for text in (unit, title) for area, metres in _AREAS if re.search(area, text.lower())]
+    if stated and points.crs is not None:
+        weights = points.weights * _cell_areas(grid, points) / stated[0][1]
+        if np.isfinite(weights).all():
+            warning = (
+                f"{points.name} holds a density ({stated[0][0][:60]!r}), so each value was multiplied by its cell's "
+                f"area. That makes {weights.sum():,.0f} people."
+            )
+            return replace(points, weights=weights, warnings=(warning,))
+    hints = [text for text in (unit, title, Path(points.name).stem) if re.search("dens", text, re.IGNORECASE)]
+    if not (stated or hints):
+        return points
+    warning = (
+        f"{points.name} seems to hold a density ({(hints or stated[0])[0][:60]!r}), such as people per square "
+        "kilometre, but was read as people per cell. Give a raster of counts, or one with a unit and a system."
+    )
+    return replace(points, warnings=(warning,))
+
+
+def _cell_areas(grid: Any, points: Points) -> Array | float:
+    """Return square metres. Cells of one size in degrees shrink towards the poles."""
+    a, b, _, d, e, _ = grid.transform[:6]
+    if not is_geodesic(points.crs, points.xy):
+        return float(abs(a * e - b * d) * metres_per_unit(points.crs) ** 2)
+    centre = transform(points.xy, points.crs, lonlat())
+    steps = (transform(points.xy + np.array(side) / 100, points.crs, lonlat()) - centre for side in ((a, d), (b, e)))
+    across, down = (np.radians((step + 180) % 360 - 180) * 100 for step in steps)
+    latitude = np.radians(centre[:, 1])
+    scale = _POLAR_RADIUS**2 * np.cos(latitude) / (1 - _ECCENTRICITY_SQUARED * np.sin(latitude) ** 2) ** 2
+    return np.abs(across[:, 0] * down[:, 1] - across[:, 1] * down[:, 0]) * scale

@@ -12,6 +12,7 @@ from gpu_pmedian.base.arrays import Array
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs import ids
 from gpu_pmedian.inputs.crs import parse_crs
+from gpu_pmedian.inputs.meaning.weights import choose_weight
 from gpu_pmedian.inputs.places.attributes import chosen, numbers_of
 from gpu_pmedian.inputs.places.coordinates import Coordinates, read_coordinates
 from gpu_pmedian.inputs.places.overlap import check_alone
@@ -47,12 +48,16 @@ def demand_of(
     table, where = features.table, _coordinates(features, crs, located)
     taken = [] if where is None else list(where.columns)
     weight = columns.named_weight_column(table, weight_column, taken)
-    label = columns.id_column(table, taken if weight is None else [*taken, weight], known_ids)
+    label = _label(table, where, taken if weight is None else [*taken, weight], known_ids)
+    why = ""
     if weight is None and weight_column is None:
-        weight = columns.other_weight_column(table, taken if label is None else [*taken, label])
+        free = columns.number_columns(table, taken if label is None else [*taken, label])
+        if free:
+            reading = choose_weight(table, free, alone=len(table.header) <= 2 > len(free))
+            weight, why = reading.value, f", as {reading.reasons}"
     if weight is None:
         return _points(features, where, label, "no weights")
-    points = _points(features, where, label, f"weights from {table.titles([weight])}")
+    points = _points(features, where, label, f"weights from {table.titles([weight])}{why}")
     weights = columns.read_weights(table, weight)
     if not weights.any():
         raise InputError(f"{table.name}: every weight in {table.titles([weight])} is 0; name another --weight-column.")
@@ -76,7 +81,7 @@ def read_places(source: Any, *, crs: Any = None, known_ids: Array | None = None,
 def places_of(features: Features, crs: Any, known_ids: Array | None, located: bool) -> Points:
     """Return the places in a table. A row that repeats another's id and position is left out."""
     table, where = features.table, _coordinates(features, crs, located)
-    label = columns.id_column(table, () if where is None else where.columns, known_ids)
+    label = _label(table, where, [] if where is None else list(where.columns), known_ids)
     points = _points(features, where, label, None)
     if not (twice := ids.repeated(points.ids)):
         return points
@@ -96,6 +101,10 @@ def places_of(features: Features, crs: Any, known_ids: Array | None, located: bo
         numbers=chosen(points.numbers, np.array(kept)),
         warnings=(*points.warnings, warning),
     )
+
+
+def _label(table: Table, where: Coordinates | None, taken: list[int], known_ids: Array | None) -> int | None:
+    return columns.id_column(table, taken, known_ids) if where is None or where.cells is None else where.cells
 
 
 def _framed(source: Any) -> Any:
@@ -121,11 +130,11 @@ def _coordinates(features: Features, crs: Any, located: bool) -> Coordinates | N
         raise InputError(
             f"{table.name} has no header; add a first row that names the columns, as in id,x,y,population."
         )
-    where = read_coordinates(features, parse_crs(crs))
+    where = read_coordinates(features, parse_crs(crs), from_ids=located)
     if where is None and located:
         raise InputError(
             f"{table.name} has no coordinates among its columns ({ids.listing(table.header, 12)}); "
-            "call two of them lon and lat, or x and y."
+            "call two of them lon and lat, or x and y and name their system with --crs."
         )
     return where
 
@@ -156,6 +165,7 @@ def _points(features: Features, where: Coordinates | None, label: int | None, we
 
 
 def _complete_ids(table: Table, column: int) -> Array:
+    table.require_saved(column)
     names = table.ids(column)
     for position in np.flatnonzero(names == ""):
         names[position] = f"row {table.rows[position]}"

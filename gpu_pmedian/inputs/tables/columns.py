@@ -19,7 +19,11 @@ NO_WEIGHT = "none"
 
 def coordinate_columns(table: Table, prefer_degrees: bool) -> tuple[int, int, bool] | None:
     """Return the columns of x and y, and whether they are named as longitude and latitude."""
-    axes = [names.axis(title) for title in table.header]
+    plain = _pair_of(table, [names.axis(title) for title in table.header], prefer_degrees)
+    return plain or _pair_of(table, [names.glued_axis(title) for title in table.header], prefer_degrees)
+
+
+def _pair_of(table: Table, axes: list[tuple[str, str] | None], prefer_degrees: bool) -> tuple[int, int, bool] | None:
     kinds = [("lon", "lat"), ("x", "y")]
     for across, up in kinds if prefer_degrees else kinds[::-1]:
         pairs = [
@@ -74,7 +78,7 @@ def _id_rank(table: Table, column: int, first: int) -> int | None:
     title = table.header[column]
     if names.key(title) == "id":
         return 0
-    if names.key(title) in ("", "fid", "ogc_fid", "objectid", "index"):  # made by the software, not by the author
+    if not names.key(title) or names.is_row_number(title):
         return 5
     if names.is_id(title):
         return 1
@@ -98,20 +102,13 @@ def named_weight_column(table: Table, wanted: str | None, taken: Collection[int]
     return named[0] if named else None
 
 
-def other_weight_column(table: Table, taken: Collection[int]) -> int | None:
-    """Return the only column that can be the weight, or None if there are no numbers; never choose between two."""
+def number_columns(table: Table, taken: Collection[int]) -> list[int]:
+    """Return the columns of numbers that are neither ids nor coordinates."""
     free = [column for column in range(len(table.header)) if column not in taken and table.header[column]]
     free = [
         column for column in free if names.axis(table.header[column]) is None and _id_rank(table, column, -1) is None
     ]
-    numeric = [column for column in free if table.holds_numbers(column)]
-    likely = [column for column in numeric if names.is_likely_weight(table.header[column])]
-    if len(likely) == 1 or not numeric or len(table.header) <= 2 > len(numeric):
-        return next(iter(likely or numeric), None)
-    raise InputError(
-        f"{table.name} has no column called population, demand or weight; give --weight-column one of "
-        f"{table.titles(likely or numeric)}, or {NO_WEIGHT} to count every point once."
-    )
+    return [column for column in free if table.holds_numbers(column)]
 
 
 def read_weights(table: Table, column: int) -> Floats:

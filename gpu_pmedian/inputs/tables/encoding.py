@@ -36,7 +36,7 @@ class Text:
         return io.TextIOWrapper(limits.open_unpacked(self.path), encoding, errors="replace", newline="")
 
 
-def survey(path: Path, limit: int) -> Text:
+def survey(path: Path, limit: int, long_lines: bool = False) -> Text:
     """Pass over the file once, to enforce the limits and to see whether all of it is UTF-8."""
     decoder = codecs.getincrementaldecoder("utf-8")()
     marked, foreign, line = None, b"", 0
@@ -51,7 +51,7 @@ def survey(path: Path, limit: int) -> Text:
                 foreign = chunk
         end = max(chunk.rfind(b"\n"), chunk.rfind(b"\r"))
         line = line + len(chunk) if end < 0 else len(chunk) - end
-        limits.check_count(line, limits.LINE_BYTES, "or more bytes in one line", path)
+        limits.check_count(line, limit if long_lines else limits.LINE_BYTES, "or more bytes in one line", path)
     foreign = foreign or decoder.getstate()[0]
     if not foreign:
         return Text(path, marked or "utf-8")

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs import ids, limits
 from gpu_pmedian.inputs.tables import names
-from gpu_pmedian.inputs.tables.numbers import find_notation, is_number
+from gpu_pmedian.inputs.tables.numbers import find_notation, is_number, is_text, is_value
 from gpu_pmedian.inputs.tables.table import Table, concatenate
 
 Row = tuple[int, list[str]]
@@ -23,7 +23,6 @@ Row = tuple[int, list[str]]
 _BATCH_CELLS = 1 << 19
 _UNIT = re.compile(r"-|[\[(].*[\])]|k?m|min|s|h|deg(rees)?|°|%|units?|text|count|persons", re.IGNORECASE)
 _NOTE = re.compile(r"```|#|©|\*|\x1a|(sources?|notes?|quelle|kilde|fonte|fuente)\s*:|\(?\d+ rows?\b", re.IGNORECASE)
-_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|totalt):?", re.IGNORECASE)
 
 
 def filled(cells: list[str]) -> list[str]:
@@ -39,7 +38,7 @@ def find_header(sample: list[Row]) -> int:
     if usual == 1 and len(sample) < 4:  # too few rows to outvote the titles
         least = max(counts)
     wide = [at for at, count in enumerate(counts) if count >= least]
-    first_data = next((at for at in wide if any(map(is_number, sample[at][1][:100]))), len(sample))
+    first_data = next((at for at in wide if _is_data(sample[at][1][:100], at > wide[0])), len(sample))
     above = [at for at in range(first_data) if counts[at] >= min(least, 2) - 1 and not _is_remark(sample[at][1])]
     known = [at for at in above if counts[at] >= min(least, 2) and any(map(names.is_known, sample[at][1][:100]))]
     if known:
@@ -49,6 +48,12 @@ def find_header(sample: list[Row]) -> int:
         return worded[-1] if first_data < len(sample) else next((at for at in worded if at in above), worded[0])
     corner = first_data > 0 and not sample[first_data - 1][1][0].strip() and counts[first_data - 1] == usual - 1
     return first_data - corner
+
+
+def _is_data(cells: list[str], below_words: bool) -> bool:
+    """A matrix's first row may have nothing but NA or inf after its id."""
+    others = filled(cells[1:])
+    return any(map(is_value, cells)) or (below_words and bool(others) and not any(map(is_text, others)))
 
 
 def _is_units(cells: list[str]) -> bool:
@@ -142,9 +147,9 @@ def _without_footer(table: Table) -> Table:
 
 def _is_total(table: Table, position: int, words: list[str]) -> bool:
     """A place may be called Total; then it has coordinates, and its numbers are no sums."""
-    if not _TOTAL.fullmatch(words[0]):
+    if not names.is_total(words[0]) or len(words[0]) < 2:
         return False
-    if len(words) <= len(table.columns) - 2:
+    if len(words) <= len(table.columns) - 2 and names.key(words[0]) not in ("all", "tot", "soma", "suma", "somme"):
         return True
     above = table.take(np.arange(position + 1))
     for column in range(len(table.columns))[-10:]:

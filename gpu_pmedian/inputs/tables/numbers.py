@@ -11,6 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpu_pmedian.base.arrays import Array, Floats
+from gpu_pmedian.inputs.tables.durations import is_duration, parse_minutes
+
+UNSAVED = "=formula in "
+"""With the cell's name, what stands for a formula whose value the workbook does not hold."""
 
 MISSING = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "\u2013", "\u2014", "..", "unreachable")
 _FOREIGN = {"\u2212": "-", "∞": "inf"} | {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789.,-"}  # full width
@@ -49,9 +53,14 @@ def is_number(text: str) -> bool:
 
 
 def is_text(text: str) -> bool:
-    """Whether the text is neither a number nor a way of writing that there is none."""
+    """Whether the text is neither a value nor a way of writing that there is none."""
     word = text.strip().lower()
-    return not (word in MISSING or word == "∞" or re.fullmatch(_INFINITE, word) or is_number(word))
+    return not (word in MISSING or word == "∞" or re.fullmatch(_INFINITE, word) or is_value(text))
+
+
+def is_value(text: str) -> bool:
+    """Whether the text is a number, a duration, or a formula that would give one."""
+    return is_number(text) or is_duration(text.strip()) or text.startswith(UNSAVED)
 
 
 def find_notation(cells: Iterable[str], separator: str) -> Notation:
@@ -83,6 +92,27 @@ def parse_numbers(values: pa.Array, notation: Notation, small: bool = False) -> 
         except pa.ArrowInvalid:
             pass
     return _parse_styled(values, notation, small)
+
+
+def parse_costs(values: pa.Array, notation: Notation) -> Floats:
+    """Return numbers as they are, or durations as minutes."""
+    if pa.types.is_time(values.type) or (pa.types.is_dictionary(values.type) and len(values.dictionary)):
+        values = values.cast(pa.string()) if pa.types.is_time(values.type) else values.dictionary_decode()
+    first = values[0].as_py() if len(values) else None
+    if not (isinstance(first, str) and is_duration(first)):
+        try:
+            return parse_numbers(values, notation)
+        except NumberError as error:
+            if not (isinstance(cell := values[error.position].as_py(), str) and is_duration(cell.strip())):
+                raise
+    coded = pc.utf8_trim_whitespace(values.fill_null("")).dictionary_encode()  # durations repeat, and parse slowly
+    minutes, codes = parse_minutes(coded.dictionary), coded.indices.to_numpy()
+    for code in np.flatnonzero(np.isnan(minutes)):
+        word = coded.dictionary[code].as_py().lower()
+        if word not in (*MISSING, "nat", "0", "inf"):
+            raise NumberError(int((codes == code).argmax()), "is not a duration as the others are; write it as 0:04:00")
+        minutes[code] = float(word) if word in ("0", "inf") else np.nan
+    return minutes[codes]
 
 
 def _floats(values: pa.Array) -> Floats:

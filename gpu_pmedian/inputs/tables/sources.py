@@ -18,8 +18,8 @@ from gpu_pmedian.inputs import limits
 from gpu_pmedian.inputs.tables import vector
 from gpu_pmedian.inputs.tables.delimited import read_delimited
 from gpu_pmedian.inputs.tables.layout import tidy
+from gpu_pmedian.inputs.tables.parquet import check_expansion
 from gpu_pmedian.inputs.tables.table import Table, concatenate
-from gpu_pmedian.inputs.tables.workbook import is_workbook, read_workbook
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -55,9 +55,9 @@ def format_of(source: Any) -> str:
     for name, starts in (("parquet", b"PAR1"), ("npy", b"\x93NUMPY"), ("raster", _RASTER_STARTS), ("gis", _GIS_STARTS)):
         if start.startswith(starts):
             return name
-    if is_workbook(path):
-        return "workbook"
     inner = limits.zip_members(path) if start.startswith(b"PK\x03\x04") else [path.name.removesuffix(".gz")]
+    if "xl/workbook.xml" in inner:
+        return "workbook"
     suffixes = (*vector.GIS_SUFFIXES, ".dbf", ".gdbtable", ".gpx", ".kmz")
     return "gis" if any(name.lower().endswith(suffixes) for name in [*inner, path.name]) else "text"
 
@@ -104,6 +104,8 @@ def _no_rows(name: object) -> InputError:
 
 def _cells(path: Path, form: str, sheet: str | None, option: str | None, matrix: bool) -> Iterator[Table]:
     if form == "workbook":
+        from gpu_pmedian.inputs.tables.workbook import read_workbook  # openpyxl is slow to import
+
         batches = tidy(read_workbook(path, sheet, option))
     elif sheet is not None:
         raise InputError(f"{path} is a text file and has no layers; leave out {option}.")
@@ -147,6 +149,7 @@ def _parquet_batches(path: Path) -> Iterator[Table]:
     done = 0
     try:
         with pq.ParquetFile(path, buffer_size=1 << 16, pre_buffer=False) as file:
+            check_expansion(path, file.metadata, None, streamed=True)
             schema = file.schema_arrow
             saved = json.loads((schema.metadata or {}).get(b"pandas", "{}")).get("index_columns", [])
             order = sorted(range(len(schema)), key=lambda column: schema.field(column).name not in saved)

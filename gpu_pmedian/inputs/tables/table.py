@@ -13,7 +13,7 @@ from gpu_pmedian.base.arrays import Array, Floats, Ints
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs import ids
 from gpu_pmedian.inputs.tables import names
-from gpu_pmedian.inputs.tables.numbers import Notation, NumberError, is_text, parse_numbers
+from gpu_pmedian.inputs.tables.numbers import UNSAVED, Notation, NumberError, is_text, parse_costs, parse_numbers
 
 SAMPLE = 200
 """Rows that tell what a column holds."""
@@ -31,6 +31,7 @@ class Table:
     warnings: tuple[str, ...] = ()
     header_row: int | None = None  # in a text file or a sheet, where the header may turn out to be data
     index_columns: int = 0  # how many of the first columns were a DataFrame's index
+    headless: bool = False  # it has no header, and `header` numbers the columns
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -39,6 +40,11 @@ class Table:
         """Return these rows."""
         chosen = pa.array(positions, pa.int64())
         return replace(self, columns=[column.take(chosen) for column in self.columns], rows=self.rows[positions])
+
+    def only(self, columns: Sequence[int]) -> Table:
+        """Return these columns."""
+        header, kept = [self.header[at] for at in columns], [self.columns[at] for at in columns]
+        return replace(self, header=header, columns=kept, index_columns=sum(at < self.index_columns for at in columns))
 
     def find(self, name: str, option: str) -> int:
         """Return the column that an option names."""
@@ -103,20 +109,31 @@ class Table:
         except NumberError as error:
             raise self.fault(error.position, column, error.fault) from None
 
-    def block(self, columns: Sequence[int]) -> Floats:
-        """Return these columns as `[row, column]`. Those of one type are parsed together, in one notation."""
+    def costs(self, columns: Sequence[int]) -> Floats:
+        """Return numbers or durations as `[row, column]`. Those of one type are parsed together, in one notation."""
         if len({self.columns[column].type for column in columns}) > 1:
-            return np.column_stack([self.numbers(column) for column in columns])
+            return np.column_stack([self.costs([column]) for column in columns])
         try:
-            values = parse_numbers(pa.concat_arrays([self.columns[column] for column in columns]), self.notation)
+            parts = [self.columns[column] for column in columns]
+            values = parse_costs(parts[0] if len(parts) == 1 else pa.concat_arrays(parts), self.notation)
         except NumberError as error:
             at, position = divmod(error.position, len(self))
             raise self.fault(position, columns[at], error.fault) from None
         return values.reshape(len(columns), len(self)).T
 
+    def require_saved(self, column: int) -> None:
+        """Refuse a column of ids that a workbook has only the formulas for."""
+        if self.header_row is not None and pc.any(unsaved := pc.starts_with(self.columns[column], UNSAVED)).as_py():
+            raise self.fault(pc.index(unsaved, True).as_py(), column, "is no id")
+
     def fault(self, position: int, column: int, fault: str) -> InputError:
         """Return the refusal of one cell. `fault` continues a sentence that begins with its value."""
         value = ids.as_id(self.columns[column][position].as_py()).strip()
+        if value.startswith(UNSAVED):
+            return InputError(
+                f"{self.name}, cell {value.removeprefix(UNSAVED)} is a formula without a saved value; "
+                "open the workbook in a spreadsheet program, let it calculate, and save it."
+            )
         shown = repr(value[:60]) if value else "an empty cell"
         return InputError(f"{self.name}, row {self.rows[position]}, column {self.header[column]!r}: {shown} {fault}.")
 

@@ -17,7 +17,9 @@ from gpu_pmedian.base.arrays import Ints
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs import limits
 from gpu_pmedian.inputs.crs import parse_crs
+from gpu_pmedian.inputs.gdal_paths import literal
 from gpu_pmedian.inputs.tables.encoding import guess_encoding, wide_encoding
+from gpu_pmedian.inputs.tables.parquet import check_expansion, native_geometry
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -132,14 +134,14 @@ def local_path(source: Any) -> Path:
 
 def _datasets(path: Path) -> list[str]:
     if path.is_dir():
-        return [str(path.resolve())]
+        return [literal(path)]
     start = limits.signature(path)
     if start.startswith(b"\x1f\x8b"):
         for _ in limits.chunks(path):
             pass
         return [f"/vsigzip/{path.resolve()}"]
     if not start.startswith(b"PK\x03\x04") or path.suffix.lower() != ".zip":
-        return [str(path.resolve())]
+        return [literal(path)]
     members = limits.zip_members(path)
     inner = {name for name in members if name.lower().endswith(GIS_SUFFIXES)}
     inner |= {name.partition(".gdb/")[0] + ".gdb" for name in members if ".gdb/" in name}
@@ -183,11 +185,12 @@ def _read_gdal(
             ) from error
         raise limits.damaged(path, error) from error
     shapes = (meta["geometry_name"] or "wkb_geometry") if meta["geometry_type"] else None
+    fids = table.column(0).to_numpy()
+    if table.column_names[0] != key:  # GeoJSON's whole-number `id` comes twice: as the feature's id, and as a field
+        table = table.remove_column(0)
     keep = [*wanted, key] if key in table.column_names else wanted
     wkb = _plain(table[shapes]) if shapes in table.column_names else None
-    return Layer(
-        str(path), _as_utf8(table.select(keep)), wkb, parse_crs(meta["crs"]), sidecars(path), table.column(0).to_numpy()
-    )
+    return Layer(str(path), _as_utf8(table.select(keep)), wkb, parse_crs(meta["crs"]), sidecars(path), fids)
 
 
 def _as_utf8(table: pa.Table) -> pa.Table:
@@ -218,12 +221,13 @@ def _read_parquet(path: Path, kind: str, columns: Choice | None) -> Layer:
         with pq.ParquetFile(path) as file:
             metadata = file.metadata
             limits.check_count(metadata.num_rows, _LIMITS[kind], "rows", path)
-            size = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
-            limits.check_count(size, limits.UNPACKED_BYTES, "bytes when unpacked", path)
-            shapes, crs = parquet_geometry(file.schema_arrow)
+            native = None if b"geo" in (file.schema_arrow.metadata or {}) else native_geometry(file)
+            shapes, crs = native or parquet_geometry(file.schema_arrow)
             fields = [name for name in file.schema_arrow.names if name != shapes]
             wanted = fields if columns is None else columns(fields)
-            table = file.read([*wanted, shapes] if shapes else wanted)
+            needed = [*wanted, shapes] if shapes else wanted
+            check_expansion(path, metadata, set(needed))
+            table = file.read(needed)
         wkb = None if shapes is None else _as_wkb(_plain(table[shapes]), file.schema_arrow, shapes)
         return Layer(str(path), table.select(wanted), wkb, crs, (path,))
     except InputError:

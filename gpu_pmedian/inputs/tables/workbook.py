@@ -3,34 +3,31 @@
 from __future__ import annotations
 
 import logging
-import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
+import openpyxl
+
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs import ids, limits
-from gpu_pmedian.inputs.tables.layout import Row, batches_of, blank_table, filled
-from gpu_pmedian.inputs.tables.numbers import is_number
+from gpu_pmedian.inputs.tables.layout import Row, batches_of, blank_table
+from gpu_pmedian.inputs.tables.numbers import UNSAVED, is_value
+from gpu_pmedian.inputs.tables.sheet import Cells, Sheet, unmerged
 from gpu_pmedian.inputs.tables.table import SAMPLE, Table
 
 log = logging.getLogger("gpu_pmedian")
 
-_SHEET_ROWS = 1 << 20  # Excel's own limit
-
-
-def is_workbook(path: Path) -> bool:
-    """Whether this file is an xlsx workbook, whatever its name."""
-    return limits.signature(path).startswith(b"PK\x03\x04") and "xl/workbook.xml" in limits.zip_members(path)
+_SPARSEST = 200  # cells of a row for each that is filled
+_PADDING_CELLS = 20_000_000
 
 
 def read_workbook(path: Path, sheet: str | None, option: str | None) -> Iterator[Table]:
     """Yield the rows below the header, of the named sheet or the only one that holds a table."""
-    import openpyxl
-
     limits.zip_members(path, limits.WORKBOOK_BYTES)
     try:
         with path.open("rb") as file:
@@ -38,12 +35,7 @@ def read_workbook(path: Path, sheet: str | None, option: str | None) -> Iterator
                 warnings.simplefilter("ignore")  # about styles
                 book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
             with closing(book):
-                rows = _rows(_choose_sheet(book.worksheets, sheet, option, path))
-                sample = list(islice(rows, SAMPLE))
-                width = max((len(cells) for _, cells in sample), default=0)
-                sample = [(number, cells + [""] * (width - len(cells))) for number, cells in sample]
-                blank = blank_table(str(path), sample, "")
-                yield from batches_of(blank, (row for row in chain(sample, rows) if row[0] > (blank.header_row or 0)))
+                yield from _batches(Sheet(_choose_sheet(book.worksheets, sheet, option, path), str(path)), str(path))
     except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl lets through whatever its XML and zip readers raise
@@ -55,11 +47,13 @@ def _choose_sheet(sheets: list[Any], name: str | None, option: str | None, path:
         fitting = [sheet for sheet in sheets if sheet.title.casefold() == name.casefold()]
     else:
         shown = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
-        samples = [(sheet, [filled(cells) for _, cells in islice(_rows(sheet), 50)]) for sheet in shown]
+        samples = [
+            (sheet, [[*cells.values()] for _, cells in islice(Sheet(sheet, str(path)).rows(), 50)]) for sheet in shown
+        ]
         tables = [
             sheet
             for sheet, rows in samples
-            if len(rows) > 1 and any(len(cells) > 1 and any(map(is_number, cells)) for cells in rows)
+            if len(rows) > 1 and any(len(cells) > 1 and any(map(is_value, cells)) for cells in rows)
         ]
         fitting = tables or [sheet for sheet, rows in samples if rows] or shown[:1]
     if len(fitting) != 1:
@@ -71,21 +65,29 @@ def _choose_sheet(sheets: list[Any], name: str | None, option: str | None, path:
     return fitting[0]
 
 
-def _rows(sheet: Any) -> Iterator[Row]:
-    sheet.reset_dimensions()  # some writers state them wrongly
-    for number, row in enumerate(islice(sheet.iter_rows(), _SHEET_ROWS), 1):
-        cells = [_text(cell) for cell in row]
-        while cells and not cells[-1].strip():
-            cells.pop()
-        if cells:
-            yield number, cells
+def _batches(sheet: Sheet, name: str) -> Iterator[Table]:
+    sheet.survey()
+    rows = sheet.rows()
+    first = list(islice(rows, SAMPLE))
+    width = max((max(cells) + 1 for _, cells in first), default=0)
+    blank = blank_table(name, list(_dense(unmerged(first, sheet.merged, None), width, name)), "")
+    top = blank.header_row or 0
+    if unsaved := [title.removeprefix(UNSAVED) for title in blank.header if title.startswith(UNSAVED)]:
+        raise InputError(f"{name}, cell {unsaved[0]} is a formula without a saved value; calculate it and save again.")
+    if below := [span.name for span in sheet.merged if span.top > top and span.left < width]:
+        warning = f"{name} has merged cells ({ids.listing(below, 3)}), and each of them got the value that is shown."
+        blank = replace(blank, warnings=(warning,))
+    body = (row for row in unmerged(chain(first, rows), sheet.merged, top) if row[0] > top)
+    return batches_of(blank, _dense(body, width, name))
 
 
-def _text(cell: Any) -> str:
-    """Return a cell's full value, with the leading zeros that its format shows."""
-    text = ids.as_id(cell.value)
-    if type(cell.value) in (int, float) and (zeros := re.fullmatch(r"(00+)(\.0+)?", cell.number_format or "")):
-        whole, _, decimals = text.partition(".")
-        decimals = decimals.ljust(len(zeros[2] or ".") - 1, "0")
-        return f"{whole.zfill(len(zeros[1]))}.{decimals}".rstrip(".")
-    return text
+def _dense(rows: Iterable[Cells], width: int, name: str) -> Iterator[Row]:
+    padding = 0
+    for number, cells in rows:
+        row = [""] * max(width, max(cells) + 1)
+        for column, text in cells.items():
+            row[column] = text
+        padding += max(0, len(row) - _SPARSEST * len(cells))
+        if padding > _PADDING_CELLS:
+            raise InputError(f"{name} is {width:,} columns wide, but nearly empty; clear the cells beside its table.")
+        yield number, row
