@@ -65,7 +65,7 @@ def sort_columns(table: Table, free: list[int], hints: Hints, label: int | None,
 
 
 def _refusal(table: Table, both: list[Reading[str]]) -> str:
-    ordered = sorted(both, key=lambda reading: reading.option.startswith("--site"))
+    ordered = sorted(both, key=lambda reading: "every candidate" in reading.option)
     return f"{table.name}: the column {both[0].value!r} may be no candidate; give {choices(ordered)}."
 
 
