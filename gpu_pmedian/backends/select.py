@@ -6,31 +6,57 @@ import ctypes
 import logging
 import os
 import sys
+import threading
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
 from gpu_pmedian.backends.cpu.device import CpuDevice
 from gpu_pmedian.backends.protocol import Device
 from gpu_pmedian.base.errors import InputError
+from gpu_pmedian.options.resources import Resources
 
+_probing = threading.Lock()  # the start in the background may be at it
 _log = logging.getLogger("gpu_pmedian")
+
+
+def absence() -> str | None:
+    """Return what this machine lacks to have a GPU at all, or None. It is quick, and imports nothing."""
+    if find_spec("cupy") is None:
+        return "CuPy is not installed"
+    return "there is no NVIDIA driver" if driver_version() is None else None
+
+
+def cupy_obstacle() -> str | None:
+    """Import CuPy, which does not open the GPU. Return why that failed, or None."""
+    bypass_unwritable_cache()
+    try:
+        import_module("gpu_pmedian.backends.cuda.probe")
+    except Exception as error:  # a broken installation raises all sorts
+        return f"CuPy does not load ({' '.join(str(error).split()).strip('= ')[:200]})"
+    return None
 
 
 def gpu_obstacle() -> str | None:
     """Return why no GPU can be used, or None if one can."""
-    if find_spec("cupy") is None:
-        return "CuPy is not installed"
-    if driver_version() is None:
-        return "there is no NVIDIA driver"
-    _bypass_unwritable_cache()
-    try:
+    with _probing:
+        if obstacle := absence() or cupy_obstacle():
+            return obstacle
         from gpu_pmedian.backends.cuda.probe import launch_obstacle
-    except Exception as error:  # a broken installation raises all sorts
-        return f"CuPy does not load ({' '.join(str(error).split()).strip('= ')[:200]})"
-    return launch_obstacle()
+
+        return launch_obstacle()
 
 
-def _bypass_unwritable_cache() -> None:
+def checks_by_cugraph(resources: Resources) -> bool:
+    """Whether cuGraph, if it is there, makes the one search that checks a GPU's sites.
+
+    It does not check its own costs, a cluster's client leaves the GPUs to the workers, and `--memory` has no room set
+    aside for its libraries.
+    """
+    return resources.paths == "auto" and not resources.on_cluster and resources.memory is None
+
+
+def bypass_unwritable_cache() -> None:
     """CuPy makes its cache folder on import and writes each kernel there, and it fails if it may not."""
     folder = Path(os.path.abspath(os.environ.get("CUPY_CACHE_DIR", os.path.expanduser("~/.cupy/kernel_cache"))))
     nearest = next(filter(os.path.exists, (folder, *folder.parents)), folder)

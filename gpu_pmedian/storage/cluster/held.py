@@ -12,6 +12,7 @@ from weakref import WeakValueDictionary
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.memory import release_freed
 from gpu_pmedian.options.resources import Resources
+from gpu_pmedian.storage.cluster.worker import cupy_pool
 
 WORKER_SHARE = 0.65
 """The share of its Dask memory limit that a worker uses. From 0.7 on, Dask evicts what the worker holds."""
@@ -69,7 +70,7 @@ def new_name() -> str:
 
 def use(held: Held, function: Callable[..., Any], *arguments: Any) -> Any:
     """The task that every worker runs: `function(the held value, *arguments)`."""
-    with _turn:
+    with _turn, cupy_pool():
         return function(held._value(), *arguments)
 
 

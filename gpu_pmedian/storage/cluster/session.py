@@ -15,10 +15,11 @@ from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any, TypeVar
 
-from gpu_pmedian.backends.select import choose_device, driver_version
+from gpu_pmedian.backends.select import bypass_unwritable_cache, choose_device, driver_version
 from gpu_pmedian.base.errors import CostsLostError, InputError, RunError
 from gpu_pmedian.base.memory import thread_count
 from gpu_pmedian.options.resources import Resources
+from gpu_pmedian.storage.cluster.quiet import mute
 
 T = TypeVar("T")
 
@@ -35,8 +36,6 @@ def settle(resources: Resources) -> Resources:
     workers = resources.workers
     if find_spec("distributed") is None:
         raise InputError('--workers and --scheduler need Dask. Install it with: pip install "gpu-pmedian[dask]"')
-    # Engines round differently, and `auto` would let each worker time them for itself.
-    resources = replace(resources, paths="sweep" if resources.paths == "auto" else resources.paths)
     return resources if workers is None else replace(resources, backend=_local_backend(resources))
 
 
@@ -82,6 +81,8 @@ class Session:
             else:
                 self.resources = replace(self.resources, threads=worker_threads(resources))
                 self._client = self._join(self._start(resources))
+            if resources.workers is not None or isinstance(resources.scheduler, str):  # else the loop is the caller's
+                mute(self._client)
             self._address = self._client.scheduler.address
         except BaseException:
             self.close()
@@ -135,7 +136,7 @@ class Session:
             "host": _LOOPBACK,
             "dashboard_address": None,
             "scheduler_kwargs": {"dashboard_address": f"{_LOOPBACK}:0"},
-            "preload": [__name__],  # for `dask_setup`
+            "preload": [__name__, f"{__package__}.worker"],  # for their `dask_setup`
             "silence_logs": logging.CRITICAL,
         }
         from distributed import LocalCluster
@@ -236,6 +237,7 @@ def dask_setup(worker: Any) -> None:
 def _cuda_cluster(workers: int) -> Any:
     if find_spec("dask_cuda") is None:
         raise InputError("--workers with GPUs needs dask-cuda. Install it with pip, or give --backend cpu.")
+    bypass_unwritable_cache()  # dask-cuda may import CuPy here too
     from dask_cuda import LocalCUDACluster
     from dask_cuda.utils import get_n_gpus
 

@@ -1,8 +1,12 @@
 """A cluster changes no answer, and its failures lose nothing that was found."""
 
+import logging
 import socket
+import subprocess
+import sys
 import time
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -125,11 +129,33 @@ def test_losing_every_worker_ends_the_wait_and_keeps_the_best_solution(cluster, 
     assert_kept(solution._outcome, "no worker")
 
 
-def test_a_lost_scheduler_is_named_and_keeps_the_best_solution(tmp_path):
+LOSING_THE_SCHEDULER = """
+import psutil, sys
+from tests.storage.cluster.test_cluster import assert_kept, gp, once_there_is_a_solution, problem
+progress = once_there_is_a_solution(psutil.Process(int(sys.argv[2])).kill)
+solution = gp.solve(problem(), 9, scheduler=sys.argv[1], progress=progress)
+assert_kept(solution._outcome, f"scheduler at {sys.argv[1]} was lost")
+"""
+
+
+def test_a_lost_scheduler_is_named_and_keeps_the_best_solution_and_nothing_is_printed(tmp_path):
     with running(tmp_path) as cluster:
-        progress = once_there_is_a_solution(lambda: kill(cluster.scheduler))
-        solution = gp.solve(problem(), 9, scheduler=cluster.staff(2).address, progress=progress)
-    assert_kept(solution._outcome, f"scheduler at {cluster.address} was lost")
+        arguments = map(str, (cluster.staff(1).address, cluster.scheduler.pid))
+        command = [sys.executable, "-c", LOSING_THE_SCHEDULER, *arguments]
+        result = subprocess.run(command, cwd=Path(__file__).parents[3], capture_output=True, text=True, timeout=200)
+    assert (result.returncode, result.stdout, result.stderr) == (0, "", "")
+
+
+def test_the_log_of_a_given_client_is_left_alone(cluster, caplog, monkeypatch):
+    async def complain():
+        logging.getLogger("distributed.client").error("the caller's own")
+
+    monkeypatch.setattr(logging.getLogger("distributed.client"), "handlers", [caplog.handler])
+    with distributed.Client(cluster.address, set_as_default=False) as client:
+        for scheduler in cluster.address, client:
+            session.Session(Resources(scheduler=scheduler), None).close()
+        client.sync(complain)
+    assert "the caller's own" in caplog.text
 
 
 def test_a_local_cluster_gives_the_same_sites_on_loopback_only_and_ends():
@@ -173,11 +199,11 @@ def test_options_that_cannot_work_are_refused(options, message):
         gp.solve(problem(), 2, **options)
 
 
-def test_local_workers_all_get_the_backend_and_engine_that_a_passing_process_finds(monkeypatch):
+def test_local_workers_all_get_the_backend_that_a_passing_process_finds(monkeypatch):
     expected = session.choose_device().name
     monkeypatch.setattr(session, "driver_version", lambda: 13000)
     monkeypatch.setattr(session, "choose_device", lambda *_: pytest.fail("the GPU was tried in this process"))
-    assert session.settle(Resources(workers=2)) == Resources(backend=expected, paths="sweep", workers=2)
+    assert session.settle(Resources(workers=2)) == Resources(backend=expected, workers=2)
 
 
 def test_a_gpu_cluster_that_does_not_start_is_explained(monkeypatch):
