@@ -1,7 +1,8 @@
-"""The CPU's check of a GPU's result: fresh costs from the source, and sums in plain NumPy."""
+"""The check of a GPU's result: fresh costs from the source, and sums in plain NumPy."""
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,7 +11,9 @@ from gpu_pmedian.backends.protocol import Costs, fixed_point_scale
 from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints, block_count
 from gpu_pmedian.base.errors import RunError
 from gpu_pmedian.base.source import Source
+from gpu_pmedian.costs.curved import CurvedSource, plain_source
 from gpu_pmedian.costs.network import NetworkSource
+from gpu_pmedian.network.reduction import ReducedGraph
 
 SAMPLE = 64
 """Candidates whose savings are recomputed: half are those that save most, on which a bound rests."""
@@ -21,34 +24,104 @@ ROAD_ROUNDING = 2e-6
 SUM_ROUNDING = 1e-11
 TILES_AT_ONCE = 1 << 15
 
+_log = logging.getLogger("gpu_pmedian")
+
 
 def verify(
-    costs: Costs, source: Source, limit: Floats | None, weight: Floats, ceiling: Floats, sites: Ints, radius: Floats
+    costs: Costs,
+    source: Source,
+    limit: Floats | None,
+    weight: Floats,
+    ceiling: Floats,
+    sites: Ints,
+    radius: Floats,
+    *,
+    by_cugraph: bool = False,
 ) -> None:
-    """Raise `RunError` unless the CPU confirms the objective of `sites`, and a sample of the savings at `radius`.
+    """Raise `RunError` unless fresh costs confirm the objective of `sites`, and a sample of the savings at `radius`.
 
     `costs` were made from `source`, in the same order, with costs above `limit` infinite.
     """
-    limit = np.full(len(weight), np.inf) if limit is None else limit
-    rounding = ROAD_ROUNDING if isinstance(source, NetworkSource) else 0.0
-    extremes = (1 - rounding, 1 + rounding)
+    plain, bounds = plain_source(source), _Bounds(source, np.full(len(weight), np.inf) if limit is None else limit)
 
-    nearest = np.concatenate([cost.min(axis=1).ravel() for _, cost in _pieces(source, sites)])
-    least, most = (weight * np.minimum(_stretched(nearest, factor, limit), ceiling) for factor in extremes)
     objective = costs.evaluate(weight, ceiling, np.asarray(sites)[None])[0]
-    _compare("the objective", objective, least.sum(), most.sum(), 0.0)
+    for trips in _trips_to_nearest(plain.select(candidates=sites), by_cugraph):
+        tiles = np.pad(trips, (0, -len(trips) % LANES), constant_values=np.inf).reshape(-1, 1, LANES)
+        least, most = ((weight * np.minimum(cost.ravel(), ceiling)).sum() for cost in bounds.around(0, tiles))
+        if _is_between(objective, least, most):
+            break
+    else:
+        raise _disagreement("the objective", objective, least, most)
 
     scale = fixed_point_scale(weight, radius)
     claimed = costs.savings(weight, radius, scale) / scale
     sample = _sample(claimed)
     saved = np.zeros((2, len(sample)))
-    for blocks, cost in _pieces(source, sample):
-        weights, radii, limits = (vector.reshape(-1, 1, LANES)[blocks] for vector in (weight, radius, limit))
-        for total, factor in zip(saved, extremes, strict=True):
-            total += (weights * np.maximum(radii - _stretched(cost, factor, limits), 0)).sum(axis=(0, 2))
+    for first, trips in _pieces(plain.select(candidates=sample)):
+        weights, radii = (vector.reshape(-1, 1, LANES)[first : first + len(trips)] for vector in (weight, radius))
+        for total, cost in zip(saved, bounds.around(first, trips), strict=True):
+            total += (weights * np.maximum(radii - cost, 0)).sum(axis=(0, 2))
     rounded_up = len(weight) / LANES / scale
-    for candidate, most_saved, least_saved in zip(sample, *saved, strict=True):
-        _compare(f"the savings of candidate {candidate}", claimed[candidate], least_saved, most_saved, rounded_up)
+    for candidate, most, least in zip(sample, *saved, strict=True):
+        if not _is_between(claimed[candidate], least - rounded_up, most + rounded_up):
+            raise _disagreement(f"the savings of candidate {candidate}", claimed[candidate], least, most)
+
+
+class _Bounds:
+    """The least and the most that a device may have made of some trips."""
+
+    def __init__(self, source: Source, limit: Floats) -> None:
+        self._source, self._limit = source, limit.reshape(-1, 1, LANES)
+        self._rounding = ROAD_ROUNDING if isinstance(plain_source(source), NetworkSource) else 0.0
+
+    def around(self, first_block: int, trips: Array) -> Iterator[Floats]:
+        """Yield both for `trips[block, candidate, lane]`. A trip on the edge of a limit may fall on either side."""
+        blocks = np.arange(first_block, first_block + len(trips))
+        for factor in 1 - self._rounding, 1 + self._rounding:
+            cost = trips.astype(np.float64) * factor
+            if isinstance(self._source, CurvedSource):
+                cost = cost.astype(self._source.dtype)
+                for tiles, access in zip(cost, self._source.lane_access(blocks), strict=True):
+                    self._source.curve.bend(tiles, access)
+            yield np.where(cost <= self._limit[blocks], cost.astype(np.float64), np.inf)
+
+
+def _trips_to_nearest(source: Source, by_cugraph: bool) -> Iterator[Array]:
+    """Yield each row's least cost, by one witness after another. The last, on the CPU, has the last word.
+
+    On roads it takes one search from all the candidates at once, which owes nothing to the sweep's hierarchy.
+    """
+    if not isinstance(source, NetworkSource):
+        yield np.concatenate([cost.min(axis=1).ravel() for _, cost in _pieces(source)])
+        return
+    graph = source.reduced()
+    if by_cugraph and (trips := _search_by_cugraph(graph)) is not None:
+        yield trips
+        _log.info("cuGraph does not confirm the objective, so the CPU checks it.")
+    yield search_on_cpu(graph)
+
+
+def _search_by_cugraph(graph: ReducedGraph) -> Floats | None:
+    from gpu_pmedian.backends.cuda.rapids import costs_to_nearest
+    from gpu_pmedian.backends.cuda.runtime import first_line
+
+    try:
+        return costs_to_nearest(graph)
+    except ModuleNotFoundError:
+        return None
+    except Exception as error:  # nobody asked for cuGraph, so no fault of its may end the run
+        _log.info("The CPU checks the sites, since cuGraph failed (%s).", first_line(error))
+        return None
+
+
+def search_on_cpu(graph: ReducedGraph) -> Floats:
+    """Return each origin's cost to the nearest target."""
+    from scipy.sparse import csr_array  # slow to import, and only a GPU's result is checked
+    from scipy.sparse.csgraph import dijkstra
+
+    ends = graph.head.astype(np.int32), graph.tail.astype(np.int32)
+    backwards = csr_array((graph.cost, ends), shape=(graph.nodes, graph.nodes))
+    return dijkstra(backwards, indices=np.unique(graph.targets), min_only=True)[graph.origins]
 
 
 def _sample(savings: Floats) -> Ints:
@@ -57,26 +130,23 @@ def _sample(savings: Floats) -> Ints:
     return np.sort(np.r_[ranked[: SAMPLE // 2], others[: SAMPLE // 2]])
 
 
-def _pieces(source: Source, candidates: Ints) -> Iterator[tuple[slice, Array]]:
-    """Yield some blocks at a time, with their `cost[block, candidate, lane]`."""
-    source, blocks = source.select(candidates=candidates), block_count(source.shape[0])
-    step = max(1, TILES_AT_ONCE // len(candidates))
+def _pieces(source: Source) -> Iterator[tuple[int, Array]]:
+    """Yield some blocks at a time: the first one's number, and their `cost[block, candidate, lane]`."""
+    blocks, count = block_count(source.shape[0]), source.shape[1]
+    step = max(1, TILES_AT_ONCE // count)
     for first in range(0, blocks, step):
-        shape = (min(step, blocks - first), len(candidates))
+        shape = (min(step, blocks - first), count)
         cost = np.empty((*shape, LANES), source.dtype)
         source.fill(first, cost, np.empty(shape, source.dtype))
-        yield slice(first, first + step), cost
+        yield first, cost
 
 
-def _stretched(cost: Array, factor: float, limit: Array) -> Floats:
-    """The limit comes after the stretch, so that a cost on the edge of it may fall on either side."""
-    cost = cost.astype(np.float64) * factor
-    return np.where(cost <= limit, cost, np.inf)
+def _is_between(value: float, least: float, most: float) -> bool:
+    return least * (1 - SUM_ROUNDING) <= value <= most * (1 + SUM_ROUNDING)
 
 
-def _compare(what: str, value: float, least: float, most: float, slack: float) -> None:
-    if not least * (1 - SUM_ROUNDING) - slack <= value <= most * (1 + SUM_ROUNDING) + slack:
-        raise RunError(
-            f"The GPU and the CPU disagree about {what}: {value:.10g} against {(least + most) / 2:.10g}. No result "
-            "is given. Use --backend cpu, and please report this with the output of `gpu-pmedian doctor`."
-        )
+def _disagreement(what: str, value: float, least: float, most: float) -> RunError:
+    return RunError(
+        f"The GPU and the CPU disagree about {what}: {value:.10g} against {(least + most) / 2:.10g}. No result "
+        "is given. Use --backend cpu, and please report this with the output of `gpu-pmedian doctor`."
+    )

@@ -127,12 +127,8 @@ def test_the_sanitizer_sees_an_overrun(sanitized):
 
 
 def test_no_kernel_strays_under_the_sanitizer(sanitized):
-    files = "tests/conformance/test_operations.py", "tests/conformance/test_costs.py"
-    chosen = "emulated and (sparse or ties or stay_in_order or geodesic or some_blocks)"  # every kernel, in float32
+    """`doctor` runs every kernel, and the other tests add awkward sizes."""
+    files = "tests/conformance/test_operations.py", "tests/conformance/test_costs.py", "tests/cuda/test_doctor.py"
+    chosen = "every_kernel or emulated and (sparse or ties or stay_in_order or geodesic or some_blocks)"
     result = sanitized("-m", "pytest", "-qsx", "--assert=plain", "-p", "no:cacheprovider", "-k", chosen, *files)
-    assert result.returncode == 0, result.stdout + result.stderr
-
-
-def test_no_kernel_strays_in_the_self_test_which_runs_them_all(sanitized):
-    result = sanitized("-m", "pytest", "-qsx", "--assert=plain", "tests/cuda/test_doctor.py", "-k", "every_kernel")
     assert result.returncode == 0, result.stdout + result.stderr

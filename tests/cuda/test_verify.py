@@ -1,25 +1,31 @@
 """The CPU's check passes what is right or merely rounded differently, and stops what is wrong."""
 
+import logging
+import sys
+from unittest import mock
+
 import numpy as np
 import pytest
 
 from gpu_pmedian.backends.cpu.device import CpuDevice
-from gpu_pmedian.backends.verify import verify
+from gpu_pmedian.backends.verify import search_on_cpu, verify
 from gpu_pmedian.base.errors import RunError
+from gpu_pmedian.costs.curved import CurvedSource, Doubling, Ramp
 from gpu_pmedian.costs.matrix import MatrixSource
 from gpu_pmedian.costs.network import NetworkSource
 from tests.conformance.dense import dense
-from tests.costs.oracles import street_grid
+from tests.costs.oracles import random_network, shortest_paths, street_grid
+from tests.cuda.standins import emulated_gpu
 
 SITES, WEIGHT = np.array([3, 60, 95]), np.pad(np.arange(1.0, 101), (0, 28))
 ROADS = NetworkSource(*street_grid(10, lengths=(100, 200)), np.arange(100), np.arange(100))
 
 
-def check(source, change, limit=None):
+def check(source, change, limit=None, **options):
     """Verify the tiles of a device that changed the source's costs."""
     cost = dense(CpuDevice().compute(source, 0, 4))
     tiles = CpuDevice().compute(MatrixSource(change(cost)), 0, 4, limit)
-    verify(tiles, source, limit, WEIGHT, np.full(128, 1e6), SITES, np.full(128, 500.0))
+    verify(tiles, source, limit, WEIGHT, np.full(128, 1e6), SITES, np.full(128, 500.0), **options)
 
 
 @pytest.mark.parametrize("limit", [None, np.full(128, 400.0)])
@@ -46,3 +52,46 @@ def test_a_matrix_has_no_rounding_to_hide_behind():
     check(source, lambda cost: cost)
     with pytest.raises(RunError):
         check(source, lambda cost: cost * (1 + 1e-8))
+
+
+@pytest.mark.parametrize("curve", [Ramp(400, 400, 400, np.inf), Ramp(200, 200, 600, 900), Doubling(40, 0, np.inf)])
+def test_rounding_passes_through_a_curve_however_steep_and_an_error_does_not(curve):
+    access, ceiling, radius = np.arange(100.0) % 3 * 50, np.full(128, 1e12), np.full(128, 0.9)
+
+    def check_stretched(factor):
+        trips = MatrixSource((dense(CpuDevice().compute(ROADS, 0, 4))[:100] * factor).astype(np.float32))
+        tiles = CpuDevice().compute(CurvedSource(trips, curve, access), 0, 4)
+        verify(tiles, CurvedSource(ROADS, curve, access), None, WEIGHT, ceiling, SITES, radius)
+
+    for factor in 1, 1 - 1e-6, 1 + 1e-6:
+        check_stretched(factor)
+    with pytest.raises(RunError, match="disagree"):
+        check_stretched(1.02)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_one_search_finds_everybodys_nearest_site(seed):
+    network = random_network(seed, whole=True)
+    graph, wanted = NetworkSource(*network).reduced(), shortest_paths(*network).min(axis=1)
+    with emulated_gpu() as gpu:
+        from gpu_pmedian.backends.cuda.rapids import costs_to_nearest
+
+        np.testing.assert_array_equal(costs_to_nearest(graph), wanted)
+        assert gpu.launches == {"sssp": 1} and "cudf" not in sys.modules
+    np.testing.assert_array_equal(search_on_cpu(graph), wanted)
+
+
+@pytest.mark.parametrize(
+    ("fault", "note"),
+    [
+        ({"side_effect": TypeError("unforeseen")}, "cuGraph failed (unforeseen)"),
+        ({"return_value": np.ones(100)}, "does not confirm"),
+    ],
+)
+def test_where_cugraph_fails_or_objects_the_cpu_decides(fault, note, caplog):
+    caplog.set_level(logging.INFO, "gpu_pmedian")
+    with emulated_gpu(), mock.patch("gpu_pmedian.backends.cuda.rapids.costs_to_nearest", **fault):
+        check(ROADS, lambda cost: cost, by_cugraph=True)
+        assert note in caplog.text
+        with pytest.raises(RunError, match="disagree about the objective"):
+            check(ROADS, lambda cost: cost * 1.001, by_cugraph=True)

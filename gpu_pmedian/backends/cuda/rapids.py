@@ -16,8 +16,16 @@ from typing import Any
 import cupy
 import numpy as np
 
-from gpu_pmedian.backends.cuda.runtime import DeviceArray, first_line, kernels, release_unused, synchronize, upload
-from gpu_pmedian.base.arrays import LANES, Array, Ints
+from gpu_pmedian.backends.cuda.runtime import (
+    DeviceArray,
+    download,
+    first_line,
+    kernels,
+    release_unused,
+    synchronize,
+    upload,
+)
+from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints
 from gpu_pmedian.base.errors import RunError
 from gpu_pmedian.network.reduction import ReducedGraph
 
@@ -59,6 +67,41 @@ def rapids_obstacle() -> str | None:
     return None
 
 
+class Graph:
+    """A directed graph in cuGraph. It has no parallel edges, and some edge costs more than 0."""
+
+    def __init__(self, cugraph: Any, vertices: int, tail: DeviceArray, head: DeviceArray, cost: DeviceArray) -> None:
+        numbers = upload(np.arange(vertices), np.int32)
+        synchronize()  # cuGraph has a stream of its own
+        self._cugraph, self._handle = cugraph, cugraph.ResourceHandle()
+        properties = cugraph.GraphProperties(is_symmetric=False, is_multigraph=False)
+        self._graph = cugraph.SGGraph(
+            self._handle, properties, tail, head,
+            weight_array=cost, store_transposed=False, renumber=False, vertices_array=numbers,
+        )  # fmt: skip
+        synchronize()
+
+    def distances_from(self, vertex: int) -> DeviceArray:
+        """Return the cost to each vertex, or `UNREACHABLE`."""
+        distance = self._cugraph.sssp(self._handle, self._graph, vertex, UNREACHABLE, True, False)[1]
+        synchronize()
+        return distance
+
+
+def costs_to_nearest(graph: ReducedGraph) -> Floats:
+    """Return each origin's cost to the nearest target, by one search against the arcs from an entry to all of them."""
+    import pylibcugraph  # without cuDF, which takes seconds to load
+
+    entry, targets = int(graph.nodes), np.unique(graph.targets)
+    tail = np.r_[graph.head, np.full(len(targets) + 1, entry)]
+    head = np.r_[graph.tail, targets, entry + 1]  # see `_edges` for the spare arc
+    cost = np.r_[graph.cost, np.zeros(len(targets)), 1.0]
+    release_unused()
+    backwards = Graph(pylibcugraph, entry + 2, upload(tail, np.int32), upload(head, np.int32), upload(cost))
+    distance = download(backwards.distances_from(entry))[graph.origins]
+    return np.where(distance < UNREACHABLE, distance, np.inf)
+
+
 class Forecast:
     """Warns, once and at its start, of a run that will be long. It goes by searches that are needed anyway."""
 
@@ -81,7 +124,7 @@ class CugraphEngine:
     """See `engines.Engine`. Paths are summed in float64, and each cost is rounded once."""
 
     def __init__(self, graph: ReducedGraph, dtype: Any, scratch: int, forecast: Forecast) -> None:
-        cudf, self._cugraph = import_rapids()
+        cudf, cugraph = import_rapids()
         self._kernels, self._targets = kernels("rapids.cu", dtype), upload(graph.targets, np.int32)
         nodes, self.copies = int(graph.nodes) + 2, LANES  # see `_edges` for the two spare nodes
         while self.copies > 1 and self.copies * copy_bytes(graph) > scratch:
@@ -91,24 +134,14 @@ class CugraphEngine:
         with _rapids_at_work():
             edges = _edges(cudf, graph, origins, self.copies, self._first_entry)
             tail, head = (edges[end].astype(np.int32).to_cupy() for end in ("tail", "head"))
-            cost = edges["cost"].to_cupy()
-            vertices = upload(np.arange(self._first_entry + self._searches), np.int32)
-            synchronize()  # cuGraph has a stream of its own
-            self._handle = self._cugraph.ResourceHandle()
-            properties = self._cugraph.GraphProperties(is_symmetric=False, is_multigraph=False)
-            self._graph = self._cugraph.SGGraph(
-                self._handle, properties, tail, head,
-                weight_array=cost, store_transposed=False, renumber=False, vertices_array=vertices,
-            )  # fmt: skip
-            synchronize()
+            self._graph = Graph(cugraph, self._first_entry + self._searches, tail, head, edges["cost"].to_cupy())
 
     def fill(self, first_block: int, blocks: int, cost: DeviceArray) -> None:
         count, copies = len(self._targets), self.copies
         with _rapids_at_work():
             for row in range(0, blocks * LANES, copies):
                 entry, began = self._first_entry + (first_block * LANES + row) // copies, time.perf_counter()
-                distance = self._cugraph.sssp(self._handle, self._graph, entry, UNREACHABLE, True, False)[1]
-                synchronize()
+                distance = self._graph.distances_from(entry)
                 self._forecast.note(time.perf_counter() - began, self._searches)
                 terms = self._targets, count, copies, row % LANES, UNREACHABLE, cost[row // LANES * count :]
                 self._kernels.on_threads("gather_copies", count * copies, distance, *terms)

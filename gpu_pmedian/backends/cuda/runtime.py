@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -48,6 +49,10 @@ def program(file: str, dtype: Any) -> str:
     )
 
 
+def kernel_files() -> list[str]:
+    return sorted(file.name for file in files(__package__).iterdir() if file.name.endswith(".cu"))
+
+
 def _text(file: str) -> str:
     text = files(__package__).joinpath(file).read_text("utf-8")
     return re.sub(r'^#include "(.+)"', lambda found: _text(found[1]), text, flags=re.MULTILINE)
@@ -64,10 +69,12 @@ class Kernels:
         self._module = cupy.RawModule(code=code, options=OPTIONS)
         self._parameters = declarations(code)
         self._functions: dict[str, Any] = {}
+        self._compiling = threading.Lock()
 
     def compile(self) -> None:
-        """Compile now what the first launch would."""
-        self._module.compile()
+        """Compile now what the first launch would. A launch from another thread waits for it."""
+        with self._compiling:
+            self._module.compile()
 
     def on_blocks(self, name: str, blocks: int, threads: int, *arguments: Any) -> None:
         """Launch this many blocks, each of `threads` threads."""
@@ -77,6 +84,7 @@ class Kernels:
                 raise TypeError(f"Argument {len(passed)} of {name} must be a contiguous {dtype} array on the device.")
             passed.append(value if is_array else dtype.type(value))
         if name not in self._functions:
+            self.compile()
             self._functions[name] = self._module.get_function(name)
         if blocks:  # CuPy would make one of none
             self._functions[name]((int(blocks),), (int(threads),), tuple(passed))

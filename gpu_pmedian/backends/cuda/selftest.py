@@ -13,11 +13,11 @@ import numpy as np
 
 from gpu_pmedian.backends.cpu.device import CpuDevice
 from gpu_pmedian.backends.cuda.device import CudaDevice
-from gpu_pmedian.backends.cuda.rapids import rapids_obstacle
+from gpu_pmedian.backends.cuda.rapids import costs_to_nearest, rapids_obstacle
 from gpu_pmedian.backends.cuda.runtime import first_line, synchronize
 from gpu_pmedian.backends.examples import random_group, relaxed
 from gpu_pmedian.backends.protocol import Tiles, fixed_point_scale
-from gpu_pmedian.backends.verify import ROAD_ROUNDING
+from gpu_pmedian.backends.verify import ROAD_ROUNDING, search_on_cpu
 from gpu_pmedian.base.arrays import LANES, Array, block_count
 from gpu_pmedian.base.source import Source
 from gpu_pmedian.costs.matrix import MatrixSource
@@ -61,6 +61,9 @@ def self_test(threads: int) -> Iterator[Check]:
     obstacle = rapids_obstacle()
     if obstacle is None:
         yield costs("roads, cugraph", roads, "cugraph", ROAD_ROUNDING)
+        to_sites = roads.select(candidates=np.arange(SITES)).reduced()
+        searches = partial(search_on_cpu, to_sites), partial(costs_to_nearest, to_sites)
+        yield _compare("nearest site, cugraph", *searches, ROAD_ROUNDING)
     else:
         yield Check("roads, cugraph", None, obstacle)
     for source in matrices:

@@ -13,11 +13,13 @@ SANITIZE = "GPU_PMEDIAN_TEST_SANITIZE"
 HERE = Path(__file__).parent
 CACHE = HERE.parents[2] / ".pytest_cache" / "emulator"
 FLAGS = "-O1 -std=c++17 -shared -fPIC -ffp-contract=off -fwrapv -fno-strict-aliasing -fno-math-errno -Wno-narrowing"
+SANITIZER_FLAGS = "-fsanitize=address --param=asan-stack=0 --param=asan-instrumentation-with-call-threshold=0"
+"""Checks by calls compile several times faster than inline ones."""
 
 
 def build(code):
     """Return the library's path."""
-    flags = FLAGS.split() + ["-fsanitize=address", "--param=asan-stack=0"] * bool(os.environ.get(SANITIZE))
+    flags = FLAGS.split() + SANITIZER_FLAGS.split() * bool(os.environ.get(SANITIZE))
     library = CACHE / f"{hashlib.sha256(repr((code, flags, _tools())).encode()).hexdigest()[:32]}.so"
     if not library.exists():
         CACHE.mkdir(parents=True, exist_ok=True)

@@ -15,6 +15,7 @@ from unittest import mock
 import numpy as np
 import pytest
 
+from gpu_pmedian.backends import startup
 from tests.cuda.emulator.build import SANITIZE
 from tests.cuda.emulator.driver import Driver
 from tests.cuda.emulator.hardware import RUBBISH, gpu
@@ -116,4 +117,7 @@ def emulated_gpu(capacity=1 << 30, backwards=False, missing=()):
         _rapids_standins(missing),
         mock.patch("gpu_pmedian.backends.select.driver_version", return_value=13000),
     ):
-        yield gpu
+        try:
+            yield gpu
+        finally:
+            startup.wait()

@@ -33,7 +33,7 @@ class SGGraph:
         _require(not renumber and not store_transposed, "neither renumbering nor transposing, which reorder results")
         _require(np.array_equal(vertices, np.arange(len(vertices))), "vertices from 0 to n - 1")
         _require(weight.any() and (weight >= 0).all(), "weights of 0 or more, not all 0")
-        _require(len(np.unique(np.c_[tail, head], axis=0)) == len(tail), "no parallel edges")
+        _require(len(np.unique(tail.astype(np.int64) * len(vertices) + head)) == len(tail), "no parallel edges")
         self._matrix = csr_array((weight, (tail, head)), shape=(len(vertices),) * 2)
         self._vertex_type = tail.dtype
         copied = [by_rmm(values) for values in (tail, head, weight, vertices)]  # what it sorts
