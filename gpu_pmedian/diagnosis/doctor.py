@@ -6,6 +6,7 @@ import platform
 import re
 from collections.abc import Callable
 from importlib import metadata
+from pathlib import Path
 
 from gpu_pmedian.backends import select
 from gpu_pmedian.base.errors import RunError
@@ -29,6 +30,7 @@ def diagnose(write: Callable[[str], None]) -> None:
     facts = [
         ("gpu-pmedian", __version__),
         ("Python", f"{platform.python_version()} on {platform.platform()}"),
+        ("Processor", _processor()),
         ("Packages", ", ".join(versions(_CPU_PACKAGES))),
         ("Optional", ", ".join(versions(_OPTIONAL_PACKAGES)) or "none"),
         ("GPU packages", ", ".join(versions(_GPU_PACKAGES)) or "none"),
@@ -59,6 +61,13 @@ def advice(driver: int | None) -> str:
     if driver < 13000:
         return f"{install.format('cuda12')}\nThe GPU must be sm_70 (Volta) or later."
     return f"{install.format('cuda13')}\nThe GPU must be sm_75 (Turing) or later; for sm_70 take the extra cuda12."
+
+
+def _processor() -> str:
+    """On Linux `platform` knows only the architecture."""
+    listing = Path("/proc/cpuinfo")
+    named = re.search(r"^model name\s*: (.+)", listing.read_text(), re.MULTILINE) if listing.is_file() else None
+    return named[1] if named else platform.processor() or platform.machine()
 
 
 def _gpus() -> list[str]:
