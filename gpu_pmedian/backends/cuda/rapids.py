@@ -81,9 +81,9 @@ class Graph:
         )  # fmt: skip
         synchronize()
 
-    def distances_from(self, vertex: int) -> DeviceArray:
-        """Return the cost to each vertex, or `UNREACHABLE`."""
-        distance = self._cugraph.sssp(self._handle, self._graph, vertex, UNREACHABLE, True, False)[1]
+    def distances_from(self, vertex: int, cutoff: float = UNREACHABLE) -> DeviceArray:
+        """Return the cost to each vertex, or `UNREACHABLE` where it is not below the cutoff."""
+        distance = self._cugraph.sssp(self._handle, self._graph, vertex, cutoff, True, False)[1]
         synchronize()
         return distance
 
