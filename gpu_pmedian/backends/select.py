@@ -13,6 +13,7 @@ from pathlib import Path
 
 from gpu_pmedian.backends.cpu.device import CpuDevice
 from gpu_pmedian.backends.protocol import Device
+from gpu_pmedian.backends.verify import Search
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.options.resources import Resources
 
@@ -54,6 +55,15 @@ def checks_by_cugraph(resources: Resources) -> bool:
     aside for its libraries.
     """
     return resources.paths == "auto" and not resources.on_cluster and resources.memory is None
+
+
+def cugraph_search(resources: Resources) -> Search | None:
+    """Return that search, for `verify`, after a run on a GPU."""
+    if not checks_by_cugraph(resources):
+        return None
+    from gpu_pmedian.backends.cuda.rapids import costs_to_nearest
+
+    return costs_to_nearest
 
 
 def bypass_unwritable_cache() -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -24,6 +24,9 @@ ROAD_ROUNDING = 2e-6
 SUM_ROUNDING = 1e-11
 TILES_AT_ONCE = 1 << 15
 
+Search = Callable[[ReducedGraph], Floats]
+"""Gives each origin's cost to the nearest target."""
+
 _log = logging.getLogger("gpu_pmedian")
 
 
@@ -36,7 +39,7 @@ def verify(
     sites: Ints,
     radius: Floats,
     *,
-    by_cugraph: bool = False,
+    cugraph: Search | None = None,
 ) -> None:
     """Raise `RunError` unless fresh costs confirm the objective of `sites`, and a sample of the savings at `radius`.
 
@@ -45,7 +48,7 @@ def verify(
     plain, bounds = plain_source(source), _Bounds(source, np.full(len(weight), np.inf) if limit is None else limit)
 
     objective = costs.evaluate(weight, ceiling, np.asarray(sites)[None])[0]
-    for trips in _trips_to_nearest(plain.select(candidates=sites), by_cugraph):
+    for trips in _trips_to_nearest(plain.select(candidates=sites), cugraph):
         tiles = np.pad(trips, (0, -len(trips) % LANES), constant_values=np.inf).reshape(-1, 1, LANES)
         least, most = ((weight * np.minimum(cost.ravel(), ceiling)).sum() for cost in bounds.around(0, tiles))
         if _is_between(objective, least, most):
@@ -86,7 +89,7 @@ class _Bounds:
             yield np.where(cost <= self._limit[blocks], cost.astype(np.float64), np.inf)
 
 
-def _trips_to_nearest(source: Source, by_cugraph: bool) -> Iterator[Array]:
+def _trips_to_nearest(source: Source, cugraph: Search | None) -> Iterator[Array]:
     """Yield each row's least cost, by one witness after another. The last, on the CPU, has the last word.
 
     On roads it takes one search from all the candidates at once, which owes nothing to the sweep's hierarchy.
@@ -95,27 +98,24 @@ def _trips_to_nearest(source: Source, by_cugraph: bool) -> Iterator[Array]:
         yield np.concatenate([cost.min(axis=1).ravel() for _, cost in _pieces(source)])
         return
     graph = source.reduced()
-    if by_cugraph and (trips := _search_by_cugraph(graph)) is not None:
+    if cugraph is not None and (trips := _try(cugraph, graph)) is not None:
         yield trips
         _log.info("cuGraph does not confirm the objective, so the CPU checks it.")
     yield search_on_cpu(graph)
 
 
-def _search_by_cugraph(graph: ReducedGraph) -> Floats | None:
-    from gpu_pmedian.backends.cuda.rapids import costs_to_nearest
-    from gpu_pmedian.backends.cuda.runtime import first_line
-
+def _try(cugraph: Search, graph: ReducedGraph) -> Floats | None:
     try:
-        return costs_to_nearest(graph)
+        return cugraph(graph)
     except ModuleNotFoundError:
         return None
     except Exception as error:  # nobody asked for cuGraph, so no fault of its may end the run
-        _log.info("The CPU checks the sites, since cuGraph failed (%s).", first_line(error))
+        _log.info("The CPU checks the sites, since cuGraph failed (%s).", str(error).strip().partition("\n")[0])
         return None
 
 
 def search_on_cpu(graph: ReducedGraph) -> Floats:
-    """Return each origin's cost to the nearest target."""
+    """A `Search`, against the arcs from all the targets at once."""
     from scipy.sparse import csr_array  # slow to import, and only a GPU's result is checked
     from scipy.sparse.csgraph import dijkstra
 

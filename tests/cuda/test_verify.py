@@ -90,8 +90,7 @@ def test_one_search_finds_everybodys_nearest_site(seed):
 )
 def test_where_cugraph_fails_or_objects_the_cpu_decides(fault, note, caplog):
     caplog.set_level(logging.INFO, "gpu_pmedian")
-    with emulated_gpu(), mock.patch("gpu_pmedian.backends.cuda.rapids.costs_to_nearest", **fault):
-        check(ROADS, lambda cost: cost, by_cugraph=True)
-        assert note in caplog.text
-        with pytest.raises(RunError, match="disagree about the objective"):
-            check(ROADS, lambda cost: cost * 1.001, by_cugraph=True)
+    check(ROADS, lambda cost: cost, cugraph=mock.Mock(**fault))
+    assert note in caplog.text
+    with pytest.raises(RunError, match="disagree about the objective"):
+        check(ROADS, lambda cost: cost * 1.001, cugraph=mock.Mock(**fault))
