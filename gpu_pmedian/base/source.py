@@ -70,14 +70,14 @@ class Pairs:
 class NearSource(Source, Protocol):
     """A source that can rule far candidates out without computing their costs.
 
-    A source that applies a rising function to another's costs passes both methods on: `near` with each reach
-    taken through the inverse function and rounded up, and `fill_pairs` as it does `fill`. It is not `sharp`.
-    Like `fill`, both run on the calling thread, and several threads may call at once.
+    A source that applies a rising function to another's costs passes the methods on. It takes each reach that goes
+    in through the inverse function, and what comes out through the function; a reach is always rounded up. It is
+    not `sharp`. Like `fill`, the methods run on the calling thread, and several threads may call at once.
     """
 
     @property
     def skips_far(self) -> bool:
-        """Whether the two methods may be called. A wrapper has `skips_far(inner)` here."""
+        """Whether the methods may be called. A wrapper has `skips_far(inner)` here."""
 
     @property
     def sharp(self) -> bool:
@@ -90,8 +90,17 @@ class NearSource(Source, Protocol):
         be infinite. Every bound rests on that. There are at most `32 * span` blocks.
         """
 
-    def fill_pairs(self, pairs: Pairs, cost: Array, low: Array) -> None:
-        """Write `cost[pair, lane]` and `low[pair]`, with the very bits that `fill` gives those tiles."""
+    def fill_pairs(self, pairs: Pairs, reach: Floats, cost: Array, low: Array) -> None:
+        """Write `cost[pair, lane]` and its minimum `low[pair]`, given a reach for each of the pairs' blocks.
+
+        A cost below the reach has the very bits that `fill` gives it. Any other may be too large, even infinite.
+        """
+
+    def nearest_reach(self, blocks: Ints, candidates: Ints) -> Floats:
+        """Return for each block a reach below which all its rows have their two nearest of these distinct candidates.
+
+        For a row that can get to fewer than two, it takes in those.
+        """
 
 
 def skips_far(source: Source) -> TypeGuard[NearSource]:
