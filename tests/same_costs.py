@@ -19,10 +19,12 @@ def random_case(rng, kind):
     return MatrixSource(costs), weight, np.pad(rng.uniform(-1, 40, rows), pad) if kind >= 4 else None
 
 
-def assert_same_answers(tested, oracle, weight, rng):
+def assert_same_answers(tested, oracle, weight, rng, unit=1.0):
+    """`unit` is a hundredth of a long trip."""
     lanes, count = oracle.shape
     radius = rng.random(lanes) * np.repeat(rng.choice([0, 5, 15, 40, 200], lanes // LANES), LANES) * rng.random()
-    ceiling = np.where(weight > 0, rng.choice([20.0, 1e4]), 0.0)
+    radius *= unit
+    ceiling = np.where(weight > 0, unit * rng.choice([20.0, 1e4]), 0.0)
     sites = rng.permutation(count)[: rng.choice([1, 3, 12, count // 2])]
     chosen, scale = np.sort(sites), fixed_point_scale(weight, radius)
     near = oracle.nearest(sites, ceiling)

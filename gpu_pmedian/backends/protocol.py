@@ -17,8 +17,8 @@ from typing import Protocol
 import numpy as np
 
 from gpu_pmedian.backends.relaxations import Relaxer
-from gpu_pmedian.base.arrays import Array, Floats, Ints
-from gpu_pmedian.base.source import Source
+from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints
+from gpu_pmedian.base.source import NearSource, Pairs, Source
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,20 @@ def fixed_point_scale(weight: Floats, radius: Floats) -> float:
 def losses(weight: Floats, near: Nearest, p: int) -> Floats:
     """Return what closing each site costs, were no other opened."""
     return np.bincount(near.slot + 1, weight * (near.second - near.first), p + 1)[1:].astype(np.float64)
+
+
+def stacked_layout(starts: Sequence[Ints], order: Ints | None) -> tuple[Ints, list[Ints]]:
+    """Return the `start` of `Device.stack`, and for each part the tile to which each of its blocks goes, or -1."""
+    sizes = np.concatenate([*(np.diff(start) for start in starts), [0]])
+    order = np.arange(len(sizes) - 1) if order is None else order
+    start, place = np.r_[0, sizes[order].cumsum()], np.full(len(sizes), -1, np.int64)
+    place[order] = start[:-1]
+    return start, [*np.split(place, np.cumsum([len(start) - 1 for start in starts]))[:-1]]
+
+
+def keeps_order(parts: Sequence[Tiles], order: Ints | None) -> bool:
+    """Return whether `Device.stack` has nothing to do."""
+    return len(parts) == 1 and (order is None or np.array_equal(order, np.arange(parts[0].shape[0] // LANES)))
 
 
 class Costs(Protocol):
@@ -130,8 +144,17 @@ class Device(Protocol):
     def compute(self, source: Source, first_block: int, blocks: int, limit: Floats | None = None) -> Tiles:
         """Return every tile of these blocks. Costs above `limit` (one per lane of these blocks) become infinite."""
 
+    def compute_pairs(self, source: NearSource, pairs: Pairs, reach: Floats, limit: Floats | None = None) -> Tiles:
+        """Like `compute`, for these tiles alone. Costs that are not below their block's reach may be too large.
+
+        The result has the blocks of `pairs`, and its candidates keep their numbers.
+        """
+
     def from_host(self, tiles: HostTiles) -> Tiles:
         """Return these tiles on this device."""
 
-    def stack(self, parts: Sequence[Tiles]) -> Tiles:
-        """Return the blocks of all parts, which have the same candidates, one after the other."""
+    def stack(self, parts: Sequence[Tiles], order: Ints | None = None) -> Tiles:
+        """Return the blocks of all parts, which have the same candidates, one after the other.
+
+        Or return those that `order` names, by their distinct numbers in that sequence; -1 is a block without tiles.
+        """

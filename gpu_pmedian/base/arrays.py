@@ -19,6 +19,11 @@ def block_count(rows: int) -> int:
     return -(-rows // LANES)
 
 
+def lanes_of(blocks: Ints) -> Ints:
+    """Return the lanes of these blocks, one block after the other."""
+    return (blocks[:, None] * LANES + np.arange(LANES)).ravel()
+
+
 def empty_tiles(count: int, dtype: Any) -> Array:
     """Return room for tiles, each starting on a cache line."""
     size = count * LANES * np.dtype(dtype).itemsize

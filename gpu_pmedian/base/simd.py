@@ -90,6 +90,13 @@ def _lesser(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
 
+def least(builder: Any, a: Any, b: Any) -> Any:
+    """Emit the minimum of two vectors without NaN as one operation, not as a comparison and a choice."""
+    name = f"llvm.minnum.v{LANES}f{32 if isinstance(a.type.element, ir.FloatType) else 64}"
+    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(a.type, [a.type, a.type]), name)
+    return builder.call(function, [a, b], fastmath=("nnan",))
+
+
 def _llvm_function(name: str, vector: Vector) -> Any:
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         shape = ir.FunctionType(args[0].type, [args[0].type])
@@ -119,6 +126,20 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
         builder.store(vector, _address(context, builder, signature, args), align=array.dtype.bitwidth // 8)
 
     return types.none(array, row, value), emit
+
+
+@intrinsic
+def lower(_: Any, array: Any, row: Any, value: Any) -> Any:
+    """array[row] = minimum(array[row], value), neither holding NaN.
+
+    Of `store` and `minimum` LLVM would make a masked store, which takes ten times as long on AMD's processors.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address, size = _address(context, builder, signature, args), array.dtype.bitwidth // 8
+        builder.store(least(builder, builder.load(address, align=size, typ=args[2].type), args[2]), address, align=size)
+
+    return (types.none(array, row, value), emit) if value == Vector(array.dtype) else None
 
 
 @intrinsic
@@ -164,6 +185,16 @@ def minimum(_: Any, a: Any, b: Any) -> Any:
 
     kind = _common(a, b)
     return None if kind is None else (kind(a, b), emit)
+
+
+@intrinsic
+def below(_: Any, a: Any, b: Any) -> Any:
+    """A uint32 with a bit for each lane in which `a` is less than `b`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(builder.fcmp_ordered("<", *args), ir.IntType(LANES))
+
+    return (types.uint32(a, b), emit) if isinstance(a, Vector) and a == b else None
 
 
 @intrinsic

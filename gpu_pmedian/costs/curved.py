@@ -121,19 +121,28 @@ class CurvedSource:
         return skips_far(self.plain)
 
     def near(self, blocks: Ints, reach: Floats, candidates: Ints, span: int) -> Ints:
-        with np.errstate(over="ignore"):  # a reach of exactly 1 must stay 1, at which a ramp ends
-            cost = np.where(reach == 1, reach, limits.widened(reach, limits.SUMMED))
-        trips = np.nextafter(limits.widened(self.curve.trips_below(cost), limits.SUMMED), np.inf)
-        return cast(NearSource, self.plain).near(blocks, np.where(reach > 0, trips, 0), candidates, span)
+        return cast(NearSource, self.plain).near(blocks, self._plain_reach(reach), candidates, span)
 
-    def fill_pairs(self, pairs: Pairs, cost: Array, low: Array) -> None:
-        cast(NearSource, self.plain).fill_pairs(pairs, cost, low)
+    def nearest_reach(self, blocks: Ints, candidates: Ints) -> Floats:
+        trips = cast(NearSource, self.plain).nearest_reach(blocks, candidates) + self.lane_access(blocks).max(axis=1)
+        cost = limits.widened(trips, limits.SUMMED)[:, None]
+        self.curve.bend(cost, np.zeros(1))
+        return limits.widened(cost[:, 0], limits.SUMMED) + float(np.finfo(np.float32).tiny)
+
+    def fill_pairs(self, pairs: Pairs, reach: Floats, cost: Array, low: Array) -> None:
+        cast(NearSource, self.plain).fill_pairs(pairs, self._plain_reach(reach), cost, low)
         for begin, end, access in zip(pairs.start, pairs.start[1:], self.lane_access(pairs.blocks), strict=False):
             self._bend(cost[begin:end], low[begin:end], access)
 
     def lane_access(self, blocks: Ints) -> Floats:
         """Return `access[block, lane]` for these blocks."""
         return self.access.take(blocks[:, None] * LANES + np.arange(LANES), mode="clip")
+
+    def _plain_reach(self, reach: Floats) -> Floats:
+        with np.errstate(over="ignore"):  # a reach of exactly 1 must stay 1, at which a ramp ends
+            cost = np.where(reach == 1, reach, limits.widened(reach, limits.SUMMED))
+        trips = np.nextafter(limits.widened(self.curve.trips_below(cost), limits.SUMMED), np.inf)
+        return np.where(reach > 0, trips, 0)
 
     def _bend(self, cost: Array, low: Array, access: Floats) -> None:
         self.curve.bend(cost, access)

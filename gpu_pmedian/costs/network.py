@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gpu_pmedian.base import limits
-from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints, block_count
-from gpu_pmedian.base.source import Source
+from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints, block_count, lanes_of
+from gpu_pmedian.base.source import Pairs, Source
 from gpu_pmedian.costs.curve import compact_order, order_by_costs
+from gpu_pmedian.costs.near_sweep import NearSweep
 from gpu_pmedian.costs.sweep import Plan, neighbourhood_ranks, plan_sweep, sweep
 from gpu_pmedian.network.hierarchy import Hierarchy, build_hierarchy
+from gpu_pmedian.network.nearest import two_nearest
 from gpu_pmedian.network.reduction import ReducedGraph, reduce_graph
 
 EXACT_IN_FLOAT32 = 2.0**24
@@ -69,11 +73,13 @@ class _Network:
 
 
 class NetworkSource:
-    """Shortest-path costs from each origin node to each target node. See `base.source.Source`.
+    """Shortest-path costs from each origin node to each target node. See `base.source.NearSource`.
 
     Arcs go from `tail` to `head`, and may be parallel or cost nothing. Nodes may repeat among the origins and the
     targets. Shortcuts are summed in float64 and rounded once. A pickle holds the hierarchy, and not the network.
     """
+
+    skips_far = sharp = True
 
     def __init__(
         self,
@@ -98,6 +104,7 @@ class NetworkSource:
         self._candidates: Ints = np.arange(len(targets), dtype=np.int32)
         self._xy = None if origin_xy is None else np.asarray(origin_xy)
         self._plans: list[Plan] = []  # at most one; a list, so that selections of rows share it
+        self._idle: list[NearSweep] = []  # buffers for that plan, which no thread is using
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -140,13 +147,53 @@ class NetworkSource:
         if rows is not None:
             chosen._rows = self._rows[rows]
         if candidates is not None:
-            chosen._candidates, chosen._plans = self._candidates[candidates], []
+            chosen._candidates, chosen._plans, chosen._idle = self._candidates[candidates], [], []
         return chosen
 
     def fill(self, first_block: int, cost: Array, low: Array) -> None:
         hierarchy = self._network.hierarchy()
         rows = self._rows[first_block * LANES : (first_block + len(cost)) * LANES]
         sweep(hierarchy, self._plan(), hierarchy.origins[rows], cost, low)
+
+    def near(self, blocks: Ints, reach: Floats, candidates: Ints, span: int) -> Ints:
+        origins, lanes = self._origins_of(blocks)
+        furthest = np.maximum.reduceat(reach, np.arange(0, len(blocks), span))
+        with self._near_sweep() as sweeper:
+            return sweeper.near(origins, lanes // (span * LANES), furthest, candidates)
+
+    def fill_pairs(self, pairs: Pairs, reach: Floats, cost: Array, low: Array) -> None:
+        with self._near_sweep() as sweeper:
+            for begin in range(0, len(pairs.blocks), LANES):
+                some, first = pairs.part(begin, begin + LANES), pairs.start[begin]
+                sweeper.fill(*self._origins_of(some.blocks), some, reach[begin:][:LANES], cost[first:], low[first:])
+
+    def near_nodes(self, pairs: Pairs, reach: Floats) -> Ints:
+        """Return ascending nodes of the hierarchy through which another sweep can do the work of `fill_pairs`."""
+        (origins, lanes), span = self._origins_of(pairs.blocks), block_count(len(reach))
+        furthest = np.maximum.reduceat(reach, np.arange(0, len(reach), span))
+        with self._near_sweep() as sweeper:
+            return sweeper.active_nodes(origins, lanes // (span * LANES), furthest, pairs.candidate)
+
+    def nearest_reach(self, blocks: Ints, candidates: Ints) -> Floats:
+        hierarchy, (origins, lanes) = self._network.hierarchy(), self._origins_of(blocks)
+        first, second = two_nearest(hierarchy, hierarchy.targets[self._candidates[candidates]], origins)
+        furthest = np.zeros(len(blocks) * LANES)
+        furthest[lanes] = np.where(np.isfinite(second), second, np.where(np.isfinite(first), first, 0))
+        rounding = 2 * hierarchy.levels * limits.ROUNDED_ONCE  # the sweep rounds at each arc, up and down
+        return np.nextafter(furthest.reshape(-1, LANES).max(axis=1) * (1 + rounding), np.inf)
+
+    def _origins_of(self, blocks: Ints) -> tuple[Ints, Ints]:
+        """Return the nodes of these blocks' rows, and their positions among the blocks' lanes."""
+        rows = lanes_of(blocks)
+        lanes = np.flatnonzero(rows < len(self._rows))
+        return self._network.hierarchy().origins[self._rows[rows[lanes]]], lanes
+
+    @contextmanager
+    def _near_sweep(self) -> Iterator[NearSweep]:
+        with self._network.lock:
+            sweeper = self._idle.pop() if self._idle else NearSweep(self._network.hierarchy(), self._plan())
+        yield sweeper
+        self._idle.append(sweeper)  # not after a failure, which may have left marks in it
 
     def _plan(self) -> Plan:
         with self._network.lock:
@@ -162,7 +209,7 @@ class NetworkSource:
         return cost.transpose(0, 2, 1).reshape(-1, candidates)[:rows]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_plans": []}
+        return {**vars(self), "_plans": [], "_idle": []}
 
 
 def warm(source: Source) -> None:

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from gpu_pmedian.base import limits, simd
-from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints
+from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints, lanes_of
 from gpu_pmedian.base.jit import kernel
+from gpu_pmedian.base.source import Pairs
 from gpu_pmedian.costs.curve import compact_order
 
 EQUATOR_RADIUS = 6_378_137.0
@@ -24,13 +25,18 @@ ARCTAN = (
 )
 """arctan(t) / t as a polynomial in t squared, highest power first; good to 1e-9 for t up to 1."""
 
+LEAST_RADIUS = EQUATOR_RADIUS * (1 - 2 * FLATTENING)
+"""A geodesic is longer than its chord on a sphere of this radius, which is below the polar one."""
+
 
 class StraightSource:
-    """Distances between points, times `unit_factor`, rounded down if `floor`. See `base.source.Source`.
+    """Distances between points, times `unit_factor`, rounded down if `floor`. See `base.source.NearSource`.
 
     With `geographic`, points are longitude and latitude in degrees, and distances are metres.
     All arithmetic is float64, and each cost is rounded once.
     """
+
+    skips_far, sharp = True, False
 
     def __init__(
         self,
@@ -73,15 +79,55 @@ class StraightSource:
         return chosen
 
     def fill(self, first_block: int, cost: Array, low: Array) -> None:
-        blocks, axes = len(cost), self.demand_points.shape[1]
-        points = self.demand_points[first_block * LANES : (first_block + blocks) * LANES]
-        padded = np.full((blocks * LANES, axes), np.nan)  # the kernels turn NaN into infinity
-        padded[: len(points)] = points
-        lanes = np.ascontiguousarray(padded.reshape(blocks, LANES, axes).transpose(0, 2, 1))
-        candidates = np.require(self.candidate_points, requirements=["C", "W"])
-        (_fill_geodesic if self.geographic else _fill_planar)(
-            lanes, candidates, self.unit_factor, self.integral, cost, low
-        )
+        every, tiles = np.arange(self.shape[1], dtype=np.int32), cost.reshape(-1, LANES)
+        start = np.arange(len(cost) + 1, dtype=np.int64) * len(every)
+        self._fill(first_block + np.arange(len(cost)), start, np.zeros_like(start), every, tiles, low.reshape(-1))
+
+    def fill_pairs(self, pairs: Pairs, reach: Floats, cost: Array, low: Array) -> None:
+        self._fill(pairs.blocks, pairs.start, pairs.start, pairs.candidate, cost, low)
+
+    def near(self, blocks: Ints, reach: Floats, candidates: Ints, span: int) -> Ints:
+        """No row is nearer to a candidate than the box around its run of blocks."""
+        points = self.demand_points[np.minimum(lanes_of(blocks), self.shape[0] - 1)]
+        firsts = np.arange(0, len(blocks), span)
+        boxes, squares = np.zeros((2, points.shape[1], LANES)), np.zeros((1, LANES))
+        for corner, extreme in zip(boxes, (np.minimum, np.maximum), strict=True):
+            corner[:, : len(firsts)] = extreme.reduceat(points, firsts * LANES).T
+        with np.errstate(over="ignore"):
+            squares[0, : len(firsts)] = self._chord(np.maximum.reduceat(reach, firsts)) ** 2
+        masks, places = np.empty(len(candidates), np.uint32), np.require(self.candidate_points, requirements=["C", "W"])
+        _near_boxes(boxes[0], boxes[1], squares, places, np.ascontiguousarray(candidates, np.int32), masks)
+        return masks
+
+    def nearest_reach(self, blocks: Ints, candidates: Ints) -> Floats:
+        from scipy.spatial import KDTree  # slow to import
+
+        points = self.demand_points[np.minimum(lanes_of(blocks), self.shape[0] - 1)]
+        apart = KDTree(self.candidate_points[candidates]).query(points, [min(2, len(candidates))])[0]
+        apart = apart.reshape(-1, LANES).max(axis=1)
+        if self.geographic:  # no geodesic is longer than its arc on a sphere with the equator's radius
+            apart = 2 * EQUATOR_RADIUS * np.arcsin(np.minimum(apart / 2, 1))
+        return _widened(apart * self.unit_factor)
+
+    def _chord(self, reach: Floats) -> Floats:
+        """Return a distance between points from which on no cost is below the reach, however it is rounded."""
+        unrounded = _widened(np.ceil(reach) if self.integral else reach)
+        return unrounded / (self.unit_factor * (LEAST_RADIUS if self.geographic else 1.0))
+
+    def _fill(self, blocks: Ints, start: Ints, first: Ints, candidate: Ints, cost: Array, low: Array) -> None:
+        """Block k has the tiles from `start[k]` on, of the candidates from `candidate[first[k]]` on."""
+        rows = lanes_of(blocks)
+        points = self.demand_points[np.minimum(rows, self.shape[0] - 1)]
+        points[rows >= self.shape[0]] = np.nan  # the kernels turn NaN into infinity
+        lanes = np.ascontiguousarray(points.reshape(len(blocks), LANES, points.shape[1]).transpose(0, 2, 1))
+        places = np.require(self.candidate_points, requirements=["C", "W"])
+        fill = _fill_geodesic if self.geographic else _fill_planar
+        fill(lanes, places, start, first, candidate, self.unit_factor, self.integral, cost, low)
+
+
+def _widened(cost: Floats) -> Floats:
+    """Return a cost above any that rounding can make of this one."""
+    return cost * (1 + 1e-6) + float(np.finfo(np.float32).tiny)
 
 
 def _points(xy: Floats, geographic: bool) -> Floats:
@@ -95,29 +141,47 @@ def _points(xy: Floats, geographic: bool) -> Floats:
 
 
 @kernel
-def _fill_planar(lanes: Floats, candidates: Floats, factor: float, floor: bool, cost: Array, low: Array) -> None:
-    count = len(candidates)
+def _near_boxes(least: Floats, most: Floats, squares: Floats, places: Floats, candidates: Ints, masks: Ints) -> None:
+    """A lane has a box, from `least[axis]` to `most[axis]`, and the square of the distance that counts as near it."""
+    for k in range(len(candidates)):
+        square = simd.load(least, 0) * 0.0
+        for axis in range(len(least)):
+            place = places[candidates[k], axis]
+            outside = simd.minimum(simd.minimum(place - simd.load(least, axis), simd.load(most, axis) - place), 0.0)
+            square = square + outside * outside
+        masks[k] = simd.below(square, simd.load(squares, 0))
+
+
+@kernel
+def _fill_planar(
+    lanes: Floats, candidates: Floats, start: Ints, first: Ints, listed: Ints,
+    factor: float, floor: bool, cost: Array, low: Array,
+) -> None:  # fmt: skip
     for block in range(len(lanes)):
-        for j in range(count):
+        for tile in range(start[block], start[block + 1]):
+            j = np.uint32(listed[np.uint64(first[block] + tile - start[block])])
             dx = simd.load(lanes, 2 * block) - candidates[j, 0]
             dy = simd.load(lanes, 2 * block + 1) - candidates[j, 1]
             distance = simd.sqrt(dx * dx + dy * dy) * factor
             if floor:
                 distance = simd.floor(distance)
-            low[block, j] = simd.put_tile(cost, block * count + j, simd.minimum(distance, np.inf))
+            low[np.uint64(tile)] = simd.put_tile(cost, tile, simd.minimum(distance, np.inf))
     simd.finish_tiles()
 
 
 @kernel
-def _fill_geodesic(lanes: Floats, candidates: Floats, factor: float, floor: bool, cost: Array, low: Array) -> None:
+def _fill_geodesic(
+    lanes: Floats, candidates: Floats, start: Ints, first: Ints, listed: Ints,
+    factor: float, floor: bool, cost: Array, low: Array,
+) -> None:  # fmt: skip
     """Lambert's formula for long lines, with its correction under a square root, which makes it exact for short ones.
 
     An arc of the sphere shrinks on the ellipsoid by sqrt(1 - e^2 u), u being the mean square of the rate at
     which it climbs along the polar axis.
     """
-    count = len(candidates)
     for block in range(len(lanes)):
-        for j in range(count):
+        for tile in range(start[block], start[block + 1]):
+            j = np.uint32(listed[np.uint64(first[block] + tile - start[block])])
             x, y, z = simd.load(lanes, 3 * block), simd.load(lanes, 3 * block + 1), simd.load(lanes, 3 * block + 2)
             dx, dy, dz = x - candidates[j, 0], y - candidates[j, 1], z - candidates[j, 2]
             sx, sy, sz = x + candidates[j, 0], y + candidates[j, 1], z + candidates[j, 2]
@@ -133,5 +197,5 @@ def _fill_geodesic(lanes: Floats, candidates: Floats, factor: float, floor: bool
             distance = simd.sqrt(angle * (angle - ECCENTRICITY_SQUARED / 2 * climb)) * (EQUATOR_RADIUS * factor)
             if floor:
                 distance = simd.floor(distance)
-            low[block, j] = simd.put_tile(cost, block * count + j, simd.minimum(distance, np.inf))
+            low[np.uint64(tile)] = simd.put_tile(cost, tile, simd.minimum(distance, np.inf))
     simd.finish_tiles()

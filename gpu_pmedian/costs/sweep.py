@@ -14,7 +14,7 @@ import numpy as np
 
 from gpu_pmedian.base import simd
 from gpu_pmedian.base.arrays import LANES, Array, Ints, empty_tiles
-from gpu_pmedian.base.jit import kernel
+from gpu_pmedian.base.jit import helper, kernel
 from gpu_pmedian.network.hierarchy import Hierarchy
 
 WINDOW = 1024
@@ -25,12 +25,15 @@ class Plan(NamedTuple):
     """The downward pass for some targets, as a *step* per node. Unsigned indices spare Numba a sign test."""
 
     step: Ints  # [nodes] each node's step; one past the last for nodes that no target needs
-    arc_end: Ints  # [steps] where the step's arcs end
+    node: Ints  # [steps]
+    arc_start: Ints  # [steps + 1] where the step's arcs begin
     arc_slot: Ints  # [arcs] the slot of the arc's tail
     arc_cost: Array  # [arcs]
     slot: Ints  # [steps] where the step's result is kept
     candidate: Ints  # [steps] a candidate at the step's node, or -1
     twin: Ints  # [candidates] the next candidate at the same node, or -1
+    arc_step: Ints  # [arcs] the step of the arc's tail
+    target_step: Ints  # [candidates]
     slots: int
 
 
@@ -46,7 +49,7 @@ def plan_sweep(hierarchy: Hierarchy, rank: Ints, targets: Ints) -> Plan:
     start, tail = hierarchy.down_start, hierarchy.down_tail
     by_rank = rank[targets].argsort().astype(np.int32)
     roots = targets[by_rank]
-    nodes = _like_with_like(hierarchy, _Ancestry(start, tail).above(roots), targets)
+    nodes = _like_with_like(hierarchy, Ancestry(start, tail).above(roots), targets)
     step = np.full(hierarchy.nodes, len(nodes), np.uint32)
     step[nodes] = np.arange(len(nodes))
     size = start[nodes + 1] - start[nodes]
@@ -59,7 +62,19 @@ def plan_sweep(hierarchy: Hierarchy, rank: Ints, targets: Ints) -> Plan:
     leads = np.diff(roots, prepend=-1) != 0
     candidate[step[roots[leads]]] = by_rank[leads]
     twin[by_rank[:-1][~leads[1:]]] = by_rank[~leads]
-    return Plan(step, arc_end, slot[arc_step], hierarchy.down_cost[arcs], slot, candidate, twin, slots)
+    return Plan(
+        step=step,
+        node=nodes,
+        arc_start=np.r_[np.uint32(0), arc_end],
+        arc_slot=slot[arc_step],
+        arc_cost=hierarchy.down_cost[arcs],
+        slot=slot,
+        candidate=candidate,
+        twin=twin,
+        arc_step=arc_step,
+        target_step=step[targets],
+        slots=slots,
+    )
 
 
 def _like_with_like(hierarchy: Hierarchy, nodes: Ints, targets: Ints) -> Ints:
@@ -74,19 +89,21 @@ def _like_with_like(hierarchy: Hierarchy, nodes: Ints, targets: Ints) -> Ints:
 
 def sweep(hierarchy: Hierarchy, plan: Plan, origins: Ints, cost: Array, low: Array) -> None:
     """Write the tiles of these origins, 32 to a block, as `Source.fill` does."""
-    ancestry = _Ancestry(hierarchy.up_start, hierarchy.up_head)
-    row, seed = np.empty(hierarchy.nodes, np.uint32), np.zeros(len(plan.slot) + 1, np.uint32)
+    ancestry = Ancestry(hierarchy.up_start, hierarchy.up_head)
+    row, seed = np.zeros(hierarchy.nodes, np.uint32), np.zeros(len(plan.slot) + 1, np.uint32)
     work, climbed = empty_tiles(plan.slots, cost.dtype), empty_tiles(0, cost.dtype)
     up = (hierarchy.up_start, hierarchy.up_head, hierarchy.up_cost)
+    down = (plan.step, plan.arc_start[1:], plan.arc_slot, plan.arc_cost, plan.slot, plan.candidate, plan.twin)
+    lanes = np.arange(LANES)
     for block in range(len(cost)):
-        lanes = origins[block * LANES : (block + 1) * LANES]
-        nodes = ancestry.above(lanes)
+        own = origins[block * LANES : (block + 1) * LANES]
+        nodes = ancestry.above(own)
         if len(climbed) <= len(nodes):
             climbed = empty_tiles(2 * len(nodes) + 1, cost.dtype)
-        _sweep_block(*up, lanes, nodes, row, climbed, seed, *plan[:-1], work, cost[block], low[block])
+        _sweep_block(*up, own, lanes, nodes, row, climbed, seed, *down, work, cost[block], low[block])
 
 
-class _Ancestry:
+class Ancestry:
     """Finds what lies above some nodes, and keeps its buffers between searches."""
 
     def __init__(self, start: Ints, upper: Ints) -> None:
@@ -159,12 +176,43 @@ def _assign_slots(arc_end: Ints, arc_step: Ints, readers: Ints, free: Ints, slot
     return slots
 
 
+@helper
+def climb(
+    up_start: Ints, up_head: Ints, up_cost: Array, origins: Ints, lanes: Ints, nodes: Ints,
+    row: Ints, climbed: Array, seed: Ints, step_of: Ints,
+) -> None:  # fmt: skip
+    """Go up through `nodes`, the ancestors of the origins. Each origin starts in its lane, which it may share.
+
+    A node's upward costs are `climbed[row[node]]`, and `seed[step]` names that row. Row 0 is infinite and stands
+    for all other nodes, which saves a branch. So `nodes` may lack some ancestors, and paths through those are lost.
+    """
+    simd.store(climbed, 0, np.inf)
+    for k in range(len(nodes)):
+        row[nodes[k]] = seed[step_of[nodes[k]]] = k + 1
+        simd.store(climbed, k + 1, np.inf)
+    for k in range(len(origins)):
+        climbed[row[origins[k]], lanes[k]] = 0
+    for k in range(len(nodes) - 1, -1, -1):
+        here = simd.load(climbed, k + 1)
+        for up in range(np.uint64(up_start[nodes[k]]), np.uint64(up_start[nodes[k] + 1])):
+            simd.lower(climbed, row[np.uint32(up_head[up])], here + up_cost[up])
+    simd.store(climbed, 0, np.inf)
+
+
+@helper
+def forget_climb(nodes: Ints, row: Ints, seed: Ints, step_of: Ints) -> None:
+    """Point all nodes and steps at row 0 again."""
+    for k in range(len(nodes)):
+        row[nodes[k]] = seed[step_of[nodes[k]]] = 0
+
+
 @kernel
 def _sweep_block(
     up_start: Ints,
     up_head: Ints,
     up_cost: Array,
     origins: Ints,
+    lanes: Ints,
     nodes: Ints,
     row: Ints,
     climbed: Array,
@@ -180,23 +228,8 @@ def _sweep_block(
     cost: Array,
     low: Array,
 ) -> None:
-    """Go up through `nodes`, the origins' ancestors, and then down by the plan.
-
-    A node's upward costs are `climbed[row[node]]`, and `seed[step]` names that row. Row 0 is infinite and stands
-    for all other nodes, which saves a branch.
-    """
-    simd.store(climbed, 0, np.inf)
-    for k in range(len(nodes)):
-        row[nodes[k]] = seed[step_of[nodes[k]]] = k + 1
-        simd.store(climbed, k + 1, np.inf)
-    for lane in range(len(origins)):
-        climbed[row[origins[lane]], lane] = 0
-    for k in range(len(nodes) - 1, -1, -1):
-        here = simd.load(climbed, k + 1)
-        for up in range(up_start[nodes[k]], up_start[nodes[k] + 1]):
-            above = row[up_head[up]]
-            simd.store(climbed, above, simd.minimum(here + up_cost[up], simd.load(climbed, above)))
-
+    """Go up through `nodes`, and then down by the plan."""
+    climb(up_start, up_head, up_cost, origins, lanes, nodes, row, climbed, seed, step_of)
     arc = np.uint64(0)
     for step in range(len(slot)):
         best = simd.load(climbed, seed[step])
@@ -209,5 +242,4 @@ def _sweep_block(
             low[j] = simd.put_tile(cost, j, best)
             j = twin[j]
     simd.finish_tiles()
-    for k in range(len(nodes)):
-        seed[step_of[nodes[k]]] = 0
+    forget_climb(nodes, row, seed, step_of)

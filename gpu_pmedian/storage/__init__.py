@@ -1,1 +1,1 @@
-"""Where tiles live: all in memory, partly recomputed, or on a cluster."""
+"""Where tiles live: all in memory, computed on demand, or on a cluster."""

@@ -6,7 +6,7 @@ They run on compact copies, with the device's own kernels, and so agree with res
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -30,15 +30,11 @@ class Composed(ABC):
     def tile_counts(self, radius: Floats) -> Ints: ...
 
     @abstractmethod
-    def gather(self, candidates: Ints, radius: Floats) -> HostTiles:
-        """Return the tiles of `restrict`, in host memory."""
+    def restrict(self, candidates: Ints, radius: Floats) -> Tiles: ...
 
     def first_costs(self, solutions: Ints, ceiling: Floats) -> Floats:
         """Return `nearest(sites, ceiling).first` for each row of `solutions`."""
         return np.array([self.nearest(np.unique(sites), ceiling).first for sites in solutions])
-
-    def restrict(self, candidates: Ints, radius: Floats) -> Tiles:
-        return self._device.from_host(self.gather(candidates, radius))
 
     def evaluate(self, weight: Floats, ceiling: Floats, solutions: Ints) -> Floats:
         """Each solution becomes one candidate, as near to everybody as its nearest site."""
@@ -68,6 +64,11 @@ class Composed(ABC):
             change[mine] = self.restrict(some, near.second).swap_changes(weight, near, positions, leaving[mine])
         return change
 
+    def _no_tiles(self, candidates: int) -> Tiles:
+        start = np.zeros(self.shape[0] // LANES + 1, np.int64)
+        nothing = np.empty(0, np.int32), np.empty(0, self._dtype), empty_tiles(0, self._dtype)
+        return self._device.from_host(HostTiles(candidates, start, *nothing))
+
     def _slices(self, candidates: Ints, radius: Floats) -> Iterator[Ints]:
         """Cut ascending candidates into runs whose tiles fit one copy."""
         blocks = self.shape[0] // LANES
@@ -76,16 +77,3 @@ class Composed(ABC):
             counts = self.tile_counts(radius)[candidates]
         run = np.cumsum(counts, dtype=np.int64) // self._copy_tiles
         yield from (some for some in np.split(candidates, np.flatnonzero(np.diff(run)) + 1) if len(some))
-
-
-def interleave(pieces: Sequence[tuple[Ints, HostTiles]], blocks: int, candidates: int, dtype: Any) -> HostTiles:
-    """Join tiles that come with the numbers of their blocks. No block has tiles in more than one piece."""
-    start = np.zeros(blocks + 1, np.int64)
-    for numbers, tiles in pieces:
-        np.add.at(start, numbers + 1, np.diff(tiles.start))
-    total = int(np.cumsum(start, out=start)[-1])
-    candidate, low, cost = np.empty(total, np.int32), np.empty(total, dtype), empty_tiles(total, dtype)
-    for numbers, tiles in pieces:
-        place = np.repeat(start[numbers] - tiles.start[:-1], np.diff(tiles.start)) + np.arange(len(tiles.low))
-        candidate[place], low[place], cost[place] = tiles.candidate, tiles.low, tiles.cost
-    return HostTiles(candidates, start, candidate, low, cost)

@@ -1,4 +1,4 @@
-"""Costs in this process: all in memory, or partly recomputed."""
+"""Costs in this process: all in memory, or computed on demand."""
 
 from __future__ import annotations
 
@@ -13,10 +13,10 @@ from gpu_pmedian.backends.select import choose_device
 from gpu_pmedian.base.arrays import LANES, Floats, block_count, tile_bytes
 from gpu_pmedian.base.memory import thread_count
 from gpu_pmedian.base.sizes import format_size
-from gpu_pmedian.base.source import Source
+from gpu_pmedian.base.source import Source, skips_far
 from gpu_pmedian.options.resources import Resources
+from gpu_pmedian.storage.on_demand import OnDemand
 from gpu_pmedian.storage.plan import make_plan
-from gpu_pmedian.storage.streamed import Streamed
 
 _log = logging.getLogger("gpu_pmedian")
 
@@ -41,8 +41,9 @@ def open_here(source: Source, resources: Resources, limit: Floats | None, portio
     plan, blocks = make_plan(source, device, threads, resources.memory, portion), block_count(source.shape[0])
     if plan.kept is None:
         return OpenCosts(device.compute(source, 0, blocks, limit), device.name, plan.core, plan.host, threads)
-    _announce(source, device, plan.kept)
-    costs = Streamed(source, device, limit, plan.kept, plan.batch, plan.core // 6)
+    if not skips_far(source):
+        _announce(source, device, plan.kept)
+    costs = OnDemand(source, device, limit, plan, threads)
     return OpenCosts(costs, device.name, plan.core, plan.host, threads, costs.close)
 
 

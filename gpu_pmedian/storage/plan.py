@@ -11,7 +11,7 @@ from gpu_pmedian.base import memory
 from gpu_pmedian.base.arrays import LANES, block_count, tile_bytes
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.sizes import format_size, parse_size
-from gpu_pmedian.base.source import Source
+from gpu_pmedian.base.source import Source, skips_far
 
 CORE_BYTES = 1 << 30
 HOST_BYTES = 1 << 31
@@ -28,6 +28,9 @@ DEVICE_BATCH_BYTES = 1 << 30
 RESIDENT_BYTES = 10_000_000_000
 """A larger matrix is not kept whole on the host: touching that much new memory takes longer than recomputing."""
 
+SMALL_BYTES = 64 << 20
+"""Up to this size, computing every cost is as quick as finding the near ones."""
+
 _log = logging.getLogger("gpu_pmedian")
 
 
@@ -39,6 +42,11 @@ class Plan:
     host: int  # the methods' own, on the host
     kept: int | None = None  # for near tiles; None if every tile is kept
     batch: int = 0  # for tiles that are computed, used and dropped
+
+    @property
+    def copy(self) -> int:
+        """What an operation may take for a copy of its own."""
+        return self.core // 6
 
 
 class Needs:
@@ -63,9 +71,10 @@ def make_plan(source: Source, device: Device, threads: int, given: int | str | N
     needs, on_device = Needs(source.shape, source.dtype, threads), device.free_bytes()
     least = needs.host + needs.core + (needs.tiles if on_device is None else 0)
     spare = max(least, int(portion * spare_bytes(needs.vectors + needs.scratch, least, given)))
+    whole = needs.dense <= SMALL_BYTES or not skips_far(source)
     if on_device is None:
-        return _host_plan(needs, spare, threads)
-    return _device_plan(needs, int(portion * on_device), spare)
+        return _host_plan(needs, spare, threads, whole=whole)
+    return _device_plan(needs, int(portion * on_device), spare, whole=whole)
 
 
 def spare_bytes(fixed: int, least: int, given: int | str | None) -> int:
@@ -84,20 +93,21 @@ def methods_plan(needs: Needs, room: int) -> Plan:
     return Plan(core, _clamp(room - core, needs.host, HOST_BYTES))
 
 
-def _host_plan(needs: Needs, spare: int, threads: int) -> Plan:
+def _host_plan(needs: Needs, spare: int, threads: int, *, whole: bool) -> Plan:
+    """Keep every tile if that is wanted and fits."""
     left = spare - needs.dense
-    if needs.dense <= RESIDENT_BYTES and left >= max(needs.core + needs.host, needs.dense // 8):
+    if whole and needs.dense <= RESIDENT_BYTES and left >= max(needs.core + needs.host, needs.dense // 8):
         return methods_plan(needs, left)
     batch = max(needs.batch, min(threads * BATCH_BYTES, spare // 16))
     methods = methods_plan(needs, (spare - 2 * batch) // 3)
     return Plan(methods.core, methods.host, max(0, spare - 2 * batch - methods.core - methods.host), batch)
 
 
-def _device_plan(needs: Needs, free: int, spare: int) -> Plan:
-    """Compact copies of streamed costs are put together on the host, which must have room for them too."""
+def _device_plan(needs: Needs, free: int, spare: int, *, whole: bool) -> Plan:
+    """Compact copies may be fetched to the host, which must have room for them too."""
     methods, vectors = methods_plan(needs, spare), needs.vectors - LATE_BYTES
     room = int(0.9 * free) - vectors
-    if needs.dense + min(needs.core, needs.dense) <= room:
+    if whole and needs.dense + min(needs.core, needs.dense) <= room:
         return Plan(min(methods.core, room - needs.dense), methods.host)
     if room < 4 * needs.block:
         raise InputError(

@@ -7,11 +7,13 @@ from gpu_pmedian.backends.cpu.device import CpuDevice
 from gpu_pmedian.backends.select import choose_device
 from gpu_pmedian.backends.verify import ROAD_ROUNDING
 from gpu_pmedian.base.arrays import LANES, block_count
+from gpu_pmedian.base.source import Pairs
 from gpu_pmedian.costs.matrix import MatrixSource
 from gpu_pmedian.costs.network import NetworkSource
 from gpu_pmedian.costs.straight import StraightSource
 from tests.conformance.dense import dense
 from tests.costs.oracles import random_network, shortest_paths, street_grid
+from tests.near_cases import KINDS, awkward_reach, near_case
 
 
 def computed(device, source):
@@ -80,3 +82,33 @@ def test_some_blocks_of_a_selection_under_a_limit(backend, paths):
         for first, blocks in (1, 2), (3, 1), (0, 1):
             lanes = slice(first * LANES, (first + blocks) * LANES)
             np.testing.assert_array_equal(dense(device.compute(selection, first, blocks, limit[lanes])), wanted[lanes])
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_listed_pairs_are_exact_below_their_reach_and_never_too_small(backend, paths, kind):
+    if paths == "cugraph" and kind not in ("streets", "tangle"):
+        return
+    device = choose_device(backend, paths, threads=2)
+    for seed in range(12 if backend == "cpu" else 2):
+        rng, (source, _) = np.random.default_rng(seed), near_case(kind, seed, count=40)
+        whole = dense(CpuDevice().compute(source, 0, 5)).reshape(5, LANES, 40)
+        blocks, chosen = rng.permutation(5)[:4], rng.random((4, 40)) < [[0.5], [0], [1], [0.1]]
+        pairs = Pairs(blocks, np.r_[0, chosen.sum(axis=1).cumsum()], np.nonzero(chosen)[1].astype(np.int32))
+        reach, limit = awkward_reach(whole, 4, rng), rng.choice(whole.ravel(), (4, LANES))
+        limit[:] = np.inf if paths == "cugraph" or seed % 3 == 0 else limit
+        wanted = np.where(chosen[:, None] & (whole[blocks] <= limit[..., None]), whole[blocks], np.inf)
+        found = dense(device.compute_pairs(source, pairs, reach, limit.ravel())).reshape(wanted.shape)
+        rounding = ROAD_ROUNDING * (paths == "cugraph")
+        within = wanted * (1 + rounding) < reach[:, None, None]
+        np.testing.assert_allclose(found[within], wanted[within], rtol=rounding)
+        assert (found >= wanted * (1 - rounding)).all()
+
+
+def test_stacking_picks_and_orders_blocks(device):
+    costs = np.random.default_rng(0).random((7 * LANES, 9))
+    tiles = device.compute(MatrixSource(costs), 0, 7).restrict(
+        np.arange(9), np.repeat([1, 0, 0.03, 1, 0.5, 0.02, 1], LANES)
+    )
+    order, blocks = np.array([9, 2, 3, -1, 0, 13, 1, 5]), dense(tiles).reshape(7, LANES, 9)
+    wanted = np.where(order[:, None, None] < 0, np.inf, blocks[order % 7])
+    np.testing.assert_array_equal(dense(device.stack([tiles, tiles], order)), wanted.reshape(-1, 9))

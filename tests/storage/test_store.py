@@ -52,7 +52,7 @@ def test_straight_lines_are_solved_written_and_solved_from_the_file_within_the_l
     for given in lines, ("--matrix", tmp_path / "costs.npy"):
         done = within_the_least("solve", *given, "-p", 8, "--gap", 0.5)
         result = json.loads(done.stdout)
-        assert "Streaming the costs" in done.stderr
+        assert ("Streaming the costs" in done.stderr) == (given is not lines)
         sites = xy[[int(site["id"]) for site in result["sites"]]]
         assert result["objective"] == pytest.approx(np.linalg.norm(xy[:, None] - sites, axis=2).min(axis=1).sum())
         assert 0.5 * result["objective"] <= result["lower_bound"] <= result["objective"]
@@ -103,3 +103,21 @@ def test_a_small_device_streams_and_a_tiny_one_is_refused_with_what_would_do(mon
         opened = open_with(free)
         assert opened.costs.nbytes + opened.core_bytes < free
     assert open_with(10**8).costs.nbytes > 4 * 2000**2
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"max_cost": 330.0}, {"existing": ["3", "50"]}, {"method": "greedy"}, {"method": "swap"}], ids=str
+)
+def test_skipping_far_pairs_changes_no_methods_sites(monkeypatch, options):
+    rng = np.random.default_rng(3)
+    demand = pd.DataFrame({"x": 4e5 + 1e3 * rng.random(300), "y": 67e5 + 1e3 * rng.random(300)})
+
+    def solve(**more):
+        solution = gp.solve(gp.Problem.from_points(demand, crs="EPSG:3006"), 8, **options, **more)
+        return list(solution.sites["id"]), solution.objective, solution.lower_bound
+
+    whole = solve()
+    for kept, threads in (0, 1), (10**5, 2), (10**8, 1):
+        tight = plan.Plan(plan.CORE_BYTES, plan.HOST_BYTES, kept, 50_000)
+        monkeypatch.setattr(local, "make_plan", lambda *_, tight=tight: tight)
+        assert solve(threads=threads) == whole

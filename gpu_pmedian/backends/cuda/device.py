@@ -8,11 +8,12 @@ import cupy
 import numpy as np
 
 from gpu_pmedian.backends.cuda.engines import Engine, Engines
+from gpu_pmedian.backends.cuda.pairs import DevicePairs
 from gpu_pmedian.backends.cuda.runtime import device_memory, explained, kernels, release_unused, synchronize, upload
 from gpu_pmedian.backends.cuda.tiles import CudaTiles, empty_tiles, parts_per_block
-from gpu_pmedian.backends.protocol import HostTiles, Tiles
-from gpu_pmedian.base.arrays import LANES, Floats, block_count
-from gpu_pmedian.base.source import Source
+from gpu_pmedian.backends.protocol import HostTiles, Tiles, keeps_order, stacked_layout
+from gpu_pmedian.base.arrays import LANES, Floats, Ints, block_count
+from gpu_pmedian.base.source import NearSource, Pairs, Source
 
 MOST_SCRATCH = 1 << 31
 
@@ -54,27 +55,51 @@ class CudaDevice:
         return CudaTiles(count, np.arange(blocks + 1, dtype=np.int64) * count, arrays, self.scratch)
 
     @explained()
+    def compute_pairs(self, source: NearSource, pairs: Pairs, reach: Floats, limit: Floats | None = None) -> CudaTiles:
+        count, lanes = len(pairs.candidate), len(pairs.blocks) * LANES
+        limit = np.full(lanes, np.inf) if limit is None else limit
+        if np.size(limit) != lanes or (
+            count and not 0 <= pairs.candidate.min() <= pairs.candidate.max() < source.shape[1]
+        ):
+            raise ValueError("The pairs do not fit the source or the limit.")
+        engine = self._engine(source)
+        cost, low = cupy.empty((count, LANES), source.dtype), cupy.empty(count, source.dtype)
+        listed = upload(pairs.candidate, np.int32)
+        if count:
+            engine.fill_pairs(pairs, reach, listed, cost)
+            terms = *DevicePairs.some(pairs.start, listed), upload(limit), low, cost
+            kernels("tiles.cu", source.dtype).on_warps("clip_pairs", count, *terms)
+            synchronize()
+        return CudaTiles(source.shape[1], pairs.start, (listed, low, cost), self.scratch)
+
+    @explained()
     def from_host(self, tiles: HostTiles) -> CudaTiles:
         dtype = tiles.cost.dtype
         arrays = upload(tiles.candidate, np.int32), upload(tiles.low, dtype), upload(tiles.cost, dtype)
         return CudaTiles(tiles.candidates, np.asarray(tiles.start, np.int64), arrays, self.scratch)
 
     @explained()
-    def stack(self, parts: Sequence[Tiles]) -> CudaTiles:
+    def stack(self, parts: Sequence[Tiles], order: Ints | None = None) -> CudaTiles:
         own = [part if isinstance(part, CudaTiles) else self.from_host(part.to_host()) for part in parts]
-        if len(own) == 1:
+        if keeps_order(own, order):
             return own[0]
-        start = np.concatenate([np.zeros(1, np.int64), *(np.diff(part.start) for part in own)]).cumsum()
-        arrays, done = empty_tiles(int(start[-1]), own[0].dtype), 0
-        for part in own:
-            if size := int(part.start[-1]):
-                for whole, piece in zip(arrays, part.arrays, strict=True):
-                    cupy.copyto(whole[done : done + size], piece)
-                done += size
+        start, places = stacked_layout([part.start for part in own], order)
+        arrays, run = empty_tiles(int(start[-1]), own[0].dtype), kernels("tiles.cu", own[0].dtype).on_warps
+        for part, place in zip(own, places, strict=True):
+            candidate, low, cost = part.arrays
+            run(
+                "move_blocks",
+                len(low),
+                *DevicePairs.some(part.start, candidate),
+                low,
+                cost,
+                upload(place, np.int64),
+                *arrays,
+            )
         return CudaTiles(own[0].shape[1], start, arrays, self.scratch)
 
     def _engine(self, source: Source) -> Engine:
-        """Keep the last engine, since costs that do not fit are asked for piece by piece, again and again."""
+        """Keep the last engine, since costs are asked for piece by piece, again and again."""
         if self._kept is None or self._kept[0] is not source:
             self._kept = None
             release_unused()  # lest the engine's small arrays pin large idle chunks

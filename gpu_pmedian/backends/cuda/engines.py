@@ -11,9 +11,10 @@ from gpu_pmedian.backends.cuda.rapids import CugraphEngine, Forecast
 from gpu_pmedian.backends.cuda.runtime import DeviceArray, synchronize
 from gpu_pmedian.backends.cuda.straight import StraightEngine
 from gpu_pmedian.backends.cuda.sweep import Launch, SweepEngine, plan_launches
-from gpu_pmedian.base.arrays import LANES, Ints
-from gpu_pmedian.base.source import Source
+from gpu_pmedian.base.arrays import LANES, Floats, Ints
+from gpu_pmedian.base.source import Pairs, Source, skips_far
 from gpu_pmedian.base.threads import share
+from gpu_pmedian.costs.near import batches
 from gpu_pmedian.costs.network import NetworkSource
 from gpu_pmedian.costs.straight import StraightSource
 
@@ -24,6 +25,9 @@ PINNED_BYTES = 1 << 26
 class Engine(Protocol):
     def fill(self, first_block: int, blocks: int, cost: DeviceArray) -> None:
         """Write `cost[block * candidates + candidate, lane]`, as `Source.fill` does on the host."""
+
+    def fill_pairs(self, pairs: Pairs, reach: Floats, listed: DeviceArray, cost: DeviceArray) -> None:
+        """Write `cost[pair, lane]`, as `NearSource.fill_pairs` does. `listed` is `pairs.candidate`, on the device."""
 
 
 class HostEngine:
@@ -46,6 +50,23 @@ class HostEngine:
             cost[done * count : (done + batch) * count].set(pinned[:batch].reshape(-1, LANES))
             synchronize()  # before the buffer is written again
 
+    def fill_pairs(self, pairs: Pairs, reach: Floats, listed: DeviceArray, cost: DeviceArray) -> None:
+        source, first = self._source, 0
+        assert skips_far(source)
+        room = max(min(len(cost), PINNED_BYTES // (LANES * source.dtype.itemsize)), int(np.diff(pairs.start).max()))
+        pinned, low = cupyx.empty_pinned((room, LANES), source.dtype), np.empty(room, source.dtype)
+
+        def fill_pinned(_: None, begin: int, end: int) -> None:
+            span = slice(batch.start[begin], batch.start[end])
+            source.fill_pairs(batch.part(begin, end), reach[first + begin : first + end], pinned[span], low[span])
+
+        for batch in batches(pairs, room):
+            if size := len(batch.candidate):
+                share(self._threads, len(batch.blocks), fill_pinned, lambda: None, LANES)
+                cost[pairs.start[first] :][:size].set(pinned[:size])
+                synchronize()
+            first += len(batch.blocks)
+
 
 class Engines:
     """Makes engines. Unless cuGraph is asked for, roads take the sweep: it needs a launch per level of the hierarchy
@@ -67,4 +88,4 @@ class Engines:
         hierarchy = source.hierarchy()
         if self._planned is None or self._planned[0] is not hierarchy.up_start:  # selections share their arcs
             self._planned = hierarchy.up_start, plan_launches(hierarchy)
-        return SweepEngine(hierarchy, self._planned[1], self._scratch)
+        return SweepEngine(source, self._planned[1], self._scratch)

@@ -27,6 +27,7 @@ from gpu_pmedian.backends.cuda.runtime import (
 )
 from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints
 from gpu_pmedian.base.errors import RunError
+from gpu_pmedian.base.source import Pairs
 from gpu_pmedian.network.reduction import ReducedGraph
 
 UNREACHABLE = float(np.finfo(np.float64).max)
@@ -126,6 +127,7 @@ class CugraphEngine:
     def __init__(self, graph: ReducedGraph, dtype: Any, scratch: int, forecast: Forecast) -> None:
         cudf, cugraph = import_rapids()
         self._kernels, self._targets = kernels("rapids.cu", dtype), upload(graph.targets, np.int32)
+        self._target_nodes = graph.targets
         nodes, self.copies = int(graph.nodes) + 2, LANES  # see `_edges` for the two spare nodes
         while self.copies > 1 and self.copies * copy_bytes(graph) > scratch:
             self.copies //= 2
@@ -137,14 +139,27 @@ class CugraphEngine:
             self._graph = Graph(cugraph, self._first_entry + self._searches, tail, head, edges["cost"].to_cupy())
 
     def fill(self, first_block: int, blocks: int, cost: DeviceArray) -> None:
-        count, copies = len(self._targets), self.copies
+        count = len(self._targets)
         with _rapids_at_work():
-            for row in range(0, blocks * LANES, copies):
-                entry, began = self._first_entry + (first_block * LANES + row) // copies, time.perf_counter()
-                distance = self._graph.distances_from(entry)
-                self._forecast.note(time.perf_counter() - began, self._searches)
-                terms = self._targets, count, copies, row % LANES, UNREACHABLE, cost[row // LANES * count :]
-                self._kernels.on_threads("gather_copies", count * copies, distance, *terms)
+            for block in range(blocks):
+                self._search(first_block + block, UNREACHABLE, self._targets, cost[block * count :])
+
+    def fill_pairs(self, pairs: Pairs, reach: Floats, listed: DeviceArray, cost: DeviceArray) -> None:
+        with _rapids_at_work():
+            for k in np.flatnonzero(np.diff(pairs.start)).tolist():
+                span = slice(pairs.start[k], pairs.start[k + 1])
+                targets = upload(self._target_nodes[pairs.candidate[span]], np.int32)
+                self._search(int(pairs.blocks[k]), min(float(reach[k]), UNREACHABLE), targets, cost[span])
+
+    def _search(self, block: int, cutoff: float, targets: DeviceArray, cost: DeviceArray) -> None:
+        """Write one block's tiles. cuGraph follows no path that costs the cutoff or more."""
+        count, copies = len(targets), self.copies
+        for lane in range(0, LANES, copies):
+            entry, began = self._first_entry + (block * LANES + lane) // copies, time.perf_counter()
+            distance = self._graph.distances_from(entry, cutoff)
+            self._forecast.note(time.perf_counter() - began, self._searches)
+            terms = targets, count, copies, lane, UNREACHABLE, cost
+            self._kernels.on_threads("gather_copies", count * copies, distance, *terms)
 
 
 def _edges(cudf: Any, graph: ReducedGraph, origins: Ints, copies: int, first_entry: int) -> Any:

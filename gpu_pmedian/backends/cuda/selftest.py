@@ -16,11 +16,12 @@ from gpu_pmedian.backends.cuda.device import CudaDevice
 from gpu_pmedian.backends.cuda.rapids import costs_to_nearest, rapids_obstacle
 from gpu_pmedian.backends.cuda.runtime import first_line, synchronize
 from gpu_pmedian.backends.examples import random_group, relaxed
-from gpu_pmedian.backends.protocol import Tiles, fixed_point_scale
+from gpu_pmedian.backends.protocol import Device, Tiles, fixed_point_scale
 from gpu_pmedian.backends.verify import ROAD_ROUNDING, search_on_cpu
 from gpu_pmedian.base.arrays import LANES, Array, block_count
 from gpu_pmedian.base.source import Source
 from gpu_pmedian.costs.matrix import MatrixSource
+from gpu_pmedian.costs.near import near_pairs
 from gpu_pmedian.costs.network import NetworkSource
 from gpu_pmedian.costs.straight import StraightSource
 
@@ -58,6 +59,8 @@ def self_test(threads: int) -> Iterator[Check]:
     yield costs("straight lines, ellipsoid", StraightSource(demand, places, geographic=True))
     roads = _one_way_grid(rng)
     yield costs("roads, sweep", roads)
+    near = partial(_near_tiles, source=roads, reach=np.full(block_count(ROWS), 1500.0))
+    yield _compare("roads, near tiles", partial(near, cpu), partial(near, CudaDevice("sweep")))
     obstacle = rapids_obstacle()
     if obstacle is None:
         yield costs("roads, cugraph", roads, "cugraph", ROAD_ROUNDING)
@@ -72,6 +75,14 @@ def self_test(threads: int) -> Iterator[Check]:
         if uploaded.passed:
             tiles = cpu.compute(source, 0, block_count(ROWS))
             yield from _operations(tiles, CudaDevice().from_host(tiles.to_host()), str(source.dtype), rng)
+
+
+def _near_tiles(device: Device, source: NetworkSource, reach: Array) -> Tiles:
+    """Compute the tiles within reach in several parts, and join them."""
+    every = np.arange(CANDIDATES)
+    lists = near_pairs(source, np.arange(len(reach)), reach, every, most=20 * CANDIDATES, threads=1)
+    parts = [device.compute_pairs(source, pairs, reach[pairs.blocks]) for pairs in lists]
+    return device.stack(parts, np.arange(len(reach))[::-1]).restrict(every, np.repeat(reach[::-1], LANES))
 
 
 def _operations(on_cpu: Tiles, on_gpu: Tiles, label: str, rng: np.random.Generator) -> Iterator[Check]:

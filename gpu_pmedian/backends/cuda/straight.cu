@@ -1,26 +1,27 @@
 // Straight-line costs, a warp to a tile. The twins are in costs/straight.py, and every operation comes in their order.
 // `points` has a row for each lane of the blocks being filled; the lanes past the last demand point hold NaN.
 
+#include "pairs.cuh"
+
 INLINE Cost finished(double distance, int whole) {
   if (whole) distance = floor(distance);
   return (Cost)(distance < infinity() ? distance : infinity());
 }
 
-KERNEL fill_planar(const double* points, const double* places, int blocks, int candidates, double factor, int whole,
-                   Cost* cost) {
-  const Index block = warp_number() / candidates, j = warp_number() % candidates;
+KERNEL fill_planar(PAIRS, const double* points, const double* places, double factor, int whole, Cost* cost) {
+  const Index block = BLOCK_OF_WARP;
   if (block >= blocks) return;
-  const double *from = points + 2 * (block * LANES + lane_number()), *to = places + 2 * j;
+  const double *from = points + 2 * (block * LANES + lane_number()), *to = places + 2 * CANDIDATE_OF_WARP;
   const double dx = from[0] - to[0], dy = from[1] - to[1];
   cost[thread_number()] = finished(sqrt(dx * dx + dy * dy) * factor, whole);
 }
 
 // Points are unit vectors. `arctan` has the `terms` coefficients of arctan(t) / t in t squared, highest power first.
-KERNEL fill_geodesic(const double* points, const double* places, int blocks, int candidates, double factor, int whole,
-                     Cost* cost, const double* arctan, int terms, double equator_radius, double eccentricity_squared) {
-  const Index block = warp_number() / candidates, j = warp_number() % candidates;
+KERNEL fill_geodesic(PAIRS, const double* points, const double* places, double factor, int whole, Cost* cost,
+                     const double* arctan, int terms, double equator_radius, double eccentricity_squared) {
+  const Index block = BLOCK_OF_WARP;
   if (block >= blocks) return;
-  const double *from = points + 3 * (block * LANES + lane_number()), *to = places + 3 * j;
+  const double *from = points + 3 * (block * LANES + lane_number()), *to = places + 3 * CANDIDATE_OF_WARP;
   const double dx = from[0] - to[0], dy = from[1] - to[1], dz = from[2] - to[2];
   const double sx = from[0] + to[0], sy = from[1] + to[1], sz = from[2] + to[2];
   const double apart = dx * dx + dy * dy + dz * dz, together = sx * sx + sy * sy + sz * sz;

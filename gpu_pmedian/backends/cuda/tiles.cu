@@ -4,6 +4,8 @@
 // coalesced read, then reads those tiles that can matter, each in one coalesced read. Where `parts` is given, that
 // many warps share a block, taking turns at its groups of 32.
 
+#include "pairs.cuh"
+
 // The arrays of `HostTiles`, and its shape.
 #define TILES                                                                                             \
   const Index* __restrict__ start, const int* __restrict__ candidate, const Cost* __restrict__ low,       \
@@ -193,6 +195,26 @@ KERNEL clip(int blocks, int candidates, int parts, const double* limit, int* can
       low[first + lane_number()] = mine;
     }
   }
+}
+
+// Does the same for listed tiles, a warp to each.
+KERNEL clip_pairs(PAIRS, const double* limit, Cost* low, Cost* cost) {
+  const Index block = BLOCK_OF_WARP;
+  if (block >= blocks) return;
+  Cost value = cost[thread_number()];
+  if (value > limit[block * LANES + lane_number()]) cost[thread_number()] = value = (Cost)infinity();
+  const Cost lowest = lane_min(value);
+  if (lane_number() == 0) low[warp_number()] = lowest;
+}
+
+// Copies each block's tiles to row place[block] onwards, unless that is negative. A warp to a tile.
+KERNEL move_blocks(PAIRS, const Cost* low, const Cost* cost, const Index* place, int* new_candidate, Cost* new_low,
+                   Cost* new_cost) {
+  const Index block = BLOCK_OF_WARP, tile = warp_number();
+  if (block >= blocks || place[block] < 0) return;
+  const Index row = place[block] + tile - start[block];
+  new_cost[row * LANES + lane_number()] = cost[thread_number()];
+  if (lane_number() == 0) new_candidate[row] = listed[tile], new_low[row] = low[tile];
 }
 
 // Adds what each swap's entering candidate saves once its leaving site has closed.

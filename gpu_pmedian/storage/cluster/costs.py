@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from gpu_pmedian.backends.cpu.device import CpuDevice
-from gpu_pmedian.backends.protocol import HostTiles, Nearest
-from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints, block_count
+from gpu_pmedian.backends.protocol import HostTiles, Nearest, Tiles
+from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints, block_count, lanes_of
 from gpu_pmedian.base.errors import CostsLostError, InputError
 from gpu_pmedian.base.memory import thread_count
 from gpu_pmedian.base.sizes import format_size
@@ -21,9 +21,9 @@ from gpu_pmedian.options.resources import Resources
 from gpu_pmedian.storage.cluster.budget import divide
 from gpu_pmedian.storage.cluster.held import Held, as_is, new_name, use
 from gpu_pmedian.storage.cluster.session import Session, settle
-from gpu_pmedian.storage.composed import Composed, interleave
+from gpu_pmedian.storage.composed import Composed
 from gpu_pmedian.storage.local import OpenCosts, open_here, warm
-from gpu_pmedian.storage.streamed import Streamed
+from gpu_pmedian.storage.on_demand import OnDemand
 
 RUNS = 4
 """Runs of neighbouring blocks per worker. Several even out town and country; few keep its savings sparse."""
@@ -49,7 +49,7 @@ def open_on_cluster(source: Source, resources: Resources, limit: Floats | None) 
     plan, worker_memory = divide(source, resources, split=True)
     session = Session(resources, worker_memory)
     try:
-        costs = ClusterCosts(session, source, limit, threads, plan.core // 6)
+        costs = ClusterCosts(session, source, limit, threads, plan.copy)
     except BaseException:
         session.close()
         raise
@@ -64,16 +64,14 @@ class ClusterCosts(Composed):
         super().__init__(shape, source.dtype, CpuDevice(threads), copy_bytes)
         self._session, self._shares = session, _deal(session, source, limit)
         opened = session.results([session.submit(share.worker, use, share.held, _describe) for share in self._shares])
-        backends, sizes, streaming = zip(*opened, strict=True)
+        backends, sizes, on_demand = zip(*opened, strict=True)
         self.backend, self.nbytes = "cuda" if "cuda" in backends else "cpu", sum(sizes)
         if len(set(backends)) > 1:
             _log.info(
                 "%d workers have no usable GPU and use the CPU; --backend cuda forbids it.", backends.count("cpu")
             )
-        _log.info(
-            "Dask workers in use: %d (%s), holding %s of costs%s.",
-            len(opened), self.backend, format_size(self.nbytes), " and streaming the rest" * any(streaming),
-        )  # fmt: skip
+        held = "computing the near costs" if any(on_demand) else f"holding {format_size(self.nbytes)} of costs"
+        _log.info("Dask workers in use: %d (%s), %s.", len(opened), self.backend, held)
 
     def close(self) -> None:
         """Let the workers forget their tiles, and stop a cluster that was started for them."""
@@ -98,10 +96,10 @@ class ClusterCosts(Composed):
     def first_costs(self, solutions: Ints, ceiling: Floats) -> Floats:
         return self._join(self._ask(_first_costs, lambda lanes: (solutions, ceiling[lanes])))
 
-    def gather(self, candidates: Ints, radius: Floats) -> HostTiles:
+    def restrict(self, candidates: Ints, radius: Floats) -> Tiles:
         parts = self._ask(_tiles, lambda lanes: (candidates, radius[lanes]))
-        pieces = [(share.blocks, part) for share, part in zip(self._shares, parts, strict=True)]
-        return interleave(pieces, self.shape[0] // LANES, len(candidates), self._dtype)
+        order = np.concatenate([share.blocks for share in self._shares]).argsort()
+        return self._device.stack([self._device.from_host(part) for part in parts], order)
 
     def _ask(self, function: Callable[..., Any], arguments: Callable[[Ints], tuple[Any, ...]]) -> list[Any]:
         """One round: every share answers for its lanes."""
@@ -131,7 +129,7 @@ def _deal(session: Session, source: Source, limit: Floats | None) -> list[Share]
     workers, shares = session.workers(), []
     whole = None if isinstance(source, MatrixSource) else session.submit(workers[0], as_is, source)
     for worker, blocks in zip(workers, share_blocks(block_count(source.shape[0]), len(workers)), strict=False):
-        lanes = (blocks[:, None] * LANES + np.arange(LANES)).ravel()
+        lanes = lanes_of(blocks)
         rows = lanes[lanes < source.shape[0]]
         part = (source.select(rows), None) if whole is None else (whole, rows)
         recipe = new_name(), session.resources, _open, *part, None if limit is None else limit[lanes]
@@ -154,7 +152,7 @@ def _open(source: Source, rows: Ints | None, limit: Floats | None, resources: Re
 
 
 def _describe(store: OpenCosts) -> tuple[str, int, bool]:
-    return store.backend, store.costs.nbytes, isinstance(store.costs, Streamed)
+    return store.backend, store.costs.nbytes, isinstance(store.costs, OnDemand)
 
 
 def _call(store: OpenCosts, operation: str, *arguments: Any) -> Any:

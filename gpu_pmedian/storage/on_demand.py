@@ -1,0 +1,220 @@
+"""Costs that are computed when they are asked for, and only out to the radius asked."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gpu_pmedian.backends.protocol import Device, Nearest, Tiles
+from gpu_pmedian.base.arrays import LANES, Bools, Floats, Ints, block_count, tile_bytes
+from gpu_pmedian.base.source import Source, skips_far
+from gpu_pmedian.costs.near import near_counts
+from gpu_pmedian.storage.composed import Composed
+from gpu_pmedian.storage.kept import Kept
+from gpu_pmedian.storage.pieces import Maker, Piece, Visit
+from gpu_pmedian.storage.plan import RESIDENT_BYTES, Plan
+
+SLACK = 1.2
+"""How far beyond the radii a block is kept, since the next ones will differ a little."""
+
+PASSING_VISITS, PASSING_ROW_VISITS = 64, 4
+"""Computing a block this often for a few candidates costs about as much as keeping it; the second is for sources
+that compute far pairs too."""
+
+SCATTERED_REQUESTS = 8
+"""Annealing and the genetic algorithm ask about any pair, and very often. After this many requests of their kind,
+all costs are kept if there is room."""
+
+
+class OnDemand(Composed):
+    """See `backends.protocol.Costs`. Every answer equals that of the whole matrix to the last bit.
+
+    A block answers from kept tiles if its reach covers its radii. Otherwise it is computed for the candidates
+    in question, and runs up a *debt* for that. At a debt of 1 it is computed for all candidates, and kept.
+    """
+
+    def __init__(self, source: Source, device: Device, limit: Floats | None, plan: Plan, threads: int) -> None:
+        assert plan.kept is not None
+        blocks, count = block_count(source.shape[0]), source.shape[1]
+        super().__init__((blocks * LANES, count), source.dtype, device, plan.copy)
+        self._source, self._limited, self._threads = source, limit is not None, threads
+        self._tile_bytes = tile_bytes(source.dtype)
+        self._maker = Maker(source, device, limit, plan.batch, threads)
+        self._kept = Kept(device, blocks, self._tile_bytes, plan.kept)
+        self._farthest = np.full(blocks, np.inf) if limit is None else np.nextafter(_per_block(limit), np.inf)
+        self._debt = np.zeros(blocks)
+        self._whole: Tiles | None = None
+        self._whole_fits = blocks * count * self._tile_bytes <= min(plan.kept - plan.batch, RESIDENT_BYTES)
+        self._scattered = 0
+
+    @property
+    def nbytes(self) -> int:
+        return self._kept.nbytes
+
+    @property
+    def passes(self) -> float:
+        """How many times over the whole matrix has been computed."""
+        return self._maker.tiles_made * LANES / (self.shape[0] * self.shape[1])
+
+    def close(self) -> None:
+        """Drop the kept tiles."""
+        self._whole = None
+        self._kept.clear()
+
+    def savings(self, weight: Floats, radius: Floats, scale: float, candidates: Ints | None = None) -> Ints:
+        wanted, back = (None, slice(None)) if candidates is None else np.unique(candidates, return_inverse=True)
+        total = np.zeros(self.shape[1] if wanted is None else len(wanted), np.int64)
+
+        def add(piece: Piece) -> None:
+            own = None if wanted is None else piece.own(wanted)
+            total[:] += piece.tiles.savings(piece.take(weight), piece.take(radius), scale, own)
+
+        self._within(self._need(radius), wanted, add)
+        return total[back]
+
+    def tile_counts(self, radius: Floats) -> Ints:
+        total, need = np.zeros(self.shape[1], np.int64), self._need(radius)
+
+        def add(piece: Piece) -> None:
+            total[:] += piece.tiles.tile_counts(piece.take(radius))
+
+        missing = np.flatnonzero(need > self._kept.reach)
+        if len(missing) and skips_far(self._source) and self._source.sharp and not self._limited:
+            total += near_counts(self._source, missing, _per_block(radius)[missing], self._threads)  # needs no tile
+            need[missing] = 0
+        self._within(need, None, add)
+        return total
+
+    def coverage(self, sites: Ints, radius: Floats) -> Ints:
+        count = np.zeros(self.shape[0], np.int32)
+
+        def find(piece: Piece) -> None:
+            piece.put(count, piece.tiles.coverage(piece.own(sites), piece.take(radius)))
+
+        self._within(self._need(radius), sites, find)
+        return count
+
+    def restrict(self, candidates: Ints, radius: Floats) -> Tiles:
+        copies: list[Tiles] = []
+        order, stacked = np.full(len(self._debt), -1), 0
+
+        def copy(piece: Piece) -> None:
+            nonlocal stacked
+            copies.append(piece.tiles.restrict(piece.own(candidates), piece.take(radius)))
+            order[piece.blocks[piece.used]] = stacked + np.flatnonzero(piece.used)
+            stacked += len(piece.blocks)
+
+        self._within(self._need(radius), candidates, copy)
+        return self._device.stack(copies, order) if copies else self._no_tiles(len(candidates))
+
+    def nearest(self, sites: Ints, ceiling: Floats) -> Nearest:
+        """Look among the kept tiles first: where the second-nearest is within reach, no other site can beat it."""
+        nobody = np.full(self.shape[0], -1, np.int32)
+        near = Nearest(nobody, np.array(ceiling, np.float64), nobody.copy(), np.array(ceiling, np.float64))
+
+        def find(piece: Piece) -> None:
+            for name, values in vars(piece.tiles.nearest(piece.own(sites), piece.take(ceiling))).items():
+                piece.put(getattr(near, name), values)
+
+        if len(sites) == 0:
+            return near
+        self._look_up(self._kept.reach > 0, find)
+        need = self._need_of(near)
+        short = np.flatnonzero(need > self._kept.reach)
+        if len(short) and skips_far(self._source):
+            need[short] = np.minimum(need[short], self._source.nearest_reach(short, sites))
+        self._maker.visit(np.flatnonzero(need > self._kept.reach), need, sites, find)
+        need = np.minimum(need, self._need_of(near))
+        self._keep(self._charge(need, sites, most=1 / PASSING_ROW_VISITS), need, lambda piece: None)
+        return near
+
+    def evaluate(self, weight: Floats, ceiling: Floats, solutions: Ints) -> Floats:
+        whole = self._whole_for_scattered() if len(solutions) > 1 else self._whole
+        return (super().evaluate if whole is None else whole.evaluate)(weight, ceiling, solutions)
+
+    def swap_changes(self, weight: Floats, near: Nearest, entering: Ints, leaving: Ints) -> Floats:
+        whole = self._whole_for_scattered()
+        return (super().swap_changes if whole is None else whole.swap_changes)(weight, near, entering, leaving)
+
+    def best_swaps(self, weight: Floats, near: Nearest, p: int) -> tuple[Floats, Ints]:
+        return (super().best_swaps if self._whole is None else self._whole.best_swaps)(weight, near, p)
+
+    def _whole_for_scattered(self) -> Tiles | None:
+        self._scattered += 1
+        if self._whole is None and self._whole_fits and self._scattered > SCATTERED_REQUESTS:
+            self._kept.clear()
+            self._whole = self._maker.everything()
+            self._kept.add(np.arange(len(self._debt)), self._whole, np.full(len(self._debt), np.inf))
+        return self._whole
+
+    def _within(self, need: Floats, candidates: Ints | None, visit: Visit) -> None:
+        """Visit every block that has a need once, with all its costs below that."""
+        if candidates is not None and len(candidates) == 0:
+            return
+        missing = need > self._kept.reach
+        self._look_up(~missing & (need > 0), visit)
+        if missing.any():
+            due = self._charge(need, candidates)
+            self._maker.visit(np.flatnonzero(missing & ~due), need, candidates, visit)
+            self._keep(due, need, visit)
+
+    def _look_up(self, wanted: Bools, visit: Visit) -> None:
+        for part in self._kept:
+            used = part.alive & wanted[part.blocks]
+            if used.any():
+                visit(Piece(part.tiles, part.blocks, used))
+
+    def _charge(self, need: Floats, candidates: Ints | None, most: float = 1.0) -> Bools:
+        """Add to the debt of the blocks that fall short, and return those that are now worth keeping."""
+        missing = need > self._kept.reach
+        share = 1.0 if candidates is None else len(candidates) / self.shape[1]
+        debt = min(most, 1 / (PASSING_VISITS if skips_far(self._source) else PASSING_ROW_VISITS) + 2 * share)
+        # A need for everything, such as greedy's first, is seldom followed by another.
+        self._debt[missing] += np.where(np.isinf(need[missing]), debt / 4, debt)
+        due = missing & (self._debt >= 1)
+        self._debt[due] = 0
+        return due
+
+    def _keep(self, due: Bools, need: Floats, visit: Visit) -> None:
+        """Compute and visit these blocks for all candidates, and keep as many as there is room for."""
+        if not due.any():
+            return
+        # A curve may be flat at its top, where a little slack would take in every candidate.
+        reach = np.minimum(np.where(need < self._source.cost_bound / SLACK, SLACK, 1) * need, self._farthest)
+        kept, trimmed = self._kept, False
+
+        def has_room(size: int) -> bool:
+            nonlocal trimmed
+            if not trimmed and not kept.has_room(size):
+                kept.trim(reach)
+                trimmed = True
+            return kept.has_room(size)
+
+        def keep_near(piece: Piece) -> None:
+            visit(piece)
+            near = piece.tiles.restrict(np.arange(self.shape[1]), np.repeat(reach[piece.blocks], LANES))
+            if has_room(near.nbytes):
+                kept.add(piece.blocks, near, reach[piece.blocks])
+
+        if not skips_far(self._source):
+            self._maker.visit(np.flatnonzero(due), reach, None, keep_near)
+            return
+        for pairs in self._maker.pairs(np.flatnonzero(due), reach, None, kept.part_bytes // self._tile_bytes):
+            if has_room(len(pairs.candidate) * self._tile_bytes + pairs.start.nbytes):
+                piece = self._maker.piece(pairs, reach)
+                kept.add(piece.blocks, piece.tiles, reach[piece.blocks])
+                visit(piece)
+            else:
+                self._maker.visit_pairs(pairs, reach, visit)
+
+    def _need(self, radius: Floats) -> Floats:
+        """Return the reach that each block must have. Beyond its limit there is nothing to miss."""
+        need = _per_block(radius)
+        return np.minimum(np.where(need > self._source.cost_bound, np.inf, need), self._farthest)
+
+    def _need_of(self, near: Nearest) -> Floats:
+        """A site that ties with the second-nearest may take its place, so it must be within reach too."""
+        return self._need(np.where(near.second_slot >= 0, np.nextafter(near.second, np.inf), near.second))
+
+
+def _per_block(vector: Floats) -> Floats:
+    return np.asarray(vector, np.float64).reshape(-1, LANES).max(axis=1)
