@@ -41,9 +41,13 @@ def input_options(command: Command) -> Command:
     return together(*map(as_click, _OPTIONS[:files]), straight, *map(as_click, _OPTIONS[files:]))(collect)
 
 
-def check_engine(given: Input, resources: Resources) -> None:
+def start_engine(given: Input, resources: Resources) -> None:
+    """Refuse `--paths` without a network, and start CUDA so that it is ready when the files have been read."""
+    from gpu_pmedian.backends.startup import start_cuda
+
     if resources.paths != "auto" and not isinstance(given, RoadInput | OrlibInput):
         refuse(["--paths"], "without a network")
+    start_cuda(resources, roads=isinstance(given, RoadInput))
 
 
 def _choose(flags: dict[str, Any]) -> Input:

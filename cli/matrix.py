@@ -9,7 +9,7 @@ import click
 
 from gpu_pmedian.options.inputs import Input
 from gpu_pmedian.options.resources import Resources
-from gpu_pmedian_cli.inputs import INPUT_HELP, check_engine, input_options
+from gpu_pmedian_cli.inputs import INPUT_HELP, input_options, start_engine
 from gpu_pmedian_cli.options import group_options, named_files, out_option, printing_options
 from gpu_pmedian_cli.progress import reporting, say
 
@@ -29,7 +29,7 @@ def command(given: Input, out: Path, resources: Resources, as_json: bool, quiet:
     from gpu_pmedian.outputs.matrix import check_path, write_matrix
     from gpu_pmedian.outputs.tables import FORMAT_VERSION, counts
 
-    check_engine(given, resources)
+    start_engine(given, resources)
     check_path(out, named_files(given))
     with reporting(quiet) as report:
         report(Progress("reading"))

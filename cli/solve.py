@@ -11,7 +11,7 @@ from gpu_pmedian.options.inputs import Input, OrlibInput
 from gpu_pmedian.options.resources import Resources
 from gpu_pmedian.options.solving import SolveOptions
 from gpu_pmedian_cli.finish import answer
-from gpu_pmedian_cli.inputs import INPUT_HELP, check_engine, input_options
+from gpu_pmedian_cli.inputs import INPUT_HELP, input_options, start_engine
 from gpu_pmedian_cli.options import group_options, named_files, out_option, printing_options
 
 
@@ -24,7 +24,7 @@ from gpu_pmedian_cli.options import group_options, named_files, out_option, prin
 def command(
     given: Input, options: SolveOptions, out: Path | None, resources: Resources, as_json: bool, quiet: bool
 ) -> int:
-    check_engine(given, resources)
+    start_engine(given, resources)
     if options.p is None and not isinstance(given, OrlibInput):
         raise InputError("The number of sites is missing; give -p, such as -p 10.")
     return answer(

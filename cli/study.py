@@ -12,7 +12,7 @@ from gpu_pmedian.options.solving import StudyOptions
 from gpu_pmedian.outputs.text import printable
 from gpu_pmedian_cli import signals
 from gpu_pmedian_cli.finish import command_line
-from gpu_pmedian_cli.inputs import INPUT_HELP, check_engine, input_options
+from gpu_pmedian_cli.inputs import INPUT_HELP, input_options, start_engine
 from gpu_pmedian_cli.options import group_options, named_files, printing_options
 from gpu_pmedian_cli.progress import reporting, say
 
@@ -36,7 +36,7 @@ def command(given: Input, options: StudyOptions, resources: Resources, as_json: 
     from gpu_pmedian.studies.plan import Wishes
 
     assert options.out is not None
-    check_engine(given, resources)
+    start_engine(given, resources)
     wishes, out = Wishes.of(options), Path(options.out)
     check_out(out, named_files(given, options))
     with reporting(quiet) as report:

@@ -9,6 +9,7 @@ import numpy as np
 from gpu_pmedian.api.signatures import method_takes
 from gpu_pmedian.api.spelling import for_python
 from gpu_pmedian.assemble.load import load
+from gpu_pmedian.backends.startup import load_cupy
 from gpu_pmedian.base.model import Places, ProblemData
 from gpu_pmedian.options.inputs import MatrixInput, OrlibInput, PointInput, RoadInput, TsplibInput
 from gpu_pmedian.solving.solver import Solver
@@ -38,6 +39,7 @@ class Problem:
         Candidates are one road node of `level` (by default the densest) in each cell of `grid` metres, unless
         `candidates` gives places, or is "all" for every node.
         """
+        load_cupy()
         return cls(load(given))
 
     @classmethod

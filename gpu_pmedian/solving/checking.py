@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from gpu_pmedian.backends.select import cugraph_search
 from gpu_pmedian.backends.verify import verify
 from gpu_pmedian.base.arrays import Ints
 from gpu_pmedian.base.errors import RunError
@@ -21,7 +22,8 @@ def check_on_cpu(prepared: Prepared, search: Search, sites: Ints) -> None:
     costs, sites, weight = prepared.store.costs, np.unique(sites), prepared.lanes.weight
     near = costs.nearest(sites, search.task.ceiling)
     radius = np.minimum(near.second, 2 * near.first + float(np.average(near.first, weights=weight)))
-    verify(costs, prepared.source, prepared.limit, weight, search.task.ceiling, sites, radius)
+    cugraph = cugraph_search(prepared.resources)
+    verify(costs, prepared.source, prepared.limit, weight, search.task.ceiling, sites, radius, cugraph=cugraph)
 
 
 def reported_bound(prepared: Prepared, goal: Goal, search: Search, best: Assignment) -> float:

@@ -8,9 +8,11 @@ from collections.abc import Callable
 import numpy as np
 
 from gpu_pmedian.assemble.sites import resolve_sites
+from gpu_pmedian.backends.startup import start_cuda
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.memory import thread_count
 from gpu_pmedian.base.model import Outcome, ProblemData, Progress
+from gpu_pmedian.costs.network import NetworkSource
 from gpu_pmedian.goals.catalogue import goal_of, question_of
 from gpu_pmedian.goals.goal import Goal
 from gpu_pmedian.options.resources import Resources
@@ -34,6 +36,8 @@ class Solver:
         self, options: SolveOptions, resources: Resources, progress: Callable[[Progress], None] | None = None
     ) -> Outcome:
         """Choose sites."""
+        if self.prepared is None:
+            start_cuda(resources, roads=isinstance(self.data.source, NetworkSource))
         data, kept = self.data, None
         if options.existing is not None:
             data, kept = resolve_sites(data, options.existing, existing=True)

@@ -4,8 +4,10 @@ import ctypes
 import logging
 from unittest import mock
 
+import geopandas as gpd
 import numpy as np
 import pytest
+import shapely
 
 import gpu_pmedian as gp
 from gpu_pmedian.base.errors import InputError, RunError
@@ -78,3 +80,19 @@ def test_a_gpu_that_understates_savings_proves_nothing():
         problem = gp.Problem.from_matrix(valleys(70, 50))
         with pytest.raises(RunError, match="disagree about the savings"):
             gp.solve(problem, 4, backend="cuda")
+
+
+@pytest.mark.parametrize(
+    ("machine", "options", "searches"),
+    [({}, {}, 1), ({}, {"paths": "sweep"}, 0), ({"missing": ["cudf"]}, {}, 1), ({"missing": ["pylibcugraph"]}, {}, 0)],
+)
+def test_by_default_cugraph_makes_one_search_which_checks_the_sites(machine, options, searches, caplog):
+    caplog.set_level(logging.INFO, "gpu_pmedian")
+    xy = np.c_[500_000 + np.array([0, 500, 600, 1300]), np.full(4, 6_000_000)]
+    roads = gpd.GeoDataFrame(geometry=shapely.linestrings(np.stack([xy[:-1], xy[1:]], axis=1)), crs=25833)
+    people = gpd.GeoDataFrame({"population": np.ones(4)}, geometry=shapely.points(xy), crs=25833)
+    problem = gp.Problem.from_roads(roads, people, candidates=people)
+    with emulated_gpu(**machine) as gpu:
+        solution = gp.solve(problem, 2, backend="cuda", **options)
+    assert (solution.objective, gpu.launches["sssp"]) == (pytest.approx(600, rel=1e-3), searches)
+    assert "cuGraph" not in caplog.text
