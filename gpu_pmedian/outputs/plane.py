@@ -9,6 +9,7 @@ import numpy as np
 
 from gpu_pmedian.base.arrays import Floats
 from gpu_pmedian.base.model import ProblemData
+from gpu_pmedian.inputs.crs import is_geodesic
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -29,8 +30,7 @@ def choose_plane(data: ProblemData, xy: Floats) -> Plane:
         crs = data.roads.crs
     if crs is None:
         return Plane(None, 1.0 if data.unit == "m" or data.roads is not None else None)
-    method = crs.coordinate_operation.method_name if crs.coordinate_operation else ""
-    if crs.is_geographic or "Pseudo Mercator" in method:
+    if is_geodesic(crs, xy if crs is data.crs else None):
         return Plane(_centred(convert(xy, data.crs, "EPSG:4326")), 1.0)
     return Plane(crs, crs.axis_info[0].unit_conversion_factor if crs.axis_info else None)
 
