@@ -30,8 +30,6 @@ from gpu_pmedian.network.graph import Network
 
 log = logging.getLogger("gpu_pmedian")
 
-_TOLERATED_STRETCH = 0.02
-
 
 @dataclass(frozen=True)
 class Repairs:
@@ -62,7 +60,7 @@ def build_roads(
         classes.require_order(lines.label)
     for_sites = _for_sites(lines, ways, options.sites_where)
 
-    plane, network = _connect(lines, ways, warnings)
+    plane, network = _connect(lines, ways)
     network = _repair(network, ways, repairs, lines.label)
     marks = _mark(lines, plane, network, options.mode)
     if marks.barred.any():
@@ -105,17 +103,11 @@ def _for_sites(lines: Lines, ways: Ways, condition: str | None) -> Bools:
     return chosen
 
 
-def _connect(lines: Lines, ways: Ways, warnings: list[str]) -> tuple[Plane, Network]:
+def _connect(lines: Lines, ways: Ways) -> tuple[Plane, Network]:
     plane = choose_plane(lines.shapes.xy, lines.crs)
     xy = transform(lines.shapes.xy, lines.crs, plane.crs)
     if not -FARTHEST < xy.min() <= xy.max() < FARTHEST:
         raise lines.vertex_error(int(np.argmin((abs(xy) < FARTHEST).all(axis=1))))
-    stretch = plane.stretch(xy)
-    if abs(stretch - 1) > _TOLERATED_STRETCH:
-        warnings.append(
-            f"{lines.label}: lengths are measured in the file's projection, which is {abs(stretch - 1):.0%} off here. "
-            "Check the system, or save the roads in a local one or as longitude/latitude."
-        )
     return plane, build_network(lines, xy, ways)
 
 

@@ -19,7 +19,7 @@ from gpu_pmedian.assemble.roads.trips import Trips, stop_positions
 from gpu_pmedian.base.arrays import Floats, Ints
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.model import Level, Places, ProblemData, RoadMap
-from gpu_pmedian.inputs.crs import parse_crs, transform
+from gpu_pmedian.inputs.crs import datum_warning, parse_crs, transform
 from gpu_pmedian.inputs.places.points import Points
 from gpu_pmedian.inputs.places.read import read_demand, read_places
 from gpu_pmedian.inputs.roads.maxspeed import WALKING_KMH
@@ -50,6 +50,7 @@ def load_roads(asked: RoadInput, levels: Sequence[int] | str | None = None) -> P
     warnings = [*people.warnings, *(given.warnings if given else ()), *lines.warnings]
     files = (*lines.files, *people.files, *(given.files if given else ()))
     lines = settle_crs(lines, parse_crs(asked.crs), people.crs, warnings)
+    warnings += datum_warning(people.name, people.xy, people.crs, lines.crs)
     system = people.crs or lines.crs
     if people.crs is None and system is not None:
         log.info("%s carries no coordinate system, and is taken to be in the roads': %s.", people.name, system.name)

@@ -11,7 +11,7 @@ from gpu_pmedian.assemble.roads.plane import FARTHEST, Plane
 from gpu_pmedian.assemble.roads.roads import Roads
 from gpu_pmedian.base.arrays import Array, Floats, Ints
 from gpu_pmedian.base.errors import InputError
-from gpu_pmedian.inputs.crs import transform
+from gpu_pmedian.inputs.crs import datum_warning, transform
 from gpu_pmedian.inputs.ids import listing
 from gpu_pmedian.inputs.places.overlap import align
 from gpu_pmedian.inputs.places.points import Points
@@ -67,6 +67,7 @@ class Placer:
     def place_sites(self, points: Points, warnings: list[str]) -> Ints:
         """Return the stops of candidates or sites. One of an earlier result stays where its id says."""
         xy = self.in_plane(points)
+        warnings += datum_warning(points.name, points.xy, points.crs, self.roads.file_crs)
         found, metres = self._by_id(points.ids, xy)
         loose = ~(metres <= _SAME_PLACE_METRES)
         if loose.any():

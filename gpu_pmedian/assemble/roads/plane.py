@@ -9,7 +9,6 @@ import numpy as np
 from pyproj import CRS, Geod
 
 from gpu_pmedian.base.arrays import Floats, Ints
-from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.crs import is_geodesic, lonlat, metres_per_unit, transform
 
 FARTHEST = 1e8
@@ -40,23 +39,12 @@ class Plane:
                 metres[start : start + _BATCH] = np.hypot(*(first - second).T)
         return metres
 
-    def stretch(self, xy: Floats) -> float:
-        """Return how many planar metres a true metre is in the middle of these points; 1 where that is unknown."""
-        if self.geodesic or self.crs is None or not self.crs.is_projected:
-            return 1.0
-        try:
-            cross = np.median(_sample(xy), axis=0) + np.array([[0, 0], [100, 0], [0, 100]])
-            true = Plane(self.crs, geodesic=True).lengths(cross, np.array([[0, 1], [0, 2]]))
-        except InputError:
-            return 1.0
-        return float(100 / true[np.argmax(abs(true - 100))]) if (true > 0).all() else 1.0
-
 
 def choose_plane(xy: Floats, crs: CRS | None) -> Plane:
-    """Return a projected system itself, in metres, and for longitude/latitude or Web Mercator a local system."""
+    """Return a projected system itself, in metres, and a local one for longitude/latitude or if it distorts."""
     if crs is None:
         return Plane(None)
-    if is_geodesic(crs):
+    if is_geodesic(crs, xy):
         return Plane(_local_system(transform(_sample(xy), crs, lonlat())), geodesic=True)
     return Plane(crs if metres_per_unit(crs) == 1 else _in_metres(crs))
 

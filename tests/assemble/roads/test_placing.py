@@ -55,6 +55,11 @@ def test_lengths_are_geodesic_in_degrees_and_web_mercator(ends, system):
     assert between(line, lonlat_points(*ends))[0, 1] == pytest.approx(expected, rel=1e-6)
 
 
-def test_a_projection_far_from_home_earns_a_warning():
-    assert warned(load_roads(STREET.to_crs(32640), HOMES), "projection", "off here")
+@pytest.mark.parametrize("system", [32640, "ESRI:54009"])
+def test_lengths_are_geodesic_in_a_projection_that_distorts(system):
+    assert between(STREET.to_crs(system), HOMES)[0, 2] == pytest.approx(between(STREET.to_crs(4326), HOMES)[0, 2])
+
+
+def test_an_unknown_datum_shift_earns_a_warning():
+    assert warned(load_roads(STREET.to_crs("+proj=utm +zone=33 +ellps=intl"), HOMES), "ballpark")
     assert not load_roads(STREET, HOMES).warnings
