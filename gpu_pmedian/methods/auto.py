@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from gpu_pmedian.methods.covering.serving import serve_everybody
 from gpu_pmedian.methods.proof.bound import Bounding
 from gpu_pmedian.methods.proof.closing.close import close
 from gpu_pmedian.methods.proof.closing.reduced import ReducedProblem
-from gpu_pmedian.methods.proof.cover import serve_everybody
 from gpu_pmedian.methods.proof.enumeration import enumerate_all, is_tiny
 from gpu_pmedian.methods.proof.fixing import Fixing
 from gpu_pmedian.methods.search.local import first_solution, polish

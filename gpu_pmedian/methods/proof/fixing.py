@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,8 @@ FIRST_ROUNDS = 2
 """Rounds of the volume algorithm before that is looked into."""
 BEYOND_DUAL = 1.3
 """The lists reach at least this many times the radius of the bound."""
+SMALL_MATRIX, FEW_PER_ROW = 10_000_000, 25
+"""A matrix of up to so many pairs, with so few of them in reach for a demand point, is not cut short at all."""
 HOST_BYTES_PER_TILE = LANES * 48
 """The lists with their working copies, if every lane of a tile is an entry."""
 
@@ -65,4 +68,14 @@ class Fixing:
         likely = np.maximum(moving, BEYOND_DUAL * priced.radius)
         # A longer trip than this would alone lift the bound above the best solution.
         possible = priced.radius + task.per_weight(2 * (search.objective - priced.bound))
-        return np.minimum(np.minimum(np.maximum(likely, self._least_radius), possible), task.ceiling)
+        possible = np.minimum(possible, task.ceiling)
+        radius = np.minimum(np.maximum(likely, self._least_radius), possible)
+        return possible if self._are_all_near(possible) else radius
+
+    def _are_all_near(self, radius: Floats) -> bool:
+        """Whether the costs within this radius are so few that leaving some out could only do harm."""
+        costs = self._search.task.costs
+        if math.prod(costs.shape) > SMALL_MATRIX:
+            return False
+        tiles = costs.restrict(np.arange(costs.shape[1]), radius).to_host()
+        return bool(np.isfinite(tiles.cost).sum() <= FEW_PER_ROW * len(radius))

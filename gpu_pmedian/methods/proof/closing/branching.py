@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -112,7 +113,8 @@ def _find_balls(
     """
     mask = len(table) - 1
     for row in range(len(cap)):
-        first, end = np.int64(start[row]), np.int64(start[row + 1])
+        first: Any = np.int64(start[row])
+        end: Any = np.int64(start[row + 1])
         inside, key, last = 0.0, 0, first
         for entry in range(first, end + 1):
             if entry < end and share[candidate[entry]] <= LEAST_SHARE:

@@ -13,7 +13,7 @@ from gpu_pmedian.methods.proof.closing.batches import Budget, Steps, counted
 from gpu_pmedian.methods.proof.closing.certificate import Point
 from gpu_pmedian.methods.proof.closing.dive import WHOLE, dive
 from gpu_pmedian.methods.proof.closing.lists import Lists
-from gpu_pmedian.methods.proof.closing.relaxation import DUAL_STEP, Relaxation, solve_relaxation
+from gpu_pmedian.methods.proof.closing.relaxation import DUAL_STEP, Relaxation, rescaled, solve_relaxation
 from gpu_pmedian.methods.proof.closing.rounding import improve, round_shares
 from gpu_pmedian.methods.proof.closing.subproblem import Subproblem
 from gpu_pmedian.methods.proof.closing.tree import MIXED, POLISH_MOVES, mix
@@ -23,6 +23,8 @@ log = logging.getLogger("gpu_pmedian")
 
 STALL = 0.03
 """Tightening ends when a round closes less than this share of the way to the cutoff."""
+OUTGROWN, MOST_RESCALINGS = 4.0, 12
+"""While some dual has outgrown its step this many times over, a round says nothing about how far the bound can go."""
 DIVE_BELOW = 0.3
 """Diving waits until a round closes less than this share of the gap."""
 
@@ -76,15 +78,18 @@ class ReducedProblem:
 
     def tighten(self) -> None:
         """Solve the relaxation, round it and fix, for as long as the bound rises. Dive once it slows."""
-        search, reached, dived = self.search, -np.inf, False
+        search, reached, dived, rescalings = self.search, -np.inf, False, 0
 
         def enough(bounds: list[float]) -> bool:
             self.prove(bounds[-1])
             return search.done or len(bounds) > 1
 
         while len(self.part.lists.cap) and self.goes_on:
-            lists = self.part.lists
-            point, proof = self.budget.run(solve_relaxation(self.budget, lists, self.part.point, self.gap, enough))[0]
+            lists, start = self.part.lists, rescaled(self.part.lists, self.part.point)
+            point, proof = self.budget.run(solve_relaxation(self.budget, lists, start, self.gap, enough))[0]
+            if (rescaled(lists, point).sigma > OUTGROWN * start.sigma).any() and (rescalings := rescalings + 1) < MOST_RESCALINGS:
+                self.part = replace(self.part, point=point)
+                continue
             rise, reached = proof.bound - reached, max(reached, proof.bound)
             self.part = replace(self.part, point=point)
             if not search.done:

@@ -16,6 +16,8 @@ from gpu_pmedian.methods.proof.closing.lists import FREE, Lists
 
 DUAL_STEP = 0.03
 """A dual's longest step, as a share of its row's step scale."""
+LEAST_STEP = 0.015
+"""And at least this share of the dual itself."""
 STEP_PER_GAP = 0.2
 """One step of all the rows of a site moves its savings by at most this share of the gap."""
 SHORTEST_STEP = 0.01
@@ -122,7 +124,7 @@ class Relaxation:
     def _group(
         self, nodes: Sequence[Node], place: dict[Ball, int], periods: int, steps: int, cutoff: float, pace: Floats
     ) -> Group:
-        nodes = [*nodes, *nodes[:1] * (LANES - len(nodes))]
+        nodes = [*nodes, *[nodes[0]] * (LANES - len(nodes))]
         need, set_dual = np.zeros((2, LANES, len(place)), self._dtype)
         for lane, node in enumerate(nodes):
             for ball, dual in node.required.items():
@@ -166,6 +168,18 @@ class Relaxation:
 
     def _narrow(self, values: Floats) -> Array:
         return np.minimum(values, HUGE).astype(self._dtype)
+
+
+def rescaled(lists: Lists, point: Point) -> Point:
+    """Fit each dual's step to the size that it has reached, and to the price of a site.
+
+    Where weights are skewed or few candidates are in reach, a dual's size has little to do with its row's costs.
+    """
+    price = abs(point.shift) + float(np.abs(lists.price) @ point.share) / max(float(point.share.sum()), 1.0)
+    fair_share = np.minimum(price * point.share.sum() / len(lists.cap), lists.cap)
+    most = np.maximum(price, point.dual) if price > 0 else np.inf
+    sigma = np.maximum(np.minimum(point.sigma, DUAL_STEP * most), LEAST_STEP * np.maximum(fair_share, point.dual))
+    return replace(point, sigma=sigma)
 
 
 def solve_relaxation(

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpu_pmedian.backends.relaxations import CLOSED, OPEN
 from gpu_pmedian.base.arrays import LANES, Bools, Ints
-from gpu_pmedian.methods.proof.closing.batches import Budget, Steps, counted
+from gpu_pmedian.methods.proof.closing.batches import OVERHEAD, Budget, Steps, counted
 from gpu_pmedian.methods.proof.closing.certificate import Certificate, Point, cheapest
 from gpu_pmedian.methods.proof.closing.cutting import SecondOpinion
 from gpu_pmedian.methods.proof.closing.dive import dive
@@ -32,6 +32,7 @@ DIVE_SHARE = 1 / 8
 """Of a tree's work, at most about this much goes to dives."""
 ROUNDS_BEFORE_DIVING = 8
 """Most trees end sooner than a dive would."""
+DIVE_OVERHEAD = 10 * OVERHEAD
 MIXED = 5
 """The best dives, which are mixed with the best solution."""
 MIX_CANDIDATES = 12
@@ -162,7 +163,7 @@ class Tree:
             mix(self._budget, self.lists, self.point, [self.solution, *solutions], self.tolerance, work / 2)
         )
         self._offer_from(np.flatnonzero(mixed))
-        self._dive_work += work + more + 1
+        self._dive_work += work + more + DIVE_OVERHEAD
         log.debug("%d nodes, work %.3g: %.2f to %.2f", self.nodes, self.work, self.lower, self.value)
 
     def _ask_scip(self) -> None:
