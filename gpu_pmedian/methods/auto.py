@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from gpu_pmedian.methods.covering.serving import serve_everybody
+from gpu_pmedian.methods.proof import enumeration
 from gpu_pmedian.methods.proof.bound import Bounding
 from gpu_pmedian.methods.proof.closing.close import close
 from gpu_pmedian.methods.proof.closing.reduced import ReducedProblem
-from gpu_pmedian.methods.proof.enumeration import enumerate_all, is_tiny
-from gpu_pmedian.methods.proof.fixing import Fixing
+from gpu_pmedian.methods.proof.fixing import Fixing, Survivors
+from gpu_pmedian.methods.search.count import first_solution_of_any_size
 from gpu_pmedian.methods.search.local import first_solution, polish
 from gpu_pmedian.methods.state import Search
 
@@ -15,7 +18,7 @@ from gpu_pmedian.methods.state import Search
 def auto(search: Search) -> None:
     """Offer solutions and prove bounds until they meet."""
     search.prove(0.0)
-    (enumerate_all if is_tiny(search.task) else first_solution)(search)  # 1. search
+    _start(search)  # 1. search
     serve_everybody(search)  # 2. cover
     if search.done:
         return
@@ -24,15 +27,32 @@ def auto(search: Search) -> None:
     fixing = Fixing(search, bounding)
     while not search.done:
         stalled = bounding.advance()  # 3. bound
-        survivors = fixing.survivors(stalled)  # 4. fix
-        if survivors is None:
-            continue
-        if survivors.fit:
-            search.enter("branching")
-            reduced = ReducedProblem(search, bounding, survivors.candidates, survivors.radius)
-            close(reduced)  # 5. tighten, 6. split, 7. branch
-            if reduced.underestimated is not None:
-                fixing.widen(survivors, reduced.underestimated)
-        else:
-            polish(search, search.best)
-            bounding.restart()
+        candidates = fixing.candidates()  # 4. fix
+        if not search.done and enumeration.is_due(search.task, len(candidates), bounding.rounds):
+            enumeration.enumerate_all(search, candidates)
+        if (survivors := fixing.survivors(stalled)) is not None:
+            _close(search, bounding, fixing, survivors)  # 5. tighten, 6. split, 7. branch
+
+
+def _start(search: Search) -> None:
+    task = search.task
+    if enumeration.is_due(task, task.costs.shape[1]):
+        enumeration.enumerate_all(search, np.arange(task.costs.shape[1]))
+    elif task.any_count:
+        first_solution_of_any_size(search)
+    else:
+        first_solution(search)
+
+
+def _close(search: Search, bounding: Bounding, fixing: Fixing, survivors: Survivors) -> None:
+    """Where costs have no geography, branching can take longer than enumeration, which then takes over."""
+    if not survivors.fit:
+        polish(search, search.best)
+        bounding.restart()
+        return
+    search.enter("branching")
+    reduced = ReducedProblem(search, bounding, survivors.candidates, survivors.radius)
+    if close(reduced, most_work=enumeration.tiles_to_enumerate(search.task, len(survivors.candidates)) / 2):
+        enumeration.enumerate_all(search, survivors.candidates)
+    elif reduced.underestimated is not None:
+        fixing.widen(survivors, reduced.underestimated)

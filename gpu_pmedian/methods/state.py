@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from gpu_pmedian.backends.protocol import Costs
-from gpu_pmedian.base.arrays import Floats, Ints
+from gpu_pmedian.base import clock
+from gpu_pmedian.base.arrays import Bools, Floats, Ints
 from gpu_pmedian.base.model import relative_gap
+from gpu_pmedian.methods.rules import Rules
 
 ROUNDING = 1e-11
 """The relative gap below which float64 sums cannot tell a bound from the objective."""
@@ -34,6 +35,15 @@ class Task:
     core_bytes: int = 1 << 30  # what a method may spend on `restrict` copies in all
     host_bytes: int = 1 << 31  # what it may spend on the host, on a SCIP model for instance
     threads: int = 1
+    # Methods auto and swap alone heed these four.
+    opening: Floats | None = None  # [candidates] not negative: is added to the objective for each site
+    any_count: bool = False  # any number of sites will do, even none; p is then ignored
+    marked: Bools | None = None  # [candidates] at least `least_marked` of these are sites
+    least_marked: int = 0
+
+    @property
+    def rules(self) -> Rules:
+        return Rules(None if self.any_count else self.p, self.opening, self.marked, self.least_marked)
 
     def per_weight(self, amount: float) -> Floats:
         """Return the trip with which each demand point alone would add this much to the objective."""
@@ -62,15 +72,20 @@ class Search:
         self.ceiling = task.ceiling  # lowered as solutions improve; it changes no objective below twice the best
         self.stage = "search"
         self.warnings: list[str] = []
-        self._deadline = time.monotonic() + time_limit
+        self._deadline = clock.now() + time_limit
         self._report = report
         self._ceiling_at = math.inf
 
     def offer(self, sites: Ints, objective: float | None = None) -> float:
-        """Keep p distinct sites if they beat the best so far, and return their objective."""
+        """Keep distinct sites, p of them or any number, if they are the best so far. Return their objective."""
         task = self.task
         if objective is None:
-            objective = float(task.costs.evaluate(task.weight, task.ceiling, sites[None])[0])
+            trips = (
+                task.costs.evaluate(task.weight, task.ceiling, sites[None])[0]
+                if len(sites)
+                else (task.weight * task.ceiling).sum()
+            )
+            objective = float(trips) + task.rules.cost(sites)
         if objective < self.objective:
             self.sites, self.objective = np.sort(sites), objective
             if 0 < objective < self._ceiling_at:
@@ -100,6 +115,11 @@ class Search:
         return self.sites
 
     @property
+    def size(self) -> int:
+        """About how many sites a good solution has, and at least 1."""
+        return max(len(self.sites), 1) if self.task.any_count and self.sites is not None else self.task.p
+
+    @property
     def tolerance(self) -> float:
         """How far below the best objective a bound may stay and still end the search."""
         return self.tolerance_at(self.objective)
@@ -116,7 +136,7 @@ class Search:
 
     @property
     def seconds_left(self) -> float:
-        return max(0.0, self._deadline - time.monotonic())
+        return max(0.0, self._deadline - clock.now())
 
     @property
     def proven(self) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpu_pmedian.base.arrays import Ints
 from gpu_pmedian.methods.proof.bound import Bounding
+from gpu_pmedian.methods.search.count import first_solution_of_any_size
 from gpu_pmedian.methods.search.greedy import extend
 from gpu_pmedian.methods.search.local import first_solution, polish
 from gpu_pmedian.methods.state import Search
@@ -21,8 +22,8 @@ DRAWS = 6
 def swap(search: Search) -> None:
     """Offer a solution that no single swap improves."""
     rows, candidates = search.task.costs.shape
-    first_solution(search)
-    if rows * candidates <= SMALL:
+    (first_solution_of_any_size if search.task.any_count else first_solution)(search)
+    if rows * candidates <= SMALL and not search.task.any_count and search.task.marked is None:
         polish(search, extend(search, np.empty(0, np.int64)))
     if 0 < search.objective < search.task.feasible_below and not search.done:
         search.offer(_suggested(search))
@@ -37,5 +38,5 @@ def _suggested(search: Search) -> Ints:
     while bounding.rounds < ROUNDS and not aside.done:
         bounding.advance()
     if not aside.done:
-        bounding.round_shares(min(DRAWS, 1000 // search.task.p))
+        bounding.round_shares(min(DRAWS, 1000 // search.size))
     return aside.best

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_pmedian.base.arrays import Floats, Ints
+from gpu_pmedian.base.arrays import Bools, Floats, Ints
 from gpu_pmedian.methods.proof.volume import Volume, lagrangian
 from gpu_pmedian.methods.search.core import Core, fitting
 from gpu_pmedian.methods.search.descent import Layout
@@ -29,13 +29,14 @@ class Pricing:
     radius: Floats
     bound: float
     savings: Floats
-    threshold: float  # the p-th largest savings
+    threshold: float  # the p-th largest savings; 0 for any number of sites
+    marked: Bools | None
 
     @classmethod
     def at(cls, search: Search, radius: Floats) -> Pricing:
         task = search.task
-        bound, savings, leaders = lagrangian(task.costs, task.weight, radius, task.p)
-        return cls(radius, bound, savings, float(savings[leaders].min()))
+        bound, savings, _ = lagrangian(task.costs, task.weight, radius, task.rules)
+        return cls(radius, bound, savings, task.rules.leaders(savings)[1], task.marked)
 
     def survivors(self, cutoff: float) -> Ints:
         """Return the candidates that a solution with an objective up to `cutoff` can hold.
@@ -43,7 +44,8 @@ class Pricing:
         Forcing a candidate open pushes the weakest of the p leaders out, which lifts the bound by the
         difference of their savings.
         """
-        return np.flatnonzero(self.bound + (self.threshold - self.savings) <= cutoff)
+        possible = self.bound + (self.threshold - self.savings) <= cutoff
+        return np.flatnonzero(possible if self.marked is None else possible | self.marked)
 
 
 class Bounding:
@@ -98,11 +100,11 @@ class Bounding:
         The very best crowd into the few places where the radii are too large, so half of the room goes to a
         random draw from all that beat the leaders of the last core.
         """
-        search, savings, p = self._search, self._latest.savings, self._search.task.p
+        search, savings, p = self._search, self._latest.savings, self._search.size
         in_use = np.union1d(search.best, np.flatnonzero(self.volume.share > 1e-3))
         rank = np.empty(len(savings))
         rank[np.argsort(-savings, kind="stable")] = np.arange(len(savings))
-        promising = np.flatnonzero(savings >= np.partition(savings[self._core], -p)[-p])
+        promising = np.flatnonzero(savings >= search.task.rules.among(self._core).leaders(savings[self._core])[1])
         rank[promising] = np.minimum(rank[promising], search.rng.permutation(len(promising)))
         kept = self._core[np.argsort(rank[self._core], kind="stable")]
         rank[kept] = np.minimum(rank[kept], 2.0 * np.arange(len(kept)))
@@ -114,13 +116,14 @@ class Bounding:
         Each of the further `draws` shakes the shares first.
         """
         search, share = self._search, self.volume.share
-        start = np.argsort(-share, kind="stable")[: search.task.p]
+        rules = search.task.rules
+        start = rules.leaders(share - 0.5)[0]
         if self._layout.objective > search.objective:
             self._layout = Layout.of(search.task.costs, search.best, search)
         members = np.unique(np.r_[start, search.best, np.flatnonzero(share > 0.01)])
         core = Core.of(search.task.costs, members, search_radius(search, self._layout))
         shaken = (share[members] + 0.3 * search.rng.random(len(members)) for _ in range(draws))
-        drawn = [members[np.argsort(-score, kind="stable")[: search.task.p]] for score in shaken]
+        drawn = [members[rules.among(members).leaders(score - 0.65)[0]] for score in shaken]
         for sites in start, search.best, *drawn:
             sites, objective = core.descend(sites, search)
             if objective < search.objective:
@@ -132,7 +135,8 @@ def _starting_radii(search: Search, layout: Layout) -> tuple[Floats, Floats]:
     task, near = search.task, layout.near
     served = np.maximum(layout.per_site(task.weight), 1e-300)
     typical = layout.objective / task.weight.sum()
-    worth = min(float(np.quantile(layout.losses(task.weight), 0.1)) * 0.8, layout.objective / task.p)
+    least_loss = 0.0 if task.any_count else max(float(np.quantile(layout.losses(task.weight), 0.1)), 0.0)
+    worth = min(0.8 * least_loss, layout.objective / search.size) + task.rules.prices(layout.sites)
     margin = np.r_[worth / served, typical][near.slot]
     step_scale = np.r_[layout.per_site(task.weight * near.first) / served, 0][near.slot] + margin
     step_scale = np.where(task.weight > 0, np.maximum(step_scale, np.maximum(near.first / 2, 1e-3 * typical)), 0)

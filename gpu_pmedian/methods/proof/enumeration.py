@@ -7,25 +7,48 @@ import math
 
 import numpy as np
 
-from gpu_pmedian.base.arrays import LANES
+from gpu_pmedian.base.arrays import LANES, Ints
 from gpu_pmedian.methods.state import Search, Task
 
 MOST_TILES = 1_000_000
-"""About a hundredth of a second."""
+"""About a hundredth of a second. So much is spent without trying anything else."""
+TILES_PER_ROUND = 3_000_000
+"""Each round of the bound that has not ended the search makes this much more worth spending."""
+TILES_AT_ONCE = 20_000_000
+LARGEST_P = 20
 
 
-def is_tiny(task: Task) -> bool:
-    rows, count = task.costs.shape
-    return min(task.p, count - task.p) < 20 and math.comb(count, task.p) * task.p * (rows // LANES + 4) <= MOST_TILES
+def tiles_to_enumerate(task: Task, candidates: int) -> float:
+    """Return the work of scoring all solutions among this many candidates."""
+    if task.any_count or min(task.p, candidates - task.p) >= LARGEST_P or MOST_TILES == 0:
+        return math.inf
+    return min(math.comb(candidates, task.p) * _tiles_each(task), 10**100)
 
 
-def enumerate_all(search: Search) -> None:
-    """Offer the optimum and prove it."""
-    task = search.task
-    sets = itertools.chain.from_iterable(itertools.combinations(range(task.costs.shape[1]), task.p))
-    solutions = np.fromiter(sets, np.int64).reshape(-1, task.p)
-    values = task.costs.evaluate(task.weight, task.ceiling, solutions)
-    best = int(values.argmin())
-    search.offer(solutions[best], float(values[best]))
-    if values[best] < task.feasible_below:
-        search.prove(float(values[best]) * (1 - 1e-12))
+def is_due(task: Task, candidates: int, rounds: int = 0) -> bool:
+    return tiles_to_enumerate(task, candidates) <= MOST_TILES + rounds * TILES_PER_ROUND
+
+
+def enumerate_all(search: Search, candidates: Ints) -> None:
+    """Offer the optimum and prove it, given that no solution up to the cutoff has any other candidate."""
+    task, rules = search.task, search.task.rules.among(candidates)
+    whole = len(candidates) == task.costs.shape[1]
+    costs, least = (task.costs, math.inf) if whole else (task.costs.restrict(candidates, search.ceiling), search.cutoff)
+    sets, step = itertools.combinations(range(len(candidates)), task.p), TILES_AT_ONCE // _tiles_each(task) + 1
+    while len(some := np.fromiter(itertools.chain.from_iterable(itertools.islice(sets, step)), np.int64)):
+        if search.sites is not None and search.seconds_left == 0:
+            return
+        solutions = some.reshape(-1, task.p)
+        values = costs.evaluate(task.weight, search.ceiling, solutions)
+        if rules.opening is not None:
+            values += rules.opening[solutions].sum(axis=1)
+        if rules.marked is not None:
+            values[rules.marked[solutions].sum(axis=1) < rules.least_marked] = np.inf
+        search.offer(candidates[solutions[values.argmin()]])
+        least = min(least, float(values.min()) * (1 - 1e-12))
+    if search.objective < task.feasible_below:
+        search.prove(least)
+
+
+def _tiles_each(task: Task) -> int:
+    return task.p * (task.costs.shape[0] // LANES + 4)

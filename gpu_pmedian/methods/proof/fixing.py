@@ -43,14 +43,18 @@ class Fixing:
         self._search, self._bounding = search, bounding
         self._least_radius = np.zeros(len(search.task.weight))
 
+    def candidates(self) -> Ints:
+        """Return the candidates that the best solution, or any up to the cutoff, can hold."""
+        return np.union1d(self._bounding.best.survivors(self._search.cutoff), self._search.best)
+
     def survivors(self, stalled: bool) -> Survivors | None:
         """Return what is left, or None if the search is done or the volume algorithm should go on."""
         search, task = self._search, self._search.task
         blocks = len(task.weight) // LANES
-        many_sites = self._bounding.rounds >= FIRST_ROUNDS and BLOCKS_PER_SITE * task.p >= blocks
+        many_sites = self._bounding.rounds >= FIRST_ROUNDS and BLOCKS_PER_SITE * search.size >= blocks
         if search.done or not (stalled or many_sites):
             return None
-        candidates = np.union1d(self._bounding.best.survivors(search.cutoff), search.best)
+        candidates = self.candidates()
         radius = self._radius()
         tiles = int(task.costs.tile_counts(radius)[candidates].sum())
         if not stalled and tiles > SHORT_LISTS * blocks:

@@ -8,11 +8,11 @@ that have the same set share one variable, `closed[set] >= closed[smaller set] -
 from __future__ import annotations
 
 import math
-import time
 from dataclasses import dataclass
 
 import numpy as np
 
+from gpu_pmedian.base import clock
 from gpu_pmedian.base.arrays import Bools, Floats, Ints
 from gpu_pmedian.methods.proof.scip import new_model, optimize
 
@@ -104,7 +104,7 @@ class RadiusModel:
     ) -> None:
         from pyscipopt import SCIP_PARAMSETTING, quicksum
 
-        self._deadline = time.monotonic() + seconds
+        self._deadline = clock.now() + seconds
         opening = np.zeros(sets.candidates) if opening is None else opening
         top = min(max(upper - sets.base, DOUBT * upper), float(sets.price.sum() + opening.sum()))
         self.doubt = DOUBT * top
@@ -135,7 +135,7 @@ class RadiusModel:
             self._model.setObjlimit((cutoff + 1e-12 * abs(cutoff) + self.doubt - self._base) / self._unit)
         self._model.setParam("limits/absgap", min(absolute_gap / self._unit, SCALED_TOP))
         self._model.setParam("limits/totalnodes", -1 if nodes is None else nodes)
-        optimize(self._model, self._deadline - time.monotonic())
+        optimize(self._model, self._deadline - clock.now())
 
     @property
     def solution(self) -> Ints | None:
@@ -169,7 +169,7 @@ class RadiusModel:
         parent, added, price = sets.parent.tolist(), sets.added.tolist(), self._scaled(sets.price)
         opened, closed = [Term(variable) for variable in self._open], {}
         for own in np.flatnonzero(sets.price).tolist():
-            if time.monotonic() > self._deadline:
+            if clock.now() > self._deadline:
                 raise TimeoutError
             closed[own] = Term(self._model.addVar(ub=1, obj=price[own]))
             row, smaller = {closed[own]: 1.0, opened[added[own]]: 1.0}, parent[own]

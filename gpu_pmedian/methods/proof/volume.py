@@ -11,21 +11,24 @@ import numpy as np
 from gpu_pmedian.backends.protocol import Costs, fixed_point_scale
 from gpu_pmedian.base.arrays import Array, Floats, Ints
 from gpu_pmedian.base.jit import kernel
+from gpu_pmedian.methods.rules import Rules
 from gpu_pmedian.methods.search.core import Core
 from gpu_pmedian.methods.state import Search
 
+ROUNDING = 2e-14
+"""Above the relative error of pairwise float64 sums."""
 PATIENCE = 8
 """Steps without progress before the step length shrinks."""
 
 
-def lagrangian(costs: Costs, weight: Floats, radius: Floats, p: int) -> tuple[float, Floats, Ints]:
-    """Return the bound over the candidates of `costs`, their savings, and the p that save most."""
+def lagrangian(costs: Costs, weight: Floats, radius: Floats, rules: Rules) -> tuple[float, Floats, Ints]:
+    """Return the bound over the candidates of `costs`, their savings net of opening, and those that it opens."""
     scale = fixed_point_scale(weight, radius)
-    savings = costs.savings(weight, radius, scale) / scale
-    leaders = np.argpartition(savings, len(savings) - p)[len(savings) - p :]
+    savings = rules.net(costs.savings(weight, radius, scale) / scale)
+    leaders = rules.leaders(savings)[0]
     paid, saved = float((weight * radius).sum()), float(savings[leaders].sum())
-    rounding = 2e-14 * (paid + saved)  # above the error of these pairwise float64 sums
-    return paid - saved - rounding, savings, leaders
+    magnitude = paid + float(np.abs(savings[leaders]).sum()) + 2 * rules.cost(leaders)
+    return paid - saved - ROUNDING * magnitude, savings, leaders
 
 
 class Volume:
@@ -43,11 +46,11 @@ class Volume:
 
     def climb(self, core: Core, steps: int) -> float:
         """Take some steps, with radii up to the core's. Return the core's bound, which may not hold beyond it."""
-        search, weight, p = self._search, self._search.task.weight, self._search.task.p
+        search, weight, rules = self._search, self._search.task.weight, self._search.task.rules.among(core.candidates)
         share, metric = self.share[core.candidates], weight * self.step_scale
         trial, best, idle = self.radius, -np.inf, 0
         for _ in range(steps):
-            value, _, leaders = lagrangian(core.costs, weight, trial, p)
+            value, _, leaders = lagrangian(core.costs, weight, trial, rules)
             served = core.costs.coverage(leaders, trial)
             memory = self._memory if self._steps else 1.0
             mix, agreement = _blend(self._direction, served, trial, core.radius, metric, memory)

@@ -36,7 +36,7 @@ class Core:
 
     def descend(self, sites: Ints, search: Search) -> tuple[Ints, float]:
         """Return a local optimum of the core, from sites that are in it, and its objective here."""
-        layout = descend(self.costs, self.positions(sites), search)
+        layout = descend(self.costs, self.positions(sites), search, search.task.rules.among(self.candidates))
         return self.candidates[layout.sites], layout.objective
 
 

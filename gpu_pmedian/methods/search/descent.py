@@ -7,10 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_pmedian.backends.protocol import Costs, Nearest, losses
+from gpu_pmedian.backends.protocol import Costs, Nearest, fixed_point_scale, losses
 from gpu_pmedian.base.arrays import Bools, Floats, Ints
+from gpu_pmedian.methods.rules import Rules
 from gpu_pmedian.methods.state import Search
 
+ADDED_PER_SITE = 20
+"""Candidates that are looked at for opening together."""
 NOISE = 1e-13
 """A relative change that rounding alone can explain."""
 
@@ -22,15 +25,16 @@ class Layout:
     sites: Ints
     near: Nearest
     objective: float
+    rules: Rules  # in the same numbering as `sites`
 
     @classmethod
-    def of(cls, costs: Costs, sites: Ints, search: Search) -> Layout:
-        near = costs.nearest(sites, search.ceiling)
-        return cls(sites, near, float((search.task.weight * near.first).sum()))
+    def of(cls, costs: Costs, sites: Ints, search: Search, rules: Rules | None = None) -> Layout:
+        near, rules = costs.nearest(sites, search.ceiling), rules or search.task.rules
+        return cls(sites, near, float((search.task.weight * near.first).sum()) + rules.cost(sites), rules)
 
     def losses(self, weight: Floats) -> Floats:
-        """What closing each site would cost."""
-        return losses(weight, self.near, len(self.sites))
+        """What closing each site would add to the objective."""
+        return losses(weight, self.near, len(self.sites)) - self.rules.prices(self.sites)
 
     def per_site(self, values: Floats) -> Floats:
         """Sum a vector over the demand that each site serves."""
@@ -44,17 +48,56 @@ class Layout:
         return one[keep], other[keep]
 
 
-def descend(costs: Costs, sites: Ints, search: Search, rounds: int = 1 << 30) -> Layout:
-    """Swap until no swap among the candidates of `costs` helps, the rounds are used or time is up."""
-    weight, layout = search.task.weight, Layout.of(costs, sites, search)
-    for _ in range(rounds):
-        if search.seconds_left == 0:
-            break
-        better = swap_round(costs, layout, *costs.best_swaps(weight, layout.near, len(sites)), search)
-        if better is None:
-            break
+def descend(costs: Costs, sites: Ints, search: Search, rules: Rules | None = None) -> Layout:
+    """Move until no move among the candidates of `costs` helps, or time is up."""
+    layout = Layout.of(costs, sites, search, rules)
+    while search.seconds_left > 0 and (better := improved(costs, layout, *score_swaps(costs, layout, search), search)):
         layout = better
     return layout
+
+
+def score_swaps(costs: Costs, layout: Layout, search: Search) -> tuple[Floats, Ints]:
+    """Return each candidate's swap that shortens the trips most: its change in the objective, and the slot it takes."""
+    rules, sites = layout.rules, layout.sites
+    if len(sites) == 0:
+        return np.full(costs.shape[1], np.inf), np.zeros(costs.shape[1], np.int64)
+    change, leaving = costs.best_swaps(search.task.weight, layout.near, len(sites))
+    if rules.opening is not None:
+        change += rules.opening - rules.opening[sites[leaving]]
+    if rules.marked is not None and rules.spare_marked(sites) == 0:
+        change[rules.marked[sites[leaving]] & ~rules.marked] = np.inf
+    return change, leaving
+
+
+def improved(costs: Costs, layout: Layout, change: Floats, leaving: Ints, search: Search) -> Layout | None:
+    """Make a round of swaps and, where any number of sites will do, of openings or closings."""
+    better = swap_round(costs, layout, change, leaving, search)
+    if layout.rules.count is not None:
+        return better
+    for sites in _resized(costs, better or layout, search.task.weight):
+        trial = Layout.of(costs, sites, search, layout.rules)
+        if trial.objective < (1 - NOISE) * (better or layout).objective:
+            return trial
+    return better
+
+
+def _resized(costs: Costs, layout: Layout, weight: Floats) -> Iterator[Ints]:
+    """Yield sites with fewer or more: many that are far apart at once, then the best one alone."""
+    sites, rules, borders, loss = layout.sites, layout.rules, layout.borders(), layout.losses(weight)
+    if rules.marked is not None and rules.spare_marked(sites) == 0:
+        loss[rules.marked[sites]] = np.inf
+    if (loss < 0).any():
+        yield sites[~(local_minima(loss, borders) & (loss < 0))]
+        yield np.delete(sites, loss.argmin())
+    scale = fixed_point_scale(weight, layout.near.first)
+    change = -rules.net(costs.savings(weight, layout.near.first, scale) / scale)
+    change[sites] = np.inf
+    helpful = np.flatnonzero(change < -NOISE * layout.objective)
+    helpful = helpful[np.argsort(change[helpful], kind="stable")]
+    if len(helpful) > 1 and len(sites):
+        yield np.r_[sites, _far_apart(costs, layout, helpful[: ADDED_PER_SITE * len(sites)], change, borders)[0]]
+    if len(helpful):
+        yield np.r_[sites, helpful[:1]]
 
 
 def swap_round(costs: Costs, layout: Layout, change: Floats, leaving: Ints, search: Search) -> Layout | None:
@@ -67,7 +110,7 @@ def swap_round(costs: Costs, layout: Layout, change: Floats, leaving: Ints, sear
     for entering, slots in _batches(costs, layout, helpful, change, leaving, search.task.weight):
         sites = layout.sites.copy()
         sites[slots] = entering
-        trial = Layout.of(costs, sites, search)
+        trial = Layout.of(costs, sites, search, layout.rules)
         needed = 0.0 if len(slots) == 1 else change[helpful[0]]
         if trial.objective < layout.objective + needed:
             return trial
@@ -112,21 +155,29 @@ def _relocations(
     far = helpful[leaving[helpful] == loss.argmin()][: 4 * p]
     if len(far) < 2 or p < 16:
         return far[:0], far[:0], busy
-    winner = costs.nearest(far, layout.near.first).slot
+    far, homes = _far_apart(costs, layout, far, change, borders)
+    spare = np.flatnonzero(local_minima(loss, borders))
+    spare = spare[np.argsort(loss[spare], kind="stable")][: len(far)]
+    pairs = int((loss[spare] + (change[far[: len(spare)]] - loss.min()) < 0).sum())
+    busy[spare[:pairs]] = busy[homes[:pairs]] = True
+    return far[:pairs], spare[:pairs], busy
+
+
+def _far_apart(
+    costs: Costs, layout: Layout, ranked: Ints, change: Floats, borders: tuple[Ints, Ints]
+) -> tuple[Ints, Ints]:
+    """Return the best of these that take people from sites that are no neighbours, and those sites' slots."""
+    winner = costs.nearest(ranked, layout.near.first).slot
     won = (winner >= 0) & (layout.near.slot >= 0)
-    home = np.full(len(far), -1)
+    home = np.full(len(ranked), -1)
     home[winner[won]] = layout.near.slot[won]
     homes, first = np.unique(home[home >= 0], return_index=True)
-    far = far[home >= 0][first]
-    need = np.full(p, np.inf)
-    need[homes] = change[far] - loss.min()  # minus the gain
+    ranked = ranked[home >= 0][first]
+    need = np.full(len(layout.sites), np.inf)
+    need[homes] = change[ranked]
     apart = np.flatnonzero(local_minima(need, borders)[homes])
     apart = apart[np.argsort(need[homes[apart]], kind="stable")]
-    spare = np.flatnonzero(local_minima(loss, borders))
-    spare = spare[np.argsort(loss[spare], kind="stable")][: len(apart)]
-    pairs = int((loss[spare] + need[homes[apart[: len(spare)]]] < 0).sum())
-    busy[spare[:pairs]] = busy[homes[apart[:pairs]]] = True
-    return far[apart[:pairs]], spare[:pairs], busy
+    return ranked[apart], homes[apart]
 
 
 def local_minima(score: Floats, borders: tuple[Ints, Ints]) -> Bools:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpu_pmedian.base.arrays import Floats, Ints
 from gpu_pmedian.methods.search.core import Core, fitting, round_robin
-from gpu_pmedian.methods.search.descent import NOISE, Layout, swap_round
+from gpu_pmedian.methods.search.descent import NOISE, Layout, improved, score_swaps
 from gpu_pmedian.methods.state import Search
 
 CORE_TILES = 120_000
@@ -32,12 +32,12 @@ def _refine(search: Search, layout: Layout) -> Layout:
     """Descend among a random sample of the candidates."""
     task, radius = search.task, search_radius(search, layout)
     sample = search.rng.permutation(task.costs.shape[1])
-    core = Core.of(task.costs, fitting(search, layout.sites, sample, radius, CORE_TILES, 4 * task.p), radius)
+    core = Core.of(task.costs, fitting(search, layout.sites, sample, radius, CORE_TILES, 4 * search.size), radius)
     return Layout.of(task.costs, core.descend(layout.sites, search)[0], search)
 
 
 def spread(search: Search) -> Ints:
-    """Return p candidates next to demand points that are drawn evenly along the tile order.
+    """Return p candidates next to demand points that are drawn evenly along the tile order; marked ones first.
 
     The best density of sites in the plane grows as that of demand to the power 2/3.
     """
@@ -49,7 +49,8 @@ def spread(search: Search) -> Ints:
     mass = np.cumsum(task.weight ** (2 / 3))
     drawn = np.searchsorted(mass, (np.arange(task.p) + search.rng.random(task.p)) / task.p * mass[-1])
     drawn = np.minimum(drawn, len(mass) - 1)
-    wishes = np.r_[closest[drawn], search.rng.permutation(closest), shuffled]
+    marked = shuffled[:0] if task.marked is None else shuffled[task.marked[shuffled]]
+    wishes = np.r_[marked, closest[drawn], search.rng.permutation(closest), shuffled]
     wishes = wishes[wishes >= 0]
     return wishes[np.sort(np.unique(wishes, return_index=True)[1])[: task.p]].astype(np.int64)
 
@@ -60,12 +61,12 @@ def polish(search: Search, sites: Ints) -> None:
     layout = Layout.of(task.costs, sites, search)
     search.offer(sites, layout.objective)
     while not search.done:
-        change, leaving = task.costs.best_swaps(task.weight, layout.near, task.p)
-        better = swap_round(task.costs, layout, change, leaving, search)
+        change, leaving = score_swaps(task.costs, layout, search)
+        better = improved(task.costs, layout, change, leaving, search)
         if better is None:
             return
         radius = search_radius(search, better)
-        chosen = fitting(search, better.sites, round_robin(change, leaving), radius, CORE_TILES, 8 * task.p)
+        chosen = fitting(search, better.sites, round_robin(change, leaving), radius, CORE_TILES, 8 * search.size)
         layout = Layout.of(task.costs, Core.of(task.costs, chosen, radius).descend(better.sites, search)[0], search)
         if layout.objective > better.objective * (1 + NOISE):
             layout = better

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpu_pmedian.base.arrays import Bools, Floats
 from gpu_pmedian.methods.proof.closing.lists import FREE, Lists
+from gpu_pmedian.methods.rules import Rules
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class Point:
     sigma: Floats  # [rows]: the duals' longest steps
     share: Floats  # [candidates]: how far each is open
     shift: float = 0.0  # the multiplier of the count
+    marked_dual: float = 0.0  # and that of the least number of marked candidates
 
 
 @dataclass(frozen=True)
@@ -42,18 +44,23 @@ class Certificate:
 
     def penalties(self, lists: Lists) -> Floats:
         """Return by how much the bound rises when a chosen candidate must close, or another must open."""
+        marked = np.zeros(len(self.chosen), bool) if lists.marked is None else lists.marked  # these are never fixed
         if lists.count == FREE:
-            return np.abs(self.reduced)
-        last_in = self.reduced[lists.counted & self.chosen].max(initial=-np.inf)
+            return np.where(marked, 0.0, np.abs(self.reduced))
+        may_leave = self.chosen if lists.spare_marked(self.chosen) else self.chosen & ~marked
+        last_in = self.reduced[lists.counted & may_leave].max(initial=-np.inf)
         first_out = self.reduced[lists.counted & ~self.chosen].min(initial=np.inf)
         exchange = np.where(self.chosen, first_out - self.reduced, self.reduced - last_in)
-        return np.where(lists.counted, exchange, np.abs(self.reduced))
+        return np.where(marked, 0.0, np.where(lists.counted, exchange, np.abs(self.reduced)))
 
 
 def cheapest(lists: Lists, score: Floats) -> Bools:
     """Open the candidates with the least total score that the count allows."""
     chosen = score < 0
-    if lists.count != FREE:
+    if lists.marked is not None:
+        rules = Rules(None if lists.count == FREE else lists.count, None, lists.marked, lists.least_marked)
+        chosen = np.isin(np.arange(len(score)), rules.leaders(-score)[0])
+    elif lists.count != FREE:
         counted = np.flatnonzero(lists.counted)
         chosen[counted] = False
         if lists.count:

@@ -2,37 +2,43 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gpu_pmedian.methods.proof.closing.decomposition import Decomposition
+from gpu_pmedian.methods.proof.closing.lists import FREE
 from gpu_pmedian.methods.proof.closing.reduced import ReducedProblem
 from gpu_pmedian.methods.proof.closing.tree import Tree
 
 MANY_SITES = 40
 """With fewer sites there is nothing to split."""
-FEW_FRACTIONS, SMALL_TREE = 15, 20
-"""With shares that are this near to whole in all, a tree of so many nodes is tried before splitting."""
+FEW_FRACTIONS, SMALL_TREE = 100, 6
+"""With shares this near to whole in all, one tree is tried first, while it looks set to double so few times."""
 
 
-def close(reduced: ReducedProblem) -> None:
-    """Return when the search is done, or when the reduced problem has to be made anew."""
+def close(reduced: ReducedProblem, most_work: float = np.inf) -> bool:
+    """Go on until the search is done, or the reduced problem has to be made anew. Return whether the work ran out."""
     reduced.tighten()
     if not reduced.goes_on:
-        return
+        return False
     lists, point = reduced.part.lists, reduced.part.point
     tree = Tree(lists, point, reduced.tolerance, reduced.budget)
-    if MANY_SITES <= lists.count < len(lists.price) and len(lists.cap):
+    tree.offer(reduced.incumbent())
+    sites = round(point.share.sum()) if lists.count == FREE else lists.count
+    if MANY_SITES <= sites < len(lists.price) and len(lists.cap) and lists.marked is None:
         if np.minimum(point.share, 1 - point.share).sum() < FEW_FRACTIONS:
-            _branch(reduced, tree, SMALL_TREE)
+            _branch(reduced, tree, lambda: tree.doublings_left < SMALL_TREE and tree.nodes < 4 << SMALL_TREE)
         if reduced.goes_on:
             Decomposition(reduced, lists, point).run()
-    _branch(reduced, tree, np.inf)
+            tree.offer(reduced.incumbent())
+    _branch(reduced, tree, lambda: tree.work < most_work)
+    return reduced.goes_on and not tree.finished
 
 
-def _branch(reduced: ReducedProblem, tree: Tree, nodes: float) -> None:
-    tree.offer(reduced.incumbent())
+def _branch(reduced: ReducedProblem, tree: Tree, worthwhile: Callable[[], bool]) -> None:
     offered = np.inf
-    while reduced.goes_on and tree.nodes < nodes:
+    while reduced.goes_on and worthwhile():
         tree.limit = reduced.search.cutoff
         reduced.budget.run(tree.search(0))
         if tree.value < offered:

@@ -61,7 +61,13 @@ class SecondOpinion:
         entries = 0 if trunk is None else len(trunk.lists.cost)
         expected = WORK_PER_ENTRY * entries
         fits = 0 < entries <= min(MOST_ENTRIES, 2 * self._budget.node_bytes // SET_BYTES)
-        if trunk is None or not fits or work < expected / 4 or foreseen < 3 * expected:
+        if (
+            trunk is None
+            or trunk.lists.marked is not None
+            or not fits
+            or work < expected / 4
+            or foreseen < 3 * expected
+        ):
             return None
         with suppress(TimeoutError):
             self._cutting = self._cutting or Cutting(trunk, cutoff, value, self._budget.search.seconds_left)

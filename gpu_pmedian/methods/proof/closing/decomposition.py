@@ -14,7 +14,7 @@ from gpu_pmedian.methods.proof.closing.counts import share_out
 from gpu_pmedian.methods.proof.closing.lists import FREE, Lists
 from gpu_pmedian.methods.proof.closing.piece import Piece
 from gpu_pmedian.methods.proof.closing.reduced import ReducedProblem
-from gpu_pmedian.methods.proof.closing.relaxation import solve_relaxation
+from gpu_pmedian.methods.proof.closing.relaxation import site_price, solve_relaxation
 from gpu_pmedian.methods.proof.closing.rounding import with_count
 from gpu_pmedian.methods.proof.closing.split import Split
 from gpu_pmedian.methods.proof.closing.tree import Tree
@@ -59,7 +59,7 @@ class Decomposition:
             if self._solve_pieces():
                 return True
             if all(piece.free.finished for piece in self._split.pieces):
-                choice = self._cheapest_counts()
+                choice = None if self._lists.count == FREE else self._cheapest_counts()
                 if choice is None:
                     return False
                 if self._try_counts(*choice):
@@ -87,7 +87,7 @@ class Decomposition:
             return False
         solutions = [piece.free.solution for piece in split.pieces]
         joined = split.join(solutions, int(split.lone_values.argmin()))
-        self._missing = self._lists.count - int(joined.sum())
+        self._missing = 0 if self._lists.count == FREE else self._lists.count - int(joined.sum())
         log.debug("effort %d: bound %.2f, %d sites missing", self._effort, self._base, self._missing)
         self._reduced.offer(with_count(self._lists, joined), POLISH_MOVES)
         return self._grow(solutions, joined)
@@ -145,7 +145,9 @@ def _with_margins(budget: Budget, lists: Lists, point: Point, gap: float) -> tup
     A spell with prices that tempt every candidate to change pushes the duals inside.
     """
     whole = np.abs(point.share - 0.5) > 0.48
-    tempting = replace(lists, price=lists.price + MARGIN * abs(point.shift) * whole * np.sign(point.share - 0.5))
+    tempting = replace(
+        lists, price=lists.price + MARGIN * site_price(lists, point) * whole * np.sign(point.share - 0.5)
+    )
     pushed = budget.run(solve_relaxation(budget, tempting, point, np.inf, lambda bounds: len(bounds) > 1))[0][0]
     back = replace(pushed, share=point.share)
     return budget.run(solve_relaxation(budget, lists, back, gap, lambda bounds: len(bounds) > 2))[0]

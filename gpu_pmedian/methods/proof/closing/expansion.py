@@ -31,7 +31,7 @@ class Expander:
 
     def __init__(self, budget: Budget, relaxation: Relaxation) -> None:
         self._budget, self._relaxation, self._brancher = budget, relaxation, Brancher(relaxation)
-        self._typical_gain = 0.0  # per doubling, of the branchings that were kept
+        self.typical_gain = 0.0  # per doubling, of the branchings that were kept
 
     def select(self, frontier: Frontier, cutoff: float) -> list[tuple[Node, int]]:
         """Take the round's nodes, each with its number of trials. Spare lanes go to more trials."""
@@ -72,7 +72,7 @@ class Expander:
         room = cutoff - node.bound
         if room < 0 or node.rise > NEARLY_THERE * room:
             return 0
-        doublings = room / self._typical_gain if self._typical_gain > 0 else np.inf
+        doublings = room / self.typical_gain if self.typical_gain > 0 else np.inf
         return int(np.clip(2 ** min((doublings - FREE_DOUBLINGS) / DOUBLINGS_PER_TRIAL, 10), 1, MOST_TRIALS))
 
     def _best_pair(self, parent: Node, choices: list[Choice], children: list[Node], cutoff: float) -> list[Node]:
@@ -83,8 +83,8 @@ class Expander:
             self._brancher.learn(choice, gain, at_least=pruned > 0)
             if (score := gain * (1 + pruned)) > best_score:
                 best, best_score, best_gain = [one, other], score, gain
-        if best_score == best_gain or not self._typical_gain:
-            self._typical_gain += (best_gain - self._typical_gain) * (0.05 if self._typical_gain else 1)
+        if best_score == best_gain or not self.typical_gain:
+            self.typical_gain += (best_gain - self.typical_gain) * (0.05 if self.typical_gain else 1)
         return [
             replace(child, idle=0 if child.bound > parent.bound + 1e-3 * room else parent.idle + 1) for child in best
         ]

@@ -9,6 +9,7 @@ import numpy as np
 from gpu_pmedian.backends.protocol import HostTiles
 from gpu_pmedian.base.arrays import LANES, Array, Bools, Floats, Ints
 from gpu_pmedian.methods.proof.closing import kernels
+from gpu_pmedian.methods.rules import Rules
 
 FREE = -1
 """As a count: any number of candidates may open."""
@@ -29,10 +30,12 @@ class Lists:
     counted: Bools  # [candidates]
     count: int
     offset: float = 0.0
+    marked: Bools | None = None  # [candidates] at least `least_marked` of these open; all candidates are then counted
+    least_marked: int = 0
 
     @classmethod
-    def from_tiles(cls, tiles: HostTiles, weight: Floats, radius: Floats, p: int) -> Lists:
-        """Return the p-median problem of tiles that were restricted to `radius`, with a row per lane."""
+    def from_tiles(cls, tiles: HostTiles, weight: Floats, radius: Floats, rules: Rules) -> Lists:
+        """Return the problem of tiles that were restricted to `radius`, with a row per lane."""
         candidates, costs, lengths = [], [], [np.zeros(1, np.int64)]
         for block, (begin, end) in enumerate(zip(tiles.start[:-1].tolist(), tiles.start[1:].tolist(), strict=True)):
             lanes = slice(block * LANES, (block + 1) * LANES)
@@ -44,8 +47,17 @@ class Lists:
             lengths.append(kept.sum(axis=1))
             costs.append(cost[kept] * np.repeat(weight[lanes], lengths[-1]))
         start = np.concatenate(lengths).cumsum().astype(np.uint64)
-        price, counted = np.zeros(tiles.candidates), np.ones(tiles.candidates, bool)
-        return cls(start, np.concatenate(candidates), np.concatenate(costs), weight * radius, price, counted, p)
+        return cls(
+            start,
+            np.concatenate(candidates),
+            np.concatenate(costs),
+            cap=weight * radius,
+            price=rules.prices(np.arange(tiles.candidates)),
+            counted=np.ones(tiles.candidates, bool),
+            count=FREE if rules.count is None else rules.count,
+            marked=rules.marked if rules.least_marked else None,
+            least_marked=rules.least_marked,
+        )
 
     def from_zero(self) -> tuple[Lists, Floats]:
         """Move each row's least cost into the offset, so that float32 duals resolve the rest. Return it too."""
@@ -69,12 +81,20 @@ class Lists:
         return np.repeat(np.arange(len(self.cap)), self.lengths)
 
     def allows(self, is_open: Bools) -> bool:
-        return self.count in (FREE, int((is_open & self.counted).sum()))
+        return self.can_meet_count(is_open, ~is_open)
 
     def can_meet_count(self, opened: Bools, closed: Bools) -> bool:
         """Whether some solution has these candidates open and those closed."""
         least, most = np.count_nonzero(opened & self.counted), np.count_nonzero(~closed & self.counted)
-        return self.count == FREE or least <= self.count <= most
+        if self.marked is not None:
+            if np.count_nonzero(~closed & self.marked) < self.least_marked:
+                return False
+            least += max(0, -self.spare_marked(opened))
+        return bool(self.count == FREE or least <= self.count <= most)
+
+    def spare_marked(self, is_open: Bools) -> int:
+        """Return how many more marked candidates are open than must be."""
+        return 0 if self.marked is None else int(np.count_nonzero(is_open & self.marked)) - self.least_marked
 
     def reduced_costs(self, dual: Floats) -> Floats:
         """Each candidate's price less its savings."""
@@ -104,4 +124,5 @@ class Lists:
         return replace(
             self, start=start, candidate=candidate[:size].copy(), cost=cost[:size].copy(),
             cap=self.cap[rows], price=self.price[keep], counted=self.counted[keep],
+            marked=None if self.marked is None else self.marked[keep],
         )  # fmt: skip

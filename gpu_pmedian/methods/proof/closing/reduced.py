@@ -42,9 +42,10 @@ class ReducedProblem:
         # What is discarded stays discarded, so the tolerance must still do once the objective has fallen.
         self.tolerance = search.tolerance_at(max(search.bound or 0.0, search.objective / 2))
         self._floor = search.cutoff  # no solution that fixing removed is better
-        lists, least = Lists.from_tiles(tiles.to_host(), task.weight, radius, task.p).from_zero()
+        lists, least = Lists.from_tiles(tiles.to_host(), task.weight, radius, task.rules.among(names)).from_zero()
         sigma = DUAL_STEP * task.weight * volume.step_scale
-        point = Point(task.weight * priced.radius - least, sigma, volume.share[names], priced.threshold)
+        shift = priced.threshold if np.isfinite(priced.threshold) else 0.0
+        point = Point(task.weight * priced.radius - least, sigma, volume.share[names], shift)
         nothing = np.zeros(len(names), bool)
         whole = Subproblem(lists, point, names, names[:0])
         self.part = whole.decide(nothing, nothing) or whole  # without the rows that have no entries
@@ -87,7 +88,9 @@ class ReducedProblem:
         while len(self.part.lists.cap) and self.goes_on:
             lists, start = self.part.lists, rescaled(self.part.lists, self.part.point)
             point, proof = self.budget.run(solve_relaxation(self.budget, lists, start, self.gap, enough))[0]
-            if (rescaled(lists, point).sigma > OUTGROWN * start.sigma).any() and (rescalings := rescalings + 1) < MOST_RESCALINGS:
+            if (rescaled(lists, point).sigma > OUTGROWN * start.sigma).any() and (
+                rescalings := rescalings + 1
+            ) < MOST_RESCALINGS:
                 self.part = replace(self.part, point=point)
                 continue
             rise, reached = proof.bound - reached, max(reached, proof.bound)

@@ -42,6 +42,10 @@ class Ball:
     size: int
 
 
+MARKED = Ball(-1, 0)
+"""Stands for the marked candidates, of which more than one may have to open."""
+
+
 @dataclass(frozen=True)
 class Node:
     """Decisions, and where the relaxation under them stands. Duals are in the relaxation's own unit."""
@@ -75,6 +79,7 @@ class Relaxation:
         self._pace = min(max(STEP_PER_GAP * gap / per_site, SHORTEST_STEP), 1.0)
         self._margin = MARGIN * self._pace * per_site / unit
         self._steps = self._narrow(np.maximum(point.sigma / unit, 1 / HUGE))
+        self._typical_step = float(np.median(self._steps))
         self._ball_factor = max(1.0, BALL_STEP * len(dual) / sites)
         self._kept = budget.relaxer.keep(
             HostLists(
@@ -85,13 +90,14 @@ class Relaxation:
                 price=lists.price / unit,
                 counted=(lists.counted & (lists.count != FREE)).astype(self._dtype),
                 sigma=self._steps,
-                typical_sigma=float(np.median(self._steps)),
+                typical_sigma=self._typical_step,
                 offset=lists.offset / unit,
             )
         )
         undecided = np.zeros(len(lists.price), np.int8)
         shift = 0.0 if lists.count == FREE else float(np.clip(point.shift / unit, -HUGE, HUGE))
-        self.start = Node(undecided, point.share.astype(self._dtype), self._narrow(dual / unit), shift)
+        required = {} if lists.marked is None else {MARKED: point.marked_dual / unit}
+        self.start = Node(undecided, point.share.astype(self._dtype), self._narrow(dual / unit), shift, required)
 
     @property
     def least_groups(self) -> int:
@@ -99,12 +105,15 @@ class Relaxation:
         return 2 if len(self.lists.cost) >= LARGE_ENTRIES else 1
 
     def members(self, ball: Ball) -> Array:
+        if ball is MARKED and self.lists.marked is not None:
+            return np.flatnonzero(self.lists.marked).astype(np.uint32)
         first = int(self.lists.start[ball.row])
         return self.lists.candidate[first : first + ball.size]
 
     def point(self, node: Node) -> Point:
         dual = np.minimum(node.dual.astype(np.float64) * self._unit, self.lists.cap)
-        return Point(dual, self._sigma, node.share.astype(np.float64), node.shift * self._unit)
+        shift, marked_dual = node.shift * self._unit, node.required.get(MARKED, 0.0) * self._unit
+        return Point(dual, self._sigma, node.share.astype(np.float64), shift, marked_dual)
 
     def relax(
         self, nodes: Sequence[Node], periods: int, steps: int, cutoff: float = np.inf, paces: Floats | None = None
@@ -129,6 +138,10 @@ class Relaxation:
         for lane, node in enumerate(nodes):
             for ball, dual in node.required.items():
                 need[lane, place[ball]], set_dual[lane, place[ball]] = 1, dual
+        if MARKED in place:
+            need *= np.where(np.arange(len(place)) == place[MARKED], self.lists.least_marked, 1)
+        members = [self.members(ball) for ball in place]
+        steps_of_rows = [self._typical_step if ball is MARKED else self._steps[ball.row] for ball in place]
         return Group(
             lists=self._kept,
             count=self.lists.count,
@@ -136,9 +149,9 @@ class Relaxation:
             steps=steps,
             cutoff=cutoff / self._unit,
             margin=self._margin,
-            set_start=np.cumsum([0, *(ball.size for ball in place)], dtype=np.uint32),
-            set_member=np.concatenate([np.empty(0, np.uint32), *map(self.members, place)]),
-            set_sigma=self._steps[[ball.row for ball in place]] * self._dtype(self._ball_factor),
+            set_start=np.cumsum([0, *map(len, members)], dtype=np.uint32),
+            set_member=np.concatenate([np.empty(0, np.uint32), *members]),
+            set_sigma=self._narrow(self._ball_factor * np.array(steps_of_rows)),
             need=need,
             pace=pace.astype(self._dtype),
             decided=np.array([node.decided for node in nodes]),
@@ -170,12 +183,17 @@ class Relaxation:
         return np.minimum(values, HUGE).astype(self._dtype)
 
 
+def site_price(lists: Lists, point: Point) -> float:
+    """Return about what a site must save to be worth opening."""
+    return abs(point.shift + float(lists.price @ point.share) / max(float(point.share.sum()), 1.0))
+
+
 def rescaled(lists: Lists, point: Point) -> Point:
     """Fit each dual's step to the size that it has reached, and to the price of a site.
 
     Where weights are skewed or few candidates are in reach, a dual's size has little to do with its row's costs.
     """
-    price = abs(point.shift) + float(np.abs(lists.price) @ point.share) / max(float(point.share.sum()), 1.0)
+    price = site_price(lists, point)
     fair_share = np.minimum(price * point.share.sum() / len(lists.cap), lists.cap)
     most = np.maximum(price, point.dual) if price > 0 else np.inf
     sigma = np.maximum(np.minimum(point.sigma, DUAL_STEP * most), LEAST_STEP * np.maximum(fair_share, point.dual))

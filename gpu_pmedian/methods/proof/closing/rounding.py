@@ -24,10 +24,12 @@ def improve(lists: Lists, is_open: Bools, moves: int) -> Bools:
     """Swap, open or close one candidate at a time, as the count allows, while that helps."""
     is_open, size = is_open.copy(), len(is_open)
     bound = lists.counted & (lists.count != FREE)
-    for _ in range(moves):
+    for _ in range(moves if size else 0):
         site, first, second = lists.serve(is_open)
         opening = np.where(is_open, np.inf, lists.reduced_costs(first))
         closing = np.where(is_open, _closing_costs(lists, site, second - first), np.inf)
+        if lists.marked is not None and lists.spare_marked(is_open) == 0:
+            closing[lists.marked] = np.inf
         # With a count, a counted candidate can only take the place of another.
         loss = closing if lists.count == FREE else np.where(bound, closing, np.inf)
         least, leaving = np.full(size, loss.min()), np.full(size, loss.argmin())
@@ -47,7 +49,7 @@ def improve(lists: Lists, is_open: Bools, moves: int) -> Bools:
 def with_count(lists: Lists, is_open: Bools) -> Bools:
     """Open the most useful candidates, or close the least useful, until the count is met. All must be counted."""
     is_open = is_open.copy()
-    while missing := lists.count - int(is_open.sum()):
+    while lists.count != FREE and (missing := lists.count - int(is_open.sum())):
         site, first, second = lists.serve(is_open)
         change = lists.reduced_costs(first) if missing > 0 else _closing_costs(lists, site, second - first)
         is_open[np.where(is_open == (missing < 0), change, np.inf).argmin()] ^= True

@@ -31,7 +31,9 @@ class Split:
 
     def __init__(self, lists: Lists, point: Point, proof: Certificate) -> None:
         self.lists, self._point = lists, replace(point, dual=proof.dual, shift=0.0)
-        self.price = -(proof.reduced[proof.chosen].max() + proof.reduced[~proof.chosen].min()) / 2
+        self.price = 0.0  # of a site, in place of the count
+        if lists.count != FREE:
+            self.price = -(proof.reduced[proof.chosen].max() + proof.reduced[~proof.chosen].min()) / 2
         self._reduced = proof.reduced + self.price
         self._entry_rows = lists.entry_rows
         self._expected = point.share > 0.5

@@ -43,11 +43,10 @@ class Subproblem:
     ) -> Subproblem | None:
         """Open and close candidates, and drop entries as `Lists.take` does. None if the count cannot be met."""
         lists, point, keep = self.lists, self.point, ~(opens | closes)
-        count = lists.count
-        if count != FREE:
-            count -= int((opens & lists.counted).sum())
-            if not 0 <= count <= int((keep & lists.counted).sum()):
-                return None
+        if not lists.can_meet_count(opens, closes):
+            return None
+        count = lists.count if lists.count == FREE else lists.count - int((opens & lists.counted).sum())
+        least_marked = max(0, -lists.spare_marked(opens))
         cap = lists.serve(opens)[1] if opens.any() else lists.cap
         if penalty is not None and limit is not None:
             lists = lists.take(keep, limit, penalty=penalty).take(keep[keep], cap)
@@ -58,8 +57,16 @@ class Subproblem:
         start = np.r_[lists.start[:-1][rows], lists.start[-1:]]
         return replace(
             self,
-            lists=replace(lists, start=start, cap=cap[rows], count=count, offset=offset),
-            point=Point(point.dual[rows], point.sigma[rows], point.share[keep], point.shift),
+            lists=replace(
+                lists,
+                start=start,
+                cap=cap[rows],
+                count=count,
+                offset=offset,
+                marked=lists.marked if least_marked else None,
+                least_marked=least_marked,
+            ),
+            point=replace(point, dual=point.dual[rows], sigma=point.sigma[rows], share=point.share[keep]),
             names=self.names[keep],
             opened=np.r_[self.opened, self.names[opens]],
         )

@@ -70,6 +70,12 @@ class Tree:
         return self.lower >= self.cutoff or (self._pending == np.inf and not len(self._frontier))
 
     @property
+    def doublings_left(self) -> float:
+        """How often the tree is expected to double before it ends; 0 before its first branching."""
+        gain = 0.0 if self._trunk is None else self._trunk[2].typical_gain
+        return (self.cutoff - self.lower) / gain if gain > 0 else 0.0
+
+    @property
     def _own_bound(self) -> float:
         return min(self._floor, self._pending, self._frontier.bound)
 

@@ -1,0 +1,35 @@
+"""Where the number of sites is free: a first guess at it, before sites are opened and closed one by one."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpu_pmedian.methods.search.local import first_solution
+from gpu_pmedian.methods.state import Search
+
+FIRST_GUESS = 8
+GUESSES = 6
+CLOSE_ENOUGH = 1.3
+LARGEST_LEAP = 8
+
+
+def first_solution_of_any_size(search: Search) -> None:
+    """Solve roughly for a few numbers of sites. In the plane the trips shrink as 1 over the root of that number."""
+    task, rules = search.task, search.task.rules
+    most, least = task.costs.shape[1], max(task.least_marked, 1)
+    p = min(max(FIRST_GUESS, least), most)
+    for _ in range(GUESSES):
+        trial = Search(replace(task, p=p, any_count=False), search.gap, search.seconds_left, search.seed)
+        first_solution(trial)
+        search.offer(trial.best, trial.objective)
+        opening = rules.cost(trial.best)
+        factor = min(
+            (max(trial.objective - opening, 0.0) / max(2 * opening, 1e-100 * trial.objective, 1e-300)) ** (2 / 3),
+            LARGEST_LEAP,
+        )
+        p, before = int(np.clip(round(p * factor), least, most)), p
+        if search.done or 1 / CLOSE_ENOUGH <= p / before <= CLOSE_ENOUGH:
+            break
+    first_solution(search)
