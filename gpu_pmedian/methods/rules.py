@@ -29,7 +29,7 @@ class Rules:
 
     def spare_marked(self, sites: Ints) -> float:
         """Return how many more of these sites are marked than must be."""
-        return math.inf if self.marked is None else np.count_nonzero(self.marked[sites]) - self.least_marked
+        return math.inf if self.marked is None else int(self.marked[sites].sum()) - self.least_marked
 
     def cost(self, sites: Ints) -> float:
         """Return what opening these sites adds to the objective: infinity if too few of them are marked."""

@@ -14,7 +14,7 @@ from gpu_pmedian.base.limits import widened
 from gpu_pmedian.goals.goal import Goal
 from gpu_pmedian.goals.task import make_task
 from gpu_pmedian.methods.auto import auto
-from gpu_pmedian.methods.proof.enumeration import is_tiny
+from gpu_pmedian.methods.proof.enumeration import is_due
 from gpu_pmedian.methods.search.local import polish
 from gpu_pmedian.methods.state import Search, Task
 from gpu_pmedian.solving.prepared import Prepared
@@ -53,7 +53,7 @@ class Shortening:
 
     def run(self) -> None:
         count = len(self._allowed)
-        if is_tiny(self._search.task):
+        if is_due(self._search.task, self._search.task.costs.shape[1]):
             self._try_all()
             return
         whole = count * self._blocks <= self._room

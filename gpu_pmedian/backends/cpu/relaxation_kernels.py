@@ -34,7 +34,7 @@ class Sets(NamedTuple):
 
 
 class Terms(NamedTuple):
-    count: int
+    sites: int
     steps: int
     cutoff: float
     margin: float
@@ -85,10 +85,10 @@ def relax(lists: HostLists, sets: Sets, terms: Terms, state: State, core: Core, 
             for step in range(1, terms.steps + 1):
                 keep = step / (step + 1) if step < terms.steps else 0.0  # the last step is plain, and so feasible
                 _move_duals(lists, state, core, keep)
-                _move_shares(lists, state, core, size, terms.count, keep)
+                _move_shares(lists, state, core, size, terms.sites, keep)
             for k in range(size):
                 store(state.share, core.name[k], load(core.share, k))
-            work += terms.steps * (np.int64(core.end[-1]) + 2 * len(core.end) + 8 * size)
+            work += terms.steps * (int(core.end[-1]) + 2 * len(core.end) + 8 * size)
         work += _price(lists, sets, terms, state, bounds, period)
         if lane_min(load(bounds, period)) > terms.cutoff:
             break
@@ -125,7 +125,7 @@ def _price(lists: HostLists, sets: Sets, terms: Terms, state: State, bounds: Arr
             term = if_less(0.0, decided, net, if_less(decided, 0.0, 0.0, minimum(net, 0.0)))
             own_gained, own_magnitude = own_gained + term, own_magnitude + maximum(term, 0.0 - term)
         paid, gained, magnitude = paid + own_paid, gained + own_gained, magnitude + own_magnitude
-    credit = shift * max(terms.count, 0)
+    credit = shift * max(terms.sites, 0)
     magnitude = magnitude + paid + maximum(credit, 0.0 - credit) + abs(lists.offset)
     bound = lists.offset + paid + gained - credit - ROUNDING * magnitude
     store(bounds, period, bound)
