@@ -44,6 +44,10 @@ class _Network:
     def _fits_float32(self, cost: float) -> bool:
         return cost <= (EXACT_IN_FLOAT32 if self.integral else SAFE_IN_FLOAT32)
 
+    def graph(self) -> ReducedGraph:
+        with self.lock:
+            return ReducedGraph(*self._given) if self._given else self.reduced()
+
     def reduced(self) -> ReducedGraph:
         with self.lock:
             if self._reduced is None:
@@ -128,7 +132,18 @@ class NetworkSource:
 
     def reduced(self) -> ReducedGraph:
         """Return a small graph with this selection's costs, for another shortest-path engine."""
-        graph = self._network.reduced()
+        return self._selected(self._network.reduced())
+
+    def graph(self) -> ReducedGraph:
+        """Return whichever graph with this selection's costs is at hand. It may have loops and parallel arcs."""
+        return self._selected(self._network.graph())
+
+    def narrowed(self, candidates: Ints) -> NetworkSource:
+        """Like `select`, but with preprocessing of its own, to which no other candidate adds. Rounding may differ."""
+        graph, xy = self.select(candidates=candidates).graph(), None if self._xy is None else self._xy[self._rows]
+        return NetworkSource(graph.nodes, graph.tail, graph.head, graph.cost, graph.origins, graph.targets, xy)
+
+    def _selected(self, graph: ReducedGraph) -> ReducedGraph:
         return replace(graph, origins=graph.origins[self._rows], targets=graph.targets[self._candidates])
 
     def hierarchy(self) -> Hierarchy:

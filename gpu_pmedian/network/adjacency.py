@@ -86,6 +86,18 @@ def detach(nodes: Array, links: Array, v: int) -> None:
         links[at] = links[neighbour.start + neighbour.size]
 
 
+@helper
+def bypass(nodes: Array, links: Array, used: Ints, v: int) -> None:
+    """Detach v, which has at most two links, and join its neighbours. Each loses a link first, so the pool suffices."""
+    detach(nodes, links, v)
+    if nodes[v].size == 2:
+        a, b = links[nodes[v].start], links[nodes[v].start + 1]
+        out, back = a.back + b.out, b.back + a.out
+        if out < np.inf or back < np.inf:
+            add_link(nodes, links, used, a.other, b.other, out, back, 1.0)
+            add_link(nodes, links, used, b.other, a.other, back, out, 1.0)
+
+
 @kernel
 def _add_arcs(nodes: Array, links: Array, used: Ints, tail: Ints, head: Ints, cost: Floats) -> int:
     """Return how many arcs were added before the pool ran short."""

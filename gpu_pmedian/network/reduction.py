@@ -8,12 +8,12 @@ import numpy as np
 
 from gpu_pmedian.base.arrays import Array, Bools, Floats, Ints
 from gpu_pmedian.base.jit import kernel
-from gpu_pmedian.network.adjacency import Adjacency, add_link, detach
+from gpu_pmedian.network.adjacency import Adjacency, bypass
 
 
 @dataclass(frozen=True)
 class ReducedGraph:
-    """A directed graph with the network's costs from origins to targets. It has no loops or parallel arcs."""
+    """A directed graph with the network's costs from origins to targets."""
 
     nodes: int
     tail: Ints  # int32[arcs]
@@ -24,7 +24,7 @@ class ReducedGraph:
 
 
 def reduce_graph(nodes: int, tail: Ints, head: Ints, cost: Floats, origins: Ints, targets: Ints) -> ReducedGraph:
-    """Bypass every other node that has, or is left with, at most two neighbours."""
+    """Bypass every other node that has, or is left with, at most two neighbours. No loop or parallel arc stays."""
     graph = Adjacency(nodes, tail, head, cost)
     removable = np.ones(nodes, np.bool_)
     removable[origins] = removable[targets] = False
@@ -41,7 +41,6 @@ def reduce_graph(nodes: int, tail: Ints, head: Ints, cost: Floats, origins: Ints
 
 @kernel
 def _bypass_nodes(nodes: Array, links: Array, used: Ints, removable: Bools, gone: Bools, stack: Ints) -> None:
-    """A neighbour loses a link before it gains one, so the pool never grows."""
     for first in range(len(nodes)):
         stack[0] = first
         depth = 1
@@ -52,13 +51,7 @@ def _bypass_nodes(nodes: Array, links: Array, used: Ints, removable: Bools, gone
             if size > 2 or gone[v] or not removable[v]:
                 continue
             gone[v] = True
-            detach(nodes, links, v)
-            if size == 2:
-                a, b = links[start], links[start + 1]
-                out, back = a.back + b.out, b.back + a.out
-                if out < np.inf or back < np.inf:
-                    add_link(nodes, links, used, a.other, b.other, out, back, 1.0)
-                    add_link(nodes, links, used, b.other, a.other, back, out, 1.0)
+            bypass(nodes, links, used, v)
             for k in range(start, start + size):
                 if links[k].other < first:  # the others' turn is still to come
                     stack[depth] = links[k].other

@@ -1,0 +1,99 @@
+"""Where every node is a candidate, leaves out those that cannot be better than the rest. See `network.dominance`."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from gpu_pmedian.base.arrays import Ints
+from gpu_pmedian.base.model import Assignment, Outcome, Places, ProblemData
+from gpu_pmedian.costs.network import NetworkSource
+from gpu_pmedian.inputs.places.attributes import chosen
+from gpu_pmedian.network.dominance import undominated
+from gpu_pmedian.options.solving import SolvingOptions
+
+_log = logging.getLogger("gpu_pmedian")
+
+
+def may_narrow(options: SolvingOptions) -> bool:
+    """The rule moves a site to shorten the sum of the trips, which may lengthen some. Nothing else may matter."""
+    return options.goal == "mean" and options.max_cost is None
+
+
+def worth_searching(data: ProblemData, allowed: Ints, p: int) -> Ints:
+    """Return at least p of the ascending `allowed` candidates that hold a best choice of any number of sites.
+
+    That stays true beside any existing sites.
+    """
+    assert isinstance(data.source, NetworkSource)
+    left = allowed[undominated(data.source.select(data.rows[data.weights > 0], allowed).graph())]
+    if len(left) >= p:
+        return left
+    return np.union1d(left, np.setdiff1d(allowed, left, assume_unique=True)[: p - len(left)])
+
+
+@dataclass(frozen=True)
+class Narrowing:
+    """Some of a problem's candidates, with costs for which no other node is a target."""
+
+    columns: Ints  # ascending positions among the whole problem's candidates
+    source: NetworkSource
+    seconds: float
+
+    @classmethod
+    def to(cls, whole: ProblemData, columns: Ints, began: float) -> Narrowing:
+        assert isinstance(whole.source, NetworkSource)
+        return cls(columns, whole.source.narrowed(columns), time.perf_counter() - began)
+
+    @classmethod
+    def of(cls, whole: ProblemData, existing: Ints, p: int) -> Narrowing:
+        """Keep what a solve needs."""
+        began = time.perf_counter()
+        left = worth_searching(whole, np.arange(len(whole.candidates.ids)), p)
+        return cls.to(whole, np.union1d(left, existing), began)
+
+    def problem(self, whole: ProblemData) -> ProblemData:
+        """Return the problem that has these candidates alone, and no levels."""
+        places, columns = whole.candidates, self.columns
+        xy = None if places.xy is None else places.xy[columns]
+        return replace(
+            whole,
+            candidates=Places(places.ids[columns], xy, chosen(places.numbers, columns)),
+            source=self.source,
+            levels={},
+            name_sites=whole.name_sites and partial(_names, whole.name_sites, columns),
+            add_candidates=None,
+            seconds={**whole.seconds, "network": whole.seconds.get("network", 0.0) + self.seconds},
+        )
+
+    def positions(self, candidates: Ints) -> Ints:
+        """Return where these candidates of the whole problem are in the narrow one."""
+        return np.searchsorted(self.columns, candidates)
+
+    def widen(self, whole: ProblemData, outcome: Outcome) -> Outcome:
+        """Return the narrow problem's outcome as the whole one's. Its bound holds there too."""
+
+        def widened(assignment: Assignment) -> Assignment:
+            return replace(assignment, sites=self.columns[assignment.sites])
+
+        count = len(whole.candidates.ids)
+        sentence = (
+            f"{len(self.columns):,} of the {count:,} candidate nodes were searched. No other can give a shorter mean "
+            "trip than these, so the result holds for every node."
+        )
+        _log.info("%s", sentence)
+        return replace(
+            outcome,
+            data=replace(whole, reading=(*whole.reading, sentence)),
+            best=widened(outcome.best),
+            existing=outcome.existing and widened(outcome.existing),
+        )
+
+
+def _names(name_sites: Callable[[Ints], list[str | None]], columns: Ints, sites: Ints) -> list[str | None]:
+    return name_sites(columns[sites])
