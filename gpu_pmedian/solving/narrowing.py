@@ -25,37 +25,33 @@ def may_narrow(options: SolvingOptions) -> bool:
     return options.goal == "mean" and options.max_cost is None
 
 
-def worth_searching(data: ProblemData, allowed: Ints, p: int) -> Ints:
-    """Return at least p of the ascending `allowed` candidates that hold a best choice of any number of sites.
-
-    That stays true beside any existing sites.
-    """
-    assert isinstance(data.source, NetworkSource)
-    left = allowed[undominated(data.source.select(data.rows[data.weights > 0], allowed).graph())]
-    if len(left) >= p:
-        return left
-    return np.union1d(left, np.setdiff1d(allowed, left, assume_unique=True)[: p - len(left)])
-
-
 @dataclass(frozen=True)
 class Narrowing:
     """Some of a problem's candidates, with costs for which no other node is a target."""
 
     columns: Ints  # ascending positions among the whole problem's candidates
+    searched: Ints  # those that are not merely kept
+    undominated: int  # how many of these may be better than the rest; the others only make up p
     source: NetworkSource
     seconds: float
 
     @classmethod
-    def to(cls, whole: ProblemData, columns: Ints, began: float) -> Narrowing:
-        assert isinstance(whole.source, NetworkSource)
-        return cls(columns, whole.source.narrowed(columns), time.perf_counter() - began)
+    def of(cls, whole: ProblemData, kept: Ints, p: int, allowed: Ints | None = None) -> Narrowing:
+        """Keep `kept`, and enough of the ascending `allowed` candidates to hold a best choice of up to p sites.
 
-    @classmethod
-    def of(cls, whole: ProblemData, existing: Ints, p: int) -> Narrowing:
-        """Keep what a solve needs."""
-        began = time.perf_counter()
-        left = worth_searching(whole, np.arange(len(whole.candidates.ids)), p)
-        return cls.to(whole, np.union1d(left, existing), began)
+        That stays true beside any existing sites.
+        """
+        assert isinstance(whole.source, NetworkSource)
+        began, allowed = time.perf_counter(), np.arange(len(whole.candidates.ids)) if allowed is None else allowed
+        best = allowed[undominated(whole.source.select(whole.rows[whole.weights > 0], allowed).graph())]
+        spare = np.setdiff1d(allowed[:p], best)[: max(0, p - len(best))]
+        searched = np.union1d(best, spare)
+        columns = np.union1d(searched, kept)
+        return cls(columns, searched, len(best), whole.source.narrowed(columns), time.perf_counter() - began)
+
+    def serves(self, p: int) -> bool:
+        """Whether the same candidates would be kept for this p."""
+        return max(p, self.undominated) == len(self.searched)
 
     def problem(self, whole: ProblemData) -> ProblemData:
         """Return the problem that has these candidates alone, and no levels."""
