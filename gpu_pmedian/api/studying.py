@@ -18,6 +18,7 @@ from gpu_pmedian.options.resources import Resources
 from gpu_pmedian.options.roads import RoadOptions
 from gpu_pmedian.options.solving import StudyOptions
 from gpu_pmedian.studies import files
+from gpu_pmedian.studies.analysis import with_level_names
 from gpu_pmedian.studies.conduct import check_out, conduct, make_plan
 from gpu_pmedian.studies.plan import Wishes
 
@@ -53,7 +54,7 @@ def study(call: _Study) -> pd.DataFrame:
         raise ending.error
     for warning in findings.warnings[len(plan.data.warnings) :]:
         logging.getLogger("gpu_pmedian").warning(warning)
-    results = findings.results
+    results = with_level_names(findings.results)
     results.attrs.update(
         conclusions=list(map(for_python, findings.conclusions)), warnings=list(map(for_python, findings.warnings))
     )

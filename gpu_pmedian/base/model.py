@@ -42,6 +42,20 @@ class Level:
     candidates: Ints  # ascending positions in `ProblemData.candidates`
     road_class: str  # the class that this level adds
     road_km: float  # length of all roads of this level and the sparser ones
+    left_out: int = 0  # further candidates of the level, which cannot be better than these
+
+    @property
+    def count(self) -> int:
+        return len(self.candidates) + self.left_out
+
+
+ALL_NODES = 1 << 20
+"""The number of the level `all`, the last, on which every node is a candidate."""
+
+
+def level_name(level: int) -> int | str:
+    """Return a level as users write it."""
+    return "all" if level == ALL_NODES else level
 
 
 @dataclass(frozen=True)
@@ -63,6 +77,7 @@ class ProblemData:
     name_sites: Callable[[Ints], list[str | None]] | None = None  # the street names of these candidates
     roads: RoadMap | None = None
     levels: dict[int, Level] = field(default_factory=dict)  # the levels that were asked for, under the grid rule
+    every_node: bool = False  # the candidates are road nodes that no grid has thinned
     default_p: int | None = None
     counts: dict[str, int] = field(default_factory=dict)  # for roads: nodes, segments, dropped_nodes
     seconds: dict[str, float] = field(default_factory=dict)  # read, network

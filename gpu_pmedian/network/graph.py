@@ -37,8 +37,14 @@ class NodeNames:
 
     def text(self, nodes: Ints) -> Array:
         """Return the ids of these nodes as strings."""
-        pairs = zip(self.owner[nodes].tolist(), self.step[nodes].tolist(), strict=True)
-        return np.array([_format(owner, step) for owner, step in pairs], dtype=object)
+        owner, step = self.owner[nodes], self.step[nodes]
+        ids, own, inner = np.empty(len(owner), dtype=object), step == OWN_ID, step >= 0
+        # There may be millions, so the two usual kinds are written without a call for each.
+        ids[own] = [f"n{node}" for node in owner[own].tolist()]
+        ids[inner] = [f"n{line}-{k}" for line, k in zip(owner[inner].tolist(), step[inner].tolist(), strict=True)]
+        rest = ~(own | inner)
+        ids[rest] = list(map(_added_name, owner[rest].tolist(), step[rest].tolist()))
+        return ids
 
     def find(self, ids: Iterable[str]) -> Ints:
         """Return the node of each id, or -1."""
@@ -49,12 +55,8 @@ class NodeNames:
         return np.array([known.get(text, -1) for text in ids], dtype=np.int64)
 
 
-def _format(owner: int, step: int) -> str:
-    if step == ADDED:
-        return f"j{owner}"
-    if step <= BESIDE:
-        return f"n{owner}b{BESIDE - step}"
-    return f"n{owner}" if step == OWN_ID else f"n{owner}-{step}"
+def _added_name(owner: int, step: int) -> str:
+    return f"j{owner}" if step == ADDED else f"n{owner}b{BESIDE - step}"
 
 
 @dataclass(frozen=True)

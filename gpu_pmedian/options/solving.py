@@ -18,6 +18,7 @@ METHODS = ("auto", "greedy", "swap", "anneal", "genetic", "exact")
 PROVING = ("auto", "exact")
 
 Numbers = int | str | Iterable[int]
+Levels = int | str | Iterable[int | str]
 
 _GAP = number(lambda gap: 0 <= gap < 1, "a share from 0 to below 1, such as 0.001 for 0.1%")
 _SECONDS = number(lambda seconds: seconds >= 0, "a number of seconds, 0 or more")
@@ -107,15 +108,18 @@ class StudyOptions(SolvingOptions):
     p: Annotated[
         Numbers | None, Option("Numbers of sites, both ends included.  [default: 5:50:5]", "5:50:5|5,10,20", flag="-p")
     ] = None
-    levels: Annotated[Numbers | None, Option("Road levels, both ends included.  [default: every one]", "0:9|0,4,9")] = (
-        None
-    )
+    levels: Annotated[
+        Levels | None,
+        Option(
+            "Road levels, both ends included; all adds one with every node.  [default: each class]", "0:9|0,4,9,all"
+        ),
+    ] = None
     methods: Annotated[
         str | Sequence[str] | None,
         Option("Also swap.  [default: auto,greedy,anneal,genetic,exact; for other goals auto]", "M,..."),
     ] = None
     exact_levels: Annotated[
-        Numbers | None, Option("The levels for method exact.  [default: the sparsest]", "0:2|0,1")
+        Levels | None, Option("The levels for method exact.  [default: the sparsest]", "0:2|0,1")
     ] = None
     out: Annotated[
         str | os.PathLike[str] | None, Option("The folder for the results and the saved cells.", "DIR", parse=out_path)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from gpu_pmedian.goals.goal import Goal
 from gpu_pmedian.options.resources import Resources
 from gpu_pmedian.options.solving import EvaluateOptions, SolveOptions
 from gpu_pmedian.solving.infeasible import name_points
+from gpu_pmedian.solving.narrowing import Narrowing, may_narrow
 from gpu_pmedian.solving.prepared import Prepared, prepare
 from gpu_pmedian.solving.request import Request, check
 from gpu_pmedian.solving.run import run, stage_seconds, unassigned_warning
@@ -31,6 +33,7 @@ class Solver:
         self.data = data
         self.prepared: Prepared | None = None
         self._prepared_for: object = None
+        self._narrowed: tuple[object, Narrowing] | None = None
 
     def solve(
         self, options: SolveOptions, resources: Resources, progress: Callable[[Progress], None] | None = None
@@ -46,12 +49,19 @@ class Solver:
             raise InputError("The number of sites is missing; give it, as in -p 10.")
         if not isinstance(p, int):  # the fewest
             p = 1 if kept is None else max(1, len(kept))
-        request, goal = Request(p, options, kept, advise=True), goal_of(question_of(options), data)
+        request = Request(p, options, kept, advise=True)
         check(data, request)
         if progress is not None:
             progress(Progress("distances"))
+        whole, purpose = data, self._identity(data)
+        narrowing = self._narrow(data, request) if data.every_node and may_narrow(options) else None
+        if narrowing is not None:
+            data, purpose = narrowing.problem(whole), (purpose, narrowing.columns.tobytes())
+            request = replace(request, existing=narrowing.positions(request.kept))
         try:
-            return run(self._prepare(goal, resources, options.max_cost), request, progress)
+            prepared = self._prepare(goal_of(question_of(options), data), resources, options.max_cost, purpose)
+            outcome = run(prepared, request, progress)
+            return outcome if narrowing is None else narrowing.widen(whole, outcome)
         finally:
             if resources.on_cluster:  # a cluster is not held beyond the call
                 self.close()
@@ -83,11 +93,23 @@ class Solver:
         if prepared is not None:
             prepared.close()
 
-    def _prepare(self, goal: Goal, resources: Resources, max_cost: float | None) -> Prepared:
+    def _identity(self, data: ProblemData) -> object:
+        """Return what tells apart the problems that differ by the existing sites added to the candidates."""
+        own, xy = len(self.data.candidates.ids), data.candidates.xy
+        return len(data.candidates.ids), b"" if xy is None else xy[own:].tobytes()
+
+    def _narrow(self, data: ProblemData, request: Request) -> Narrowing:
+        """Reuse the last narrowing where it is the one that would be made again."""
+        known = self._narrowed
+        purpose = self._identity(data), request.kept.tobytes()
+        if known is not None and known[0] == purpose and known[1].serves(request.p):
+            return replace(known[1], seconds=0.0)
+        self._narrowed = purpose, Narrowing.of(data, request.kept, request.p)
+        return self._narrowed[1]
+
+    def _prepare(self, goal: Goal, resources: Resources, max_cost: float | None, candidates: object) -> Prepared:
         """Reuse the costs if they were made for the same candidates and options, else replace them."""
-        data, own = goal.data, len(self.data.candidates.ids)
-        added = b"" if data.candidates.xy is None else data.candidates.xy[own:].tobytes()
-        purpose = (resources, max_cost, goal.curve(max_cost), len(data.candidates.ids), added)
+        data, purpose = goal.data, (resources, max_cost, goal.curve(max_cost), candidates)
         if self.prepared is not None and self._prepared_for == purpose:
             self.prepared.data, self.prepared.seconds = data, 0.0
             return self.prepared

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 
-from gpu_pmedian.base.model import OPTIMAL_GAP, relative_gap
+from gpu_pmedian.base.model import ALL_NODES, OPTIMAL_GAP, level_name, relative_gap
 from gpu_pmedian.options.solving import METHODS, PROVING
 from gpu_pmedian.studies.cells import Result
 from gpu_pmedian.studies.measure import Measure
@@ -34,7 +34,7 @@ def results_table(plan: Plan, results: Mapping[Cell, Result], measure: Measure) 
         (level, p, method), objective, bound = result.cell, result.objective, result.lower_bound
         mean = objective / people if result.mean_cost is None and objective is not None else result.mean_cost
         gap = None if objective is None or bound is None else relative_gap(objective, bound)
-        count = len(plan.levels[level].candidates)
+        count = plan.levels[level].count
         rows.append([level, count, p, method, mean, objective, bound, gap, result.status, result.seconds])
     table = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys([*FIGURES, "seconds"], float))
     if measure.covers is None:
@@ -57,7 +57,7 @@ def messages_table(results: Mapping[Cell, Result]) -> pd.DataFrame:
 
 def levels_table(plan: Plan) -> pd.DataFrame:
     """The paper's Table 1."""
-    rows = [(level, own.road_class, len(own.candidates), own.road_km) for level, own in plan.levels.items()]
+    rows = [(level, own.road_class, own.count, own.road_km) for level, own in plan.levels.items()]
     return pd.DataFrame(rows, columns=["level", "road_class", "candidates", "road_km"])
 
 
@@ -104,6 +104,21 @@ def methods_table(results: pd.DataFrame, excess: pd.DataFrame) -> pd.DataFrame:
         rows.append((method, *counts, own.seconds.sum(), own.seconds.max(), above.mean(), above.max()))
     names = ["cells", "proven", "failed", "seconds", "longest_seconds", "mean_excess_percent", "max_excess_percent"]
     return pd.DataFrame(rows, columns=["method", *names])
+
+
+def above_every_node(best: pd.DataFrame) -> pd.DataFrame:
+    """Each level's best beside the best with every node a candidate, which no level can beat."""
+    limit = best.loc[best.level == ALL_NODES, ["p", "value", "proven"]]
+    rows = best[best.level != ALL_NODES].merge(limit, on="p", suffixes=("", "_limit")).sort_values(["p", "level"])
+    excess = _percent(rows.value - rows.value_limit, rows.value_limit)
+    rows = rows.assign(every_node_value=rows.value_limit, excess_percent=excess, proven=rows.proven & rows.proven_limit)
+    return rows[["p", "level", "candidates", "value", "every_node_value", "excess_percent", "proven"]]
+
+
+def with_level_names(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the table as users see it, with `all` for that level's number."""
+    columns = [name for name in table.columns if "level" in name and (table[name] == ALL_NODES).any()]
+    return table.assign(**{name: table[name].map(level_name) for name in columns})
 
 
 def levels_needed(best: pd.DataFrame, measure: Measure) -> pd.DataFrame:

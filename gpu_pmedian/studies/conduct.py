@@ -7,13 +7,16 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from gpu_pmedian.assemble.load import load
 from gpu_pmedian.assemble.sites import resolve_sites
 from gpu_pmedian.base.errors import CostsLostError, InputError, RunError
-from gpu_pmedian.base.model import ProblemData
+from gpu_pmedian.base.model import ALL_NODES, ProblemData
 from gpu_pmedian.options.inputs import Input, RoadInput
 from gpu_pmedian.options.resources import Resources
 from gpu_pmedian.outputs.files import check_directory
+from gpu_pmedian.solving.narrowing import Narrowing, may_narrow
 from gpu_pmedian.studies import files
 from gpu_pmedian.studies.cells import Report, Result, run_cells
 from gpu_pmedian.studies.checkpoint import FOLDER, Checkpoint
@@ -51,7 +54,25 @@ def make_plan(given: ProblemData | Input, wishes: Wishes) -> Plan:
     kept = None
     if wishes.options.existing is not None:
         data, kept = resolve_sites(data, wishes.options.existing)
-    return Plan.of(data, wishes, kept)
+    plan = Plan.of(data, wishes, kept)
+    return _narrowed(plan) if ALL_NODES in plan.levels and may_narrow(wishes.options) else plan
+
+
+def _narrowed(plan: Plan) -> Plan:
+    """Leave out those nodes of the level `all` that cannot be better than the rest."""
+    every, existing = plan.levels[ALL_NODES], plan.request(plan.cells[0]).kept
+    others = [own.candidates for level, own in plan.levels.items() if level != ALL_NODES]
+    most = max(cell.p for cell in plan.cells)
+    narrowing = Narrowing.of(plan.data, np.concatenate([existing, *others]), most, every.candidates)
+    every = replace(every, candidates=narrowing.searched, left_out=every.count - len(narrowing.searched))
+    levels = {
+        level: replace(own, candidates=narrowing.positions(own.candidates))
+        for level, own in {**plan.levels, ALL_NODES: every}.items()
+    }
+    data = replace(narrowing.problem(plan.data), levels=levels)
+    return replace(
+        plan, data=data, levels=levels, existing=None if plan.existing is None else narrowing.positions(existing)
+    )
 
 
 def conduct(plan: Plan, resources: Resources, out: Path | None, report: Report) -> Ending:

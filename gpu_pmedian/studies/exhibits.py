@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from gpu_pmedian.base.model import level_name
 from gpu_pmedian.outputs.text import number
 from gpu_pmedian.studies import analysis, figures, maps
 from gpu_pmedian.studies.findings import Findings, percent
@@ -37,6 +38,8 @@ def exhibits(findings: Findings) -> Iterator[Exhibit]:
     if len(findings.solved):
         if findings.compares_levels:
             yield _levels_needed(findings)
+        if len(findings.above_every_node):
+            yield _every_node(findings)
         if findings.solved.p.nunique() > 1:
             yield _cost_by_p(findings)
         yield from _the_papers(findings)
@@ -57,6 +60,13 @@ def _levels_needed(findings: Findings) -> Exhibit:
     note = "For each p, the sparsest level whose best solution is within 1% and within 0.1% of the best on any level."
     text = _text(findings.needed, [*header, "Proven"])
     return Exhibit("levels_needed", "Which roads are worth including", note, findings.needed, text)
+
+
+def _every_node(findings: Findings) -> Exhibit:
+    table = findings.above_every_node
+    header = ["p", "Level", "Candidates", findings.measure.heading(), "With every node", "Above it", "Proven"]
+    note = "With every node a candidate, the optimum is the limit of what any level or grid can give."
+    return Exhibit("every_node", "Each level beside every node", note, table, _text(table, header))
 
 
 def _cost_by_p(findings: Findings) -> Exhibit:
@@ -117,7 +127,7 @@ def _worse(findings: Findings) -> Exhibit:
 
 def _side_by_side(findings: Findings) -> Text:
     table = findings.best_per_method
-    table = table.assign(place=[f"{row.level} ({row.candidates:,})" for row in table.itertuples()])
+    table = table.assign(place=[f"{level_name(row.level)} ({row.candidates:,})" for row in table.itertuples()])
     fields = ["value", "place"] if findings.plan.data.levels else ["value"]
     wide, header = pd.DataFrame({"p": sorted(set(table.p))}), ["p"]
     for method, rows in analysis.by_method(table):
@@ -131,7 +141,7 @@ def _table(name: str, title: str, note: str, data: pd.DataFrame, text: Text) -> 
 
 
 def _text(table: pd.DataFrame, header: list[str] | None = None) -> Text:
-    rows = [list(map(_cell, table.columns, row)) for row in table.itertuples(index=False)]
+    rows = [list(map(_cell, table.columns, row)) for row in analysis.with_level_names(table).itertuples(index=False)]
     return header or [name.capitalize() if name != "p" else name for name in table.columns], rows
 
 

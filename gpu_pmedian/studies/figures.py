@@ -13,6 +13,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from gpu_pmedian.base.model import ALL_NODES, level_name
 from gpu_pmedian.outputs.text import plot_label
 from gpu_pmedian.studies.analysis import by_method
 from gpu_pmedian.studies.measure import Measure
@@ -33,7 +34,7 @@ def differences(table: pd.DataFrame, title: str) -> Figure:
     figure = new_figure(title, 11, 4.4)
     whole, close = figure.subplots(1, 2)
     for axes, name in (whole, "All levels"), (close, "The last 1%, enlarged"):
-        _lines(axes, table, "p", "level", "difference_percent", legend=axes is close)
+        _lines(axes, _along_levels(axes, table), "p", "level", "difference_percent", legend=axes is close)
         _label(axes, "Level", "|current - best| / current, %", name)
     close.set_ylim(-0.02, 1)
     return figure
@@ -62,7 +63,7 @@ def excess(table: pd.DataFrame) -> Figure:
     methods, along = by_method(table), _along(table)
     figure = new_figure("Distance above the proven optimum: mean and range", 11, 3.8)
     for axes, (method, rows) in zip(figure.subplots(1, len(methods), squeeze=False)[0], methods, strict=True):
-        line = rows.groupby(along).excess_percent.agg(["mean", "min", "max"])
+        line = _along_levels(axes, rows).groupby(along).excess_percent.agg(["mean", "min", "max"])
         axes.fill_between(line.index, line["min"], line["max"], color=METHOD_COLOURS[method], alpha=0.2, linewidth=0)
         axes.plot(line.index, line["mean"], "o-", color=METHOD_COLOURS[method], markersize=4, clip_on=False)
         _label(axes, "Level" if along == "level" else "Sites, p", "Above the optimum, %", method)
@@ -73,7 +74,7 @@ def excess(table: pd.DataFrame) -> Figure:
 def times(solved: pd.DataFrame) -> Figure:
     figure, along = new_figure("Time per cell, distances not counted", 11, 4), _along(solved)
     axes = figure.subplots()
-    for method, rows in by_method(solved):
+    for method, rows in by_method(_along_levels(axes, solved)):
         axes.plot(rows.groupby(along).seconds.mean(), "o-", color=METHOD_COLOURS[method], markersize=5, label=method)
     axes.set_yscale("log")
     _label(axes, "Level" if along == "level" else "Sites, p", "Mean seconds")
@@ -107,14 +108,24 @@ def _along(table: pd.DataFrame) -> str:
     return "level" if table.level.nunique() > 1 else "p"
 
 
+def _along_levels(axes: Any, table: pd.DataFrame) -> pd.DataFrame:
+    """Return the table with the level `all` just after the others, where these axes then show its name."""
+    if _along(table) != "level" or table.level.max() != ALL_NODES:
+        return table
+    place = table.level[table.level != ALL_NODES].max() + 1
+    axes.xaxis.set_major_formatter(lambda x, _: "all" if x == place else f"{x:g}" * int(x < place))
+    return table.assign(level=table.level.replace(ALL_NODES, place))
+
+
 def _lines(axes: Any, table: pd.DataFrame, key: str, x: str, y: str, legend: bool) -> None:
     """Draw a line for each value of `key`, from light to dark."""
     lines = list(table.groupby(key))
     few, colours = len(lines) <= LEGEND_LINES, colormaps["viridis_r"]
-    norm = (LogNorm if key == "p" else Normalize)(table[key].min(), table[key].max())
+    norm = (LogNorm if key == "p" else Normalize)(table[key].min(), table[key].replace(ALL_NODES, 0).max())
     for index, (value, rows) in enumerate(lines):
-        shade = 0.08 + 0.92 * (index + 1) / len(lines) if few else norm(value)
-        axes.plot(rows[x], rows[y], "o-", color=colours(shade), markersize=3.5, linewidth=1.4, label=str(value))
+        shade = 0.08 + 0.92 * (index + 1) / len(lines) if few else norm(min(value, norm.vmax))
+        name = level_name(value) if key == "level" else value
+        axes.plot(rows[x], rows[y], "o-", color=colours(shade), markersize=3.5, linewidth=1.4, label=str(name))
     if legend and few:
         axes.legend(title=key, loc="center left", bbox_to_anchor=(1.01, 0.5), frameon=False, fontsize=9)
     elif legend:

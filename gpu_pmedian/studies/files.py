@@ -12,6 +12,7 @@ from gpu_pmedian.base.version import __version__
 from gpu_pmedian.outputs.files import atomic_files
 from gpu_pmedian.outputs.page import page, table
 from gpu_pmedian.outputs.text import cost_text, count_text, write_csv
+from gpu_pmedian.studies.analysis import with_level_names
 from gpu_pmedian.studies.findings import Findings
 from gpu_pmedian.studies.measure import Measure
 
@@ -25,6 +26,7 @@ _PICTURED = (
 )  # fmt: skip
 NAMES = (
     "results.csv", "study.json", "report.html", "sites.csv", "levels_needed.csv", "worse.csv", "messages.csv",
+    "every_node.csv",
     *(f"{name}.{kind}" for name in _PICTURED for kind in ("csv", "png")),
 )  # fmt: skip
 """All that a study may write. Those that it does not are removed, since they belong to an earlier one."""
@@ -37,8 +39,8 @@ def save(findings: Findings, out: Path, command: str = "") -> None:
     from gpu_pmedian.studies.exhibits import exhibits
 
     with atomic_files(out, findings.plan.data.files, NAMES) as folder:
-        write_csv(findings.results, folder / "results.csv")
-        write_csv(findings.sites, folder / "sites.csv")
+        write_csv(with_level_names(findings.results), folder / "results.csv")
+        write_csv(with_level_names(findings.sites), folder / "sites.csv")
         (folder / "study.json").write_text(to_json(findings), encoding="utf-8")
         sections = [_write(exhibit, findings.measure, folder) for exhibit in exhibits(findings)]
         title = "Which roads are worth including" if len(findings.plan.levels) > 1 else "How many sites are enough"
@@ -47,12 +49,12 @@ def save(findings: Findings, out: Path, command: str = "") -> None:
 
 
 def to_json(findings: Findings) -> str:
-    data, results = findings.plan.data, findings.results
+    data, results = findings.plan.data, with_level_names(findings.results)
     record: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "goal": findings.plan.wishes.options.goal,
         "unit": data.unit,
-        "counts": {"demand_points": len(data.weights), "candidates": len(data.candidates.ids), **data.counts},
+        "counts": {"demand_points": len(data.weights), "candidates": findings.plan.candidates, **data.counts},
         "conclusions": findings.conclusions,
         "warnings": findings.warnings,
         "results": results.astype(object).where(results.notna(), None).to_dict("records"),
@@ -64,7 +66,7 @@ def _write(exhibit: Exhibit, measure: Measure, folder: Path) -> str:
     """Write an exhibit's files, and return its section of the report."""
     from matplotlib import style
 
-    write_csv(measure.named(exhibit.data), folder / f"{exhibit.name}.csv")
+    write_csv(measure.named(with_level_names(exhibit.data)), folder / f"{exhibit.name}.csv")
     parts = [f"<h2>{escape(exhibit.title)}</h2>", _note(f"{exhibit.note} Data: {exhibit.name}.csv.")]
     if exhibit.draw is not None:
         picture = folder / f"{exhibit.name}.png"
@@ -85,7 +87,7 @@ def _opening(findings: Findings) -> str:
     plan, data = findings.plan, findings.plan.data
     sizes = [
         count_text(len(data.weights), "demand point"),
-        count_text(len(data.candidates.ids), "candidate"),
+        count_text(plan.candidates, "candidate"),
         *([count_text(len(plan.levels), "level")] if data.levels else []),
         count_text(len(plan.cells), "cell"),
     ]

@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from gpu_pmedian.base.model import ALL_NODES, level_name
 from gpu_pmedian.outputs.text import count_text
 from gpu_pmedian.studies import analysis
 from gpu_pmedian.studies.cells import Result
@@ -28,7 +29,8 @@ class Findings:
     def __init__(self, plan: Plan, results: Mapping[Cell, Result]) -> None:
         @cache
         def contains(denser: int, sparser: int) -> bool:
-            return bool(np.isin(plan.levels[sparser].candidates, plan.levels[denser].candidates).all())
+            shared = np.isin(plan.levels[sparser].candidates, plan.levels[denser].candidates)
+            return denser == ALL_NODES or bool(shared.all())
 
         self.plan, self.measure = plan, Measure.of(plan)
         self.results = analysis.results_table(plan, results, self.measure)
@@ -44,6 +46,7 @@ class Findings:
             self.excess = analysis.heuristic_excess(self.solved, self.best)
             self.methods = analysis.methods_table(self.results, self.excess)
             self.needed = analysis.levels_needed(self.best, self.measure)
+            self.above_every_node = analysis.above_every_node(self.best)
             self.worse = analysis.worse_cases(self.solved, self.best, contains)
             self.cost_by_p = analysis.cost_by_p(self.best)
 
@@ -65,7 +68,7 @@ class Findings:
     def conclusions(self) -> list[str]:
         if not len(self.solved):
             return ["No cell has a solution."]
-        levels = [*self._enough_roads(), *self._denser_but_worse()] if self.compares_levels else []
+        levels = [*self._enough_roads(), *self._every_node(), *self._denser_but_worse()] if self.compares_levels else []
         return [*levels, *self._enough_sites(), *self._heuristics(), self._proofs()]
 
     def _enough_roads(self) -> Iterator[str]:
@@ -74,14 +77,20 @@ class Findings:
             # A level must do for all p at once: one that is denser than each p needs may still be worse.
             enough = cost.index[(cost <= self.measure.allowed(cost.min(), margin)).all(axis=1)]
             each = self.needed[f"level_within_{name}"]
-            spread = (
-                f"; taken alone, each p needs a level from {each.min()} to {each.max()}" if each.nunique() > 1 else ""
-            )
+            ends = f"{each.min()} to {level_name(each.max())}"
+            spread = f"; taken alone, each p needs a level from {ends}" if each.nunique() > 1 else ""
             if len(enough):
-                count = count_text(len(self.plan.levels[enough[0]].candidates), "candidate")
-                yield f"Level {enough[0]} ({count}) is the sparsest within {name} of the best for every p{spread}."
+                level, count = level_name(enough[0]), count_text(self.plan.levels[enough[0]].count, "candidate")
+                yield f"Level {level} ({count}) is the sparsest within {name} of the best for every p{spread}."
             else:
                 yield f"No one level is within {name} of the best for every p{spread}."
+
+    def _every_node(self) -> Iterator[str]:
+        if len(rows := self.above_every_node):
+            densest = rows[rows.level == rows.level.max()]
+            ends = " to ".join(dict.fromkeys(percent(value) for value in densest.excess_percent.agg(["min", "max"])))
+            what = "optimum" if densest.proven.all() else "best solution found"
+            yield f"On level {densest.level.iloc[0]} the {what} is {ends} above that with every node a candidate."
 
     def _denser_but_worse(self) -> Iterator[str]:
         if not len(self.worse):
@@ -103,7 +112,7 @@ class Findings:
         what = self.measure.name if covers is None else f"share covered {covers}"
         start, end = (self.measure.text(value if covers is None else 100 - value) for value in ends)
         yield (
-            f"{f'On level {level} the' if self.compares_levels else 'The'} {what} goes from "
+            f"{f'On level {level_name(level)} the' if self.compares_levels else 'The'} {what} goes from "
             f"{start} at p = {first.p} to {end} at p = {last.p}."
         )
         if len(line) > 2 and first.value > last.value:

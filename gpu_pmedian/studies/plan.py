@@ -12,11 +12,11 @@ import numpy as np
 
 from gpu_pmedian.base.arrays import Ints
 from gpu_pmedian.base.errors import InputError
-from gpu_pmedian.base.model import Level, ProblemData
+from gpu_pmedian.base.model import ALL_NODES, Level, ProblemData, level_name
 from gpu_pmedian.methods.catalogue import default_settings
 from gpu_pmedian.methods.settings import check_settings
 from gpu_pmedian.options.questions import FEWEST
-from gpu_pmedian.options.solving import METHODS, Numbers, SolveOptions, SolvingOptions, StudyOptions
+from gpu_pmedian.options.solving import METHODS, Levels, Numbers, SolveOptions, SolvingOptions, StudyOptions
 from gpu_pmedian.solving.request import Request, check
 
 DEFAULT_P = range(5, 51, 5)
@@ -30,7 +30,7 @@ class Cell(NamedTuple):
     method: str
 
     def __str__(self) -> str:
-        return f"level {self.level}, p = {self.p}, {self.method}"
+        return f"level {level_name(self.level)}, p = {self.p}, {self.method}"
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,8 @@ class Wishes:
             raise InputError("--exact-levels has no meaning without method exact; add it to --methods.")
         return cls(
             p=whole_numbers(options.p, "-p", 1),
-            levels=whole_numbers(options.levels, "--levels", 0),
-            exact_levels=whole_numbers(options.exact_levels, "--exact-levels", 0),
+            levels=_levels(options.levels, "--levels"),
+            exact_levels=_levels(options.exact_levels, "--exact-levels"),
             settings=_settings(chosen, options.settings or {}),
             options=options.only(SolvingOptions),
         )
@@ -98,10 +98,26 @@ class Plan:
         ]
         return cls(data, wishes, levels, existing, cells)
 
+    @property
+    def candidates(self) -> int:
+        """How many candidates the results hold for, those that need no search included."""
+        every = self.levels.get(ALL_NODES)
+        return max(len(self.data.candidates.ids), every.count if every else 0)
+
     def request(self, cell: Cell, start: Ints | None = None) -> Request:
         settings = self.wishes.settings[cell.method]
         options = self.wishes.options.only(SolveOptions, method=cell.method, settings=settings, existing=None)
         return Request(cell.p, options, self.existing, self.levels[cell.level].candidates, start)
+
+
+def _levels(given: Levels | None, option: str) -> list[int] | None:
+    """Like `whole_numbers`, with the word `all` for the level of every node."""
+    if not isinstance(given, Iterable):
+        return whole_numbers(given, option, 0)
+    parts: list[Any] = list(given.split(",") if isinstance(given, str) else given)
+    rest = [part for part in parts if not (isinstance(part, str) and part.strip().casefold() == "all")]
+    found = whole_numbers(",".join(rest) if isinstance(given, str) else rest, option, 0) if rest or not parts else []
+    return sorted({*(found or ()), *[ALL_NODES] * (len(rest) < len(parts))})
 
 
 def whole_numbers(given: Numbers | None, option: str, least: int) -> list[int] | None:
@@ -134,7 +150,8 @@ def _range(text: str, option: str) -> range:
 
 def _among(wanted: list[int] | None, offered: list[int], option: str) -> list[int]:
     if missing := [level for level in wanted or () if level not in offered]:
-        raise InputError(f"{option} names level {missing[0]}; choose among {', '.join(map(str, offered))}.")
+        choices = ", ".join(str(level_name(level)) for level in offered)
+        raise InputError(f"{option} names level {level_name(missing[0])}; choose among {choices}.")
     return wanted or offered
 
 

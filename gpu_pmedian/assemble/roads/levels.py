@@ -11,7 +11,7 @@ import numpy as np
 from gpu_pmedian.assemble.roads.roads import Roads
 from gpu_pmedian.base.arrays import Bools, Ints
 from gpu_pmedian.base.errors import InputError
-from gpu_pmedian.base.model import Level
+from gpu_pmedian.base.model import ALL_NODES, Level
 from gpu_pmedian.inputs.roads.columns import listed
 from gpu_pmedian.network import stops
 from gpu_pmedian.network.grid import NO_LEVEL, grid_candidates, node_levels
@@ -21,7 +21,7 @@ from gpu_pmedian.network.grid import NO_LEVEL, grid_candidates, node_levels
 class CandidateRule:
     """The options that choose candidates on the roads."""
 
-    levels: Sequence[int] | str | None  # a list, "all", or None for the densest
+    levels: Sequence[int] | str | None  # a list, which may hold ALL_NODES; "all" for each class; None for the densest
     grid: float | None  # None: every node, and every point at which the demand splits a segment
     nested: bool
     sites_where: str | None
@@ -37,36 +37,40 @@ def level_candidates(
         ends, rank = ends[segments.distinct], rank[segments.distinct]
     allowed = _allowed(roads, rule, warnings)
     plain = allowed.all() and roads.island is None
-    first = None if plain and rule.grid is not None else _first_levels(roads, allowed)
+    every_node = rule.grid is None or _names_all_nodes(rule)
+    first = None if plain and not every_node else _first_levels(roads, allowed)
     on_main = rank if first is None else first if roads.island is None else first[roads.island == 0]
     numbers = _level_numbers(roads, rule, int(on_main.min()), warnings)
-
-    splits = homes[:0]
-    found: dict[int, Ints]
-    if rule.grid is None:
-        assert first is not None
-        splits = stops.number_stops(len(network.xy), homes)[1]
-        first = np.concatenate([first, _split_levels(roads, splits, allowed)])
-        found = {level: np.flatnonzero(first <= level) for level in numbers}
-    else:
+    found: dict[int, Ints] = {}
+    if rule.grid is not None and (gridded := [level for level in numbers if level != ALL_NODES]):
         chosen = grid_candidates(
             network.xy,
             ends,
             rank,
             rule.grid,
-            max(numbers) + 1,
+            max(gridded) + 1,
             nested=rule.nested,
-            node_level=first,
+            node_level=None if plain else first,
             island=roads.island,
         )
-        found = dict(enumerate(chosen))
-    nodes = np.unique(np.concatenate([found[level] for level in numbers]))
-    own = nodes < len(network.xy)
-    km = np.cumsum(roads.class_km())
-    return np.concatenate([stops.at_nodes(nodes[own]), splits[nodes[~own] - len(network.xy)]]), {
-        level: Level(np.searchsorted(nodes, found[level]), roads.classes.names[level], float(km[level]))
-        for level in numbers
-    }
+        found = {level: chosen[level] for level in gridded}
+    splits, last = homes[:0], len(roads.classes.names) - 1
+    if first is not None and every_node:
+        splits = stops.number_stops(len(network.xy), homes)[1]
+        first = np.concatenate([first, _split_levels(roads, splits, allowed)])
+        found |= {level: np.flatnonzero(first <= min(level, last)) for level in numbers if level not in found}
+    used = np.zeros(len(network.xy) + len(splits), bool)
+    for nodes in found.values():
+        used[nodes] = True
+    position, km = np.cumsum(used) - 1, np.cumsum(roads.class_km())
+    names = {**dict(enumerate(roads.classes.names)), ALL_NODES: "every node"}
+    levels = {level: Level(position[found[level]], names[level], float(km[min(level, last)])) for level in numbers}
+    own, split = np.split(used, [len(network.xy)])
+    return np.concatenate([stops.at_nodes(np.flatnonzero(own)), splits[split]]), levels
+
+
+def _names_all_nodes(rule: CandidateRule) -> bool:
+    return not (rule.levels is None or isinstance(rule.levels, str)) and ALL_NODES in rule.levels
 
 
 def _allowed(roads: Roads, rule: CandidateRule, warnings: list[str]) -> Bools:
@@ -119,7 +123,7 @@ def _level_numbers(roads: Roads, rule: CandidateRule, sparsest: int, warnings: l
             empty = listed([f"{level} ({names[level]})" for level in barred])
             warnings.append(f"{roads.label}: level {empty} has no node where a site may stand, and is left out. {why}")
         return list(available)
-    wrong = [level for level in asked if not isinstance(level, Integral) or level not in available]
+    wrong = [level for level in asked if not isinstance(level, Integral) or level not in (*available, ALL_NODES)]
     if wrong or not len(asked):
         choices = listed([f"{level} ({names[level]})" for level in available], 20)
         hint = " --class-column names the column of road classes." if len(names) == 1 else ""

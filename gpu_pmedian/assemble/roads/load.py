@@ -98,6 +98,7 @@ def load_roads(asked: RoadInput, levels: Sequence[int] | str | None = None) -> P
         name_sites=trips.name_sites,
         roads=_road_map(roads),
         levels=found,
+        every_node=rule is not None and rule.grid is None,
         counts={
             "nodes": len(roads.network.xy),
             "segments": int(np.count_nonzero(roads.segments.distinct)),
