@@ -15,7 +15,7 @@ UTM = "EPSG:25833"
 
 def roads(*lines, crs=UTM, **columns):
     """A frame of lines, given in metres from ORIGIN."""
-    return gpd.GeoDataFrame(columns, geometry=[shapely.LineString(ORIGIN + line) for line in lines], crs=crs)
+    return gpd.GeoDataFrame(geometry=[shapely.LineString(ORIGIN + line) for line in lines], crs=crs).assign(**columns)
 
 
 def points(*xy, crs=UTM):

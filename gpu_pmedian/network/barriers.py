@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gpu_pmedian.base.arrays import Bools, Floats, Ints
-from gpu_pmedian.network.graph import BESIDE, OWN_ID, Network, NodeNames
+from gpu_pmedian.network.graph import Network
 from gpu_pmedian.network.welding import weld
 
 _GAP_METRES = 0.5
@@ -34,15 +34,6 @@ def cut_at(network: Network, barred: Bools) -> Network:
     xy = network.xy[barrier] + step * (_GAP_METRES / np.hypot(*step.T).clip(min=4 * _GAP_METRES))[:, None]
     ends = network.ends.copy()
     ends[segment, side] = len(network.xy) + which.ravel()
-    names = _side_names(network.names, barrier)
+    names = network.names.with_sides(barrier)
     grown = Network(np.concatenate([network.xy, xy]), names, ends, network.feature, network.oneway)
     return grown.restrict(np.concatenate([~barred, np.ones(len(xy), dtype=bool)]))[0]
-
-
-def _side_names(names: NodeNames, barrier: Ints) -> NodeNames:
-    """Append a name for each side, which counts the sides of its barrier, or of all barriers on a feature."""
-    owner = names.owner[barrier]
-    order = np.lexsort((names.step[barrier] != OWN_ID, owner))
-    count = np.empty(len(owner), dtype=np.int32)
-    count[order] = np.arange(len(owner)) - np.searchsorted(owner[order], owner[order])
-    return NodeNames(np.concatenate([names.owner, owner]), np.concatenate([names.step, BESIDE - count]))

@@ -16,8 +16,8 @@ OWN_ID = -1
 ADDED = -2
 """The step of a node that was added to join two roads."""
 
-BESIDE = -3
-"""The step of the first dead end that a barrier leaves. Those of the others count down from it."""
+_BESIDE = -3  # from here down, a step packs that of a barrier and which side of it the node is on
+_SIDES = 64
 
 
 @dataclass(frozen=True)
@@ -29,11 +29,17 @@ class NodeNames:
     """
 
     owner: Ints  # int64[nodes] the node's or the feature's id
-    step: Ints  # int32[nodes] the vertex within the feature, OWN_ID, ADDED, or BESIDE and below
+    step: Ints  # int32[nodes] the vertex within the feature, OWN_ID, ADDED, or lower for a side of a barrier
 
     def take(self, nodes: Array) -> NodeNames:
         """Return the names of these nodes."""
         return NodeNames(self.owner[nodes], self.step[nodes])
+
+    def with_sides(self, barriers: Ints) -> NodeNames:
+        """Append a name for each side of these nodes, which ascend and repeat once for every side."""
+        side = np.arange(len(barriers)) - np.searchsorted(barriers, barriers)
+        step = (_BESIDE - (self.step[barriers] - ADDED) * _SIDES - side).astype(np.int32)
+        return NodeNames(np.concatenate([self.owner, self.owner[barriers]]), np.concatenate([self.step, step]))
 
     def text(self, nodes: Ints) -> Array:
         """Return the ids of these nodes as strings."""
@@ -56,7 +62,11 @@ class NodeNames:
 
 
 def _added_name(owner: int, step: int) -> str:
-    return f"j{owner}" if step == ADDED else f"n{owner}b{BESIDE - step}"
+    if step == ADDED:
+        return f"j{owner}"
+    packed, side = divmod(_BESIDE - step, _SIDES)
+    barrier = NodeNames(np.array([owner]), np.array([packed + ADDED]))
+    return f"{barrier.text(np.array([0]))[0]}b{side}"
 
 
 @dataclass(frozen=True)

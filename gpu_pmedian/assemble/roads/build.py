@@ -55,7 +55,14 @@ def build_roads(
     for option, _ in options.named_columns():
         options.column(lines, option)
     lines, ways = read_ways(lines, options, warnings)
-    classes = read_classes(lines, options.column(lines, "--class-column"), options.class_order, ways.admitted, warnings)
+    classes = read_classes(
+        lines,
+        options.column(lines, "--class-column"),
+        options.class_order,
+        warnings,
+        admitted=ways.admitted,
+        mode=options.mode,
+    )
     if needs_order:
         classes.require_order(lines.label)
     for_sites = _for_sites(lines, ways, options.sites_where)

@@ -30,7 +30,12 @@ class Kept:
 
     roads: Roads
     moved: Bools  # [demand] lives on a dropped piece
-    dropped_nodes: int
+    nodes: Bools  # [nodes of the whole network]
+
+    @property
+    def dropped_nodes(self) -> int:
+        """How many nodes were dropped."""
+        return len(self.nodes) - len(self.roads.network.xy)
 
 
 def keep_pieces(whole: Roads, homes: Ints, weights: Floats, rule: str, warnings: list[str]) -> Kept:
@@ -39,7 +44,7 @@ def keep_pieces(whole: Roads, homes: Ints, weights: Floats, rule: str, warnings:
     piece = network.pieces()
     sizes = np.bincount(piece)
     if len(sizes) == 1:
-        return Kept(whole, np.zeros(len(homes), dtype=bool), 0)
+        return Kept(whole, np.zeros(len(homes), dtype=bool), np.ones(len(piece), dtype=bool))
     if sizes.max() < 2:
         raise InputError(
             f"{whole.label}: every road is one-way and none leads back to where it began. Check the one-way column, "
@@ -65,7 +70,7 @@ def keep_pieces(whole: Roads, homes: Ints, weights: Floats, rule: str, warnings:
     number = np.full(len(sizes), -1, dtype=np.int32)
     number[[main, *chosen]] = np.arange(1 + len(chosen))
     roads = replace(whole, island=number[piece] if chosen else None).restrict(number[piece] >= 0)
-    kept = Kept(roads, (number[first] < 0) | (number[second] < 0), len(network.xy) - len(roads.network.xy))
+    kept = Kept(roads, (number[first] < 0) | (number[second] < 0), number[piece] >= 0)
     if kept.dropped_nodes:
         warnings.append(_dropped_warning(whole, kept, weights, len(islands) - len(chosen)))
     return kept

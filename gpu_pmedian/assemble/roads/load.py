@@ -151,7 +151,8 @@ def _settle(placer: Placer, people: Points, islands: str, warnings: list[str]) -
     kept = keep_pieces(placer.roads, homes, people.weights, islands, warnings)
     placer = replace(placer, roads=kept.roads)
     if kept.dropped_nodes:
-        homes, metres = placer.snap(xy)
+        homes, metres = placer.snap_again(xy, homes, metres, kept)
+    placer.warn_of_outside(people, xy, warnings)
     warn_of_far(people, metres, warnings, is_demand=True)
     return placer, kept, homes, metres
 

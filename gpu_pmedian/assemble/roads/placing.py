@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpu_pmedian.assemble.roads.islands import percent
+from gpu_pmedian.assemble.roads.islands import Kept, percent
 from gpu_pmedian.assemble.roads.plane import FARTHEST, Plane
 from gpu_pmedian.assemble.roads.roads import Roads
 from gpu_pmedian.base.arrays import Array, Floats, Ints
@@ -24,6 +24,8 @@ FAR_METRES = 2_000.0
 _ELSEWHERE_METRES = 10_000.0
 _ELSEWHERE_SHARE = 0.1  # of the roads' extent
 _SAME_PLACE_METRES = 1.0
+_OUTSIDE_METRES = 500.0
+_OUTSIDE_SHARE = 0.2  # of the people
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,26 @@ class Placer:
             ends, metres = ends[ordinary], metres[ordinary]
         lengths = Plane(None).lengths(network.xy, ends) if self.roads.plane.geodesic else metres
         return snap_to_roads(network.xy, ends, lengths, xy)
+
+    def snap_again(self, xy: Floats, before: Ints, metres: Floats, kept: Kept) -> tuple[Ints, Floats]:
+        """Return what `snap` does, given its result on the whole network: a stop that is left is still the best."""
+        found, metres, lost = before.copy(), metres.copy(), kept.moved
+        found[:, :2] = (np.cumsum(kept.nodes) - 1)[before[:, :2]]
+        if self.rule == "road":  # a kept node may have lost its only ordinary road
+            lost = lost | (self.roads.network.degrees(self.roads.segments.kind == 0)[found[:, 0]] == 0)
+        if lost.any():
+            found[lost], metres[lost] = self.snap(xy[lost])
+        return found, metres
+
+    def warn_of_outside(self, people: Points, xy: Floats, warnings: list[str]) -> None:
+        """Warn if the roads cover only a part of the area, whose edge then gets the people from all around."""
+        outside = np.hypot(*(xy - xy.clip(*self.box)).T) > _OUTSIDE_METRES
+        share = people.weights[outside].sum() / people.weights.sum()
+        if share > _OUTSIDE_SHARE:
+            warnings.append(
+                f"{people.name}: {percent(share)} of the people live more than {_OUTSIDE_METRES:g} m outside the area "
+                f"of {self.roads.label}, and their trips begin at its edge. Give roads that cover them."
+            )
 
     def place_sites(self, points: Points, warnings: list[str]) -> Ints:
         """Return the stops of candidates or sites. One of an earlier result stays where its id says."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from gpu_pmedian.base.arrays import Bools, Ints
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.roads.columns import Column, find_columns, is_text, listed, read_column
 from gpu_pmedian.inputs.roads.lines import Lines
-from gpu_pmedian.inputs.roads.modes import KNOWN_HIGHWAYS
+from gpu_pmedian.inputs.roads.modes import DRIVE, KNOWN_HIGHWAYS, Mode
 from gpu_pmedian.inputs.roads.tags import highway_parts
 
 log = logging.getLogger("gpu_pmedian")
@@ -66,7 +66,13 @@ def class_key(value: str) -> str:
 
 
 def read_classes(
-    lines: Lines, column_name: str | None, order: Sequence[str] | None, admitted: Bools | None, warnings: list[str]
+    lines: Lines,
+    column_name: str | None,
+    order: Sequence[str] | None,
+    warnings: list[str],
+    *,
+    admitted: Bools | None,
+    mode: Mode,
 ) -> Classes:
     """Rank the features by the named or detected column, in the given or evident order.
 
@@ -77,7 +83,8 @@ def read_classes(
     if column is None:
         log.info("%s: no column of road classes found, so there is one level (--class-column names one).", lines.label)
         return Classes(["all"], everything)
-    column = column if admitted is None else column.among(admitted)
+    stated = column if admitted is None else column.among(admitted)
+    column = stated if admitted is None else _with_paths_merged(stated, order or (), mode)
     present = sorted(set(column.values) - {""})
     names = list(order or _evident_order(present, tagged=admitted is not None))
     if len(names) > MOST_CLASSES:
@@ -88,15 +95,24 @@ def read_classes(
     if not names:
         log.info("%s: one level, as no --class-order ranks '%s' (%s).", lines.label, column.name, listed(present))
         return Classes(["all"], everything, column, unordered=len(present) > 1)
-    classes = _rank(lines, column, names, warnings)
+    classes = replace(_rank(lines, column, names, warnings), column=stated)
     log.info("%s: road classes from column '%s': %s.", lines.label, column.name, listed(classes.names))
     paths = sorted(_NOT_DRIVABLE.intersection(present) - set(order or ()))
-    if paths and admitted is None:
+    if paths and admitted is None and mode is DRIVE:
         warnings.append(
             f"{lines.label} has lines that cars cannot use ({listed(paths)}), and they count as roads. "
             "Leave them out with --where unless people walk."
         )
     return classes
+
+
+def _with_paths_merged(column: Column, order: Sequence[str], mode: Mode) -> Column:
+    """Make one class of tracks and paths that `order` does not rank. The few that are open to cars add no level."""
+    classes = [highway_class(value) for value in column.values]
+    paths = KNOWN_HIGHWAYS.difference(HIGHWAYS, map(class_key, order))
+    merged = next((name for name in reversed(HIGHWAYS) if mode is DRIVE and name in classes), "path")
+    pairs = zip(column.values, classes, strict=True)
+    return replace(column, values=[merged if name in paths else value for value, name in pairs])
 
 
 def _detect(lines: Lines, order: Sequence[str] | None) -> Column | None:

@@ -35,7 +35,8 @@ def read_features(source: Any, options: ReadOptions) -> Lines:
     if layer.wkb is None:
         raise InputError(f"{layer.name} has no geometry. {FORMATS}")
     lines = layer_lines(layer, options, available, source if vector.is_gdal(source) else None)
-    return replace(lines, points=_exported_points(source, options)) if options.layer == "lines" else lines
+    is_export = vector.is_gdal(source) and "highway" in available and "other_tags" in available
+    return replace(lines, points=_exported_points(source, options)) if is_export else lines
 
 
 def layer_lines(layer: vector.Layer, options: ReadOptions, available: list[str], gdal_source: Any = None) -> Lines:
@@ -70,7 +71,7 @@ def layer_lines(layer: vector.Layer, options: ReadOptions, available: list[str],
 
 
 def _exported_points(source: Any, options: ReadOptions) -> TaggedPoints | None:
-    """Read the barriers and traffic lights that GDAL's export of OpenStreetMap has in `points`, beside `lines`."""
+    """Read the barriers and traffic lights that GDAL's export of OpenStreetMap has in `points`."""
     import shapely
 
     try:

@@ -23,6 +23,8 @@ from gpu_pmedian.inputs.roads.tags import is_signal, node_tags
 from gpu_pmedian.inputs.roads.where import matching_rows
 
 Point = tuple[float, float]
+_OPPOSITE_SIDE = {"forward": "backward", "backward": "forward"}
+_OPPOSITE_ONEWAY = {"yes": "-1", "-1": "yes"}
 
 
 @dataclass
@@ -42,10 +44,11 @@ def from_networkx(graph: Any) -> Graph:
 
 def read_graph(graph: Graph, label: str, options: ReadOptions, files: tuple[Path, ...] = ()) -> Lines:
     """Return the chosen edges as lines."""
-    available = list(dict.fromkeys(str(key) for *_, data in graph.edges for key in data if key != "geometry"))
+    attributes = [_along_edge(data) for *_, data in graph.edges]
+    available = list(dict.fromkeys(str(key) for data in attributes for key in data if key != "geometry"))
     wanted = {name.casefold() for name in options.columns_to_read(label, available)}
     columns = {
-        name: pa.array([as_text(data.get(name)) or None for *_, data in graph.edges], pa.string())
+        name: pa.array([as_text(data.get(name)) or None for data in attributes], pa.string())
         for name in available
         if name.casefold() in wanted
     }
@@ -59,6 +62,20 @@ def read_graph(graph: Graph, label: str, options: ReadOptions, files: tuple[Path
     points = _tagged_points(graph, label, node_tags(options.mode))
     crs, names = _crs(graph, label), tuple(available)
     return Lines(label, shapes, rows, table, crs, nodes, oneway, files=files, points=points, column_names=names)
+
+
+def _along_edge(data: dict[str, Any]) -> dict[str, Any]:
+    """Turn round the tags for one direction, where OSMnx says that the edge runs against its way."""
+    if as_text(data.get("reversed")) != "True":
+        return data
+    turned = {}
+    for key, value in data.items():
+        stem, _, side = str(key).rpartition(":")
+        if side in _OPPOSITE_SIDE:
+            turned[f"{stem}:{_OPPOSITE_SIDE[side]}"] = value
+        else:
+            turned[key] = _OPPOSITE_ONEWAY.get(as_text(value), value) if stem == "oneway" else value
+    return turned
 
 
 def _tagged_points(graph: Graph, label: str, keys: tuple[str, ...]) -> TaggedPoints:

@@ -51,17 +51,17 @@ NAME_COLUMNS = (
 )
 
 
-def read_kinds(lines: Lines) -> Ints:
+def read_kinds(lines: Lines, class_column: str | None) -> Ints:
     """Return the bits of each feature."""
     kind = _flags(lines)
-    for column in _text_columns(lines, _WORD_COLUMNS):
+    for column in _text_columns(lines, tuple({*_WORD_COLUMNS, (class_column or "class").strip().casefold()})):
         kind |= column.convert(_kind_of, np.int8)
     for column in _text_columns(lines, ("medium",)):
         kind |= column.convert(lambda value: _MEDIUM.get(value, 0), np.int8)
     return kind
 
 
-def read_layers(lines: Lines) -> Ints:
+def read_layers(lines: Lines, *, tagged: bool) -> Ints:
     """Return each feature's layer. Where none is stated, the column `bridge` means 1 and `tunnel` -1.
 
     Other words for these do not: a map of small scale calls a whole road a tunnel, junctions and all.
@@ -70,7 +70,8 @@ def read_layers(lines: Lines) -> Ints:
     layer = np.zeros(len(kind), dtype=np.int8)
     for name in find_columns(lines, ("layer",))[:1]:
         stated = read_column(lines.columns, name).convert(_layer_of, np.int8)
-        if abs(stated).max() <= _HIGHEST_LAYER and not stated.all():  # else it numbers the layers of a drawing
+        of_a_drawing = abs(stated).max() > _HIGHEST_LAYER or stated.all()
+        if tagged or not of_a_drawing:
             layer = stated
     if kind.any():
         layer[(layer == 0) & (kind & BRIDGE > 0)] = 1

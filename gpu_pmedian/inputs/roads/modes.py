@@ -141,7 +141,7 @@ BIKE = Mode(
             }
         )
     },
-    junction_seconds=0.5,
+    junction_seconds=1.0,
     signal_seconds=2.0,
 )
 

@@ -67,9 +67,10 @@ class ReadOptions:
         speeds = _SPEED_TAGS if self.time else ()
         return list(dict.fromkeys((*way_tags(self.mode), *_OTHER_TAGS, *speeds, *named, *self.in_conditions())))
 
-    def wanted_highways(self) -> set[str]:
-        """Return the classes of --class-order: whoever ranks paths among the roads means them to be used."""
-        return {name.casefold() for name in self.class_order or ()}
+    @property
+    def tracks(self) -> bool:
+        """Whether --class-order ranks tracks among the roads, which opens them to cars."""
+        return any(name.casefold() == "track" for name in self.class_order or ())
 
     def columns_to_read(self, label: str, available: Sequence[str]) -> list[str]:
         """Choose among a file's columns; national road files have dozens that say nothing of use here."""

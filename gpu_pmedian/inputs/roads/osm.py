@@ -5,6 +5,7 @@ from __future__ import annotations
 from array import array
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +44,7 @@ class _Ways:
         self._others = {key: (array("i"), list[str]()) for key in options.tags() if key not in self._ruling}
 
     def add(self, way: Any) -> None:
-        pairs = list(way.tags)
+        pairs = list(islice(way.tags, len(way.tags)))  # running off the end costs a C++ exception
         ruling = tuple(pair for pair in pairs if pair[0] in self._ruling)
         code = self._code_of.get(ruling)
         if code is None:
@@ -77,7 +78,7 @@ class _Ways:
 
     def _admit(self, tags: dict[str, str]) -> int:
         plain = {key: value.strip().casefold() for key, value in tags.items()}
-        if read_way(plain, self._options.mode, self._options.wanted_highways()).direction == CLOSED:
+        if read_way(plain, self._options.mode, tracks=self._options.tracks).direction == CLOSED:
             return _LEFT_OUT
         self._combinations.append(tags | {"highway": highway_of(plain)})
         return len(self._combinations) - 1

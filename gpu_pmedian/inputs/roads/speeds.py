@@ -55,7 +55,7 @@ def read_speeds(
     column = named or next(iter(find_columns(lines, SPEED_COLUMNS if is_car else ())), None)
     is_limit = bool(column and not named and _LIMIT.search(column.casefold()))
     stated = _stated(lines, column, ways, warnings) if column else np.full((2, len(metres)), np.nan)
-    timed_by = times.time_columns(lines, options)
+    timed_by = times.time_columns(lines, options) if is_car or options.time_column else None
     timed = _timed(lines, timed_by, metres, warnings) if timed_by else math.nan
 
     speed = np.full_like(stated, np.nan)

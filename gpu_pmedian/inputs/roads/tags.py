@@ -58,12 +58,12 @@ def highway_parts(value: str) -> list[str]:
     return [_GEOFABRIK.get(name, name) for part in value.split(";") if (name := part.strip().casefold())]
 
 
-def read_way(tags: Tags, mode: Mode, wanted: Collection[str] = ()) -> Way:
-    """Apply a mode's rules. The `highway` values in `wanted` count as open by default."""
+def read_way(tags: Tags, mode: Mode, *, tracks: bool = False) -> Way:
+    """Apply a mode's rules. With `tracks`, those are open unless a tag closes them."""
     highways = highway_parts(highway_of(tags))
     if not highways or _too_small(tags, mode) or any(tags.get(key) in bad for key, bad in mode.closed_by.items()):
         return Way()
-    passage = [max(_passage(tags, mode, highway, side, wanted) for highway in highways) for side in _SIDES]
+    passage = [max(_passage(tags, mode, highway, side, tracks=tracks) for highway in highways) for side in _SIDES]
     drawn = _direction(tags, mode, highways)
     direction = open_ways(drawn != AGAINST and passage[0] != BARRED, drawn != ALONG and passage[1] != BARRED)
     if direction == CLOSED:
@@ -105,14 +105,15 @@ def _access(tags: Tags, keys: Collection[str], side: str = "") -> int | None:
     return None
 
 
-def _passage(tags: Tags, mode: Mode, highway: str, side: str, wanted: Collection[str]) -> int:
+def _passage(tags: Tags, mode: Mode, highway: str, side: str, *, tracks: bool) -> int:
     stated, own = _access(tags, mode.access, side), _access(tags, mode.access[:-1], side)
     if highway == "ferry":
         # A ferry that speaks of walkers or cyclists, and not of cars, carries no cars.
-        by_default = mode is not DRIVE or all(_access(tags, [key]) in (None, BARRED) for key in ("foot", "bicycle"))
+        for_cars = all(_access(tags, [key]) in (None, BARRED) for key in ("foot", "bicycle"))
+        by_default = mode is DRIVE if tags.get("route") == "shuttle_train" else mode is not DRIVE or for_cars
     else:
         for_motors_only = mode is not DRIVE and tags.get("motorroad") == "yes"
-        by_default = highway in wanted or (highway in mode.kmh and not for_motors_only)
+        by_default = (tracks and highway == "track") or (highway in mode.kmh and not for_motors_only)
     if by_default:
         return OPEN if stated is None else stated
     # A general `access=yes` opens a track or a ferry to cars, but neither a footway to them nor a motorway to walkers.

@@ -14,7 +14,7 @@ from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.roads.columns import find_columns, named_column, read_column
 from gpu_pmedian.inputs.roads.lines import Lines
 from gpu_pmedian.inputs.roads.maxspeed import parse_minutes
-from gpu_pmedian.inputs.roads.modes import DRIVE, WALK
+from gpu_pmedian.inputs.roads.modes import WALK
 from gpu_pmedian.inputs.roads.oneway import open_ways
 from gpu_pmedian.inputs.roads.options import ReadOptions
 from gpu_pmedian.inputs.roads.pairs import COST_PAIR, MINUTE_COLUMNS, way_back
@@ -26,9 +26,9 @@ _BARRING_COST = 1e6  # what osm2po, and many who prepare roads for pgRouting, wr
 
 
 def time_columns(lines: Lines, options: ReadOptions) -> tuple[str, str] | None:
-    """Return the columns for there and back: those of --time-column, or for cars the detected ones."""
+    """Return the columns for there and back: those of --time-column, or but for walkers the detected ones."""
     named = [named_column(lines.label, lines.columns.column_names, own, "--time-column") for own in options.time_column]
-    found = named or (find_columns(lines, MINUTE_COLUMNS)[:1] if options.mode is DRIVE else [])
+    found = named or (find_columns(lines, MINUTE_COLUMNS)[:1] if options.mode is not WALK else [])
     return (found[0], [*found[1:], *find_columns(lines, way_back(found[0])), found[0]][0]) if found else None
 
 
@@ -40,9 +40,11 @@ def read_minutes(lines: Lines, columns: tuple[str, str]) -> Floats:
     return np.where(np.isnan(minutes), minutes[::-1], minutes)
 
 
-def closed_directions(lines: Lines, options: ReadOptions) -> Ints | None:
+def closed_directions(lines: Lines, options: ReadOptions, warnings: list[str]) -> Ints | None:
     """Return the directions that the costs leave open: a negative one closes its own. None if there are no costs."""
     columns = time_columns(lines, options) if options.time_column or not options.oneway_column else None
+    if columns and columns[0] == columns[1] and not options.time:
+        columns = None  # one column says nothing of direction
     if columns is None and options.mode is not WALK and not options.oneway_column:
         pair = find_columns(lines, COST_PAIR)
         columns = (pair[0], pair[1]) if len(pair) == len(COST_PAIR) else None
@@ -50,9 +52,11 @@ def closed_directions(lines: Lines, options: ReadOptions) -> Ints | None:
         return None
     there, back = (_numbers(lines, name, strict=False) for name in columns)
     along, against = (~((cost < 0) | (cost >= _BARRING_COST)) for cost in (there, back))
-    if closed := np.count_nonzero(~along | ~against):
-        names = "' and '".join(dict.fromkeys(columns))
-        log.info("%s: '%s' close %s lines in one direction or both.", lines.label, names, f"{closed:,}")
+    names = "' and '".join(dict.fromkeys(columns))
+    if one_way := np.count_nonzero(along != against):
+        log.info("%s: %s one-way lines from columns '%s'.", lines.label, f"{one_way:,}", names)
+    if closed := np.count_nonzero(~along & ~against):
+        warnings.append(f"{lines.label}: {closed:,} lines are closed by their costs in '{names}', and are left out.")
     return open_ways(along, against)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,7 +23,9 @@ from gpu_pmedian.inputs.roads.times import closed_directions
 log = logging.getLogger("gpu_pmedian")
 
 _OWN_COLUMNS = ("highway", "fclass")
-_NO_HIGHWAYS = {"ferry", "centroid_connector"}
+_CONNECTOR = "centroid_connector"
+_NO_HIGHWAYS = {"ferry", _CONNECTOR}
+_FEW = 3
 _ONEWAY_TAG = {AGAINST: "-1", BOTH: "no", ALONG: "yes", CLOSED: "", UNSTATED: ""}
 
 
@@ -42,13 +45,13 @@ class Ways:
 
 def read_ways(lines: Lines, options: ReadOptions, warnings: list[str]) -> tuple[Lines, Ways]:
     """Return the lines, with ferries and piers given their class, and what they are."""
-    highway = _highway_column(lines)
+    highway = _highway_column(lines, options.column(lines, "--class-column"))
     stated = _stated_directions(lines, options, warnings, tagged=highway is not None)
     if highway is None:
         ways = _untagged(lines, stated, options)
     else:
         lines, ways = _tagged(lines, highway, stated, options, warnings)
-    direction = within(ways.direction, closed_directions(lines, options))
+    direction = within(ways.direction, closed_directions(lines, options, warnings))
     if options.ignore_oneway:
         direction = np.where(direction == CLOSED, direction, np.int8(BOTH))
     no_road = kinds.connectors(lines, f"{options.where} {options.class_order}")
@@ -64,18 +67,23 @@ def read_ways(lines: Lines, options: ReadOptions, warnings: list[str]) -> tuple[
     return lines, replace(ways, direction=np.where(closed, np.int8(CLOSED), direction))
 
 
-def _highway_column(lines: Lines) -> Column | None:
-    """Return the column of OpenStreetMap's `highway` values. One of another name must hold nothing else."""
-    for name in find_columns(lines, (*_OWN_COLUMNS, *CLASS_COLUMNS)):
-        if is_text(lines.columns[name].type):
+def _highway_column(lines: Lines, class_column: str | None) -> Column | None:
+    """Return the column of OpenStreetMap's `highway` values.
+
+    One of another name must hold little else, and since it is a file of roads, the rest are roads too.
+    """
+    for name in (*find_columns(lines, _OWN_COLUMNS), class_column, *find_columns(lines, CLASS_COLUMNS)):
+        if name and is_text(lines.columns[name].type):
             column = read_column(lines.columns, name)
             values = {part for value in column.values for part in tags.highway_parts(value)}
             known, other = values & KNOWN_HIGHWAYS, values - KNOWN_HIGHWAYS - _NO_HIGHWAYS
             if name.strip().casefold() in _OWN_COLUMNS:
-                if lines.is_osm or len(known) > min(len(other), 3):
+                if lines.is_osm or len(known) > min(len(other), _FEW):
                     return column
-            elif known and not other:
-                return replace(column, values=[value or "road" for value in column.values])
+            elif len(known) > _FEW * len(other):
+                foreign = {"", _CONNECTOR, *other}
+                roads = ["road" if foreign & {*(tags.highway_parts(own) or [""])} else own for own in column.values]
+                return replace(column, values=roads)
     return None
 
 
@@ -90,12 +98,12 @@ def _stated_directions(lines: Lines, options: ReadOptions, warnings: list[str], 
 
 
 def _untagged(lines: Lines, stated: Ints, options: ReadOptions) -> Ways:
-    kind = kinds.read_kinds(lines)
+    kind = kinds.read_kinds(lines, options.column(lines, "--class-column"))
     direction = np.where(stated == UNSTATED, np.int8(BOTH), stated)
     if options.mode is not DRIVE:
         direction[kind & kinds.MOTORWAY > 0] = CLOSED
         log.info("%s has no OpenStreetMap tags, so only known motorways are closed to this --mode.", lines.label)
-    return Ways(direction, kind, kinds.read_layers(lines), np.zeros(len(kind), dtype=bool))
+    return Ways(direction, kind, kinds.read_layers(lines, tagged=False), np.zeros(len(kind), dtype=bool))
 
 
 def _tagged(
@@ -105,7 +113,7 @@ def _tagged(
     oneway = Column("oneway", [_ONEWAY_TAG[code] for code in sorted(_ONEWAY_TAG)], stated - min(_ONEWAY_TAG))
     settled = {"highway": highway, mode.oneway[-1] if options.oneway_column else "oneway": oneway}
     found, group = distinct_tags(lines.columns, tags.way_tags(mode), len(stated), settled)
-    meanings = [tags.read_way(each, mode, options.wanted_highways()) for each in found]
+    meanings = [tags.read_way(each, mode, tracks=options.tracks) for each in found]
 
     def spread(field: str, dtype: type) -> Array:
         return np.array([getattr(way, field) for way in meanings], dtype=dtype)[group]
@@ -117,17 +125,19 @@ def _tagged(
         at = lines.columns.column_names.index(highway.name)
         lines = replace(lines, columns=lines.columns.set_column(at, highway.name, text_column(classes, group)))
     if not admitted.all():
-        barred = sorted({classes[code] or "no highway" for code in np.unique(group[~admitted])})
+        counts: Counter[str] = Counter()
+        for name, count in zip(classes, np.bincount(group[~admitted]).tolist(), strict=False):
+            counts[name or "no highway"] += count
+        barred = [name for name, count in counts.most_common() if count]
         warnings.append(
             f"{lines.label}: {np.count_nonzero(~admitted):,} of {len(admitted):,} lines ({listed(barred, 6)}) are "
             f"no roads that {mode.traveller} may use, and are left out. --mode says who travels."
         )
     log.info("%s: OpenStreetMap's tags are read for %s.", lines.label, mode.traveller)
-    kind = kinds.read_kinds(lines)
     return lines, Ways(
         direction=np.where(stated == CLOSED, np.int8(CLOSED), direction),
-        kind=kind,
-        layer=kinds.read_layers(lines),
+        kind=kinds.read_kinds(lines, highway.name),
+        layer=kinds.read_layers(lines, tagged=True),
         destination_only=spread("destination_only", bool),
         admitted=admitted,
         usual_kmh=spread("usual_kmh", float),

@@ -63,3 +63,7 @@ def test_lengths_are_geodesic_in_a_projection_that_distorts(system):
 def test_an_unknown_datum_shift_earns_a_warning():
     assert warned(load_roads(STREET.to_crs("+proj=utm +zone=33 +ellps=intl"), HOMES), "ballpark")
     assert not load_roads(STREET, HOMES).warnings
+
+
+def test_roads_that_cover_a_part_of_the_area_earn_a_warning():
+    assert warned(load_roads(STREET, points((0, 0), (5, 0), (2600, 0))), "33.3% of the people", "outside the area")

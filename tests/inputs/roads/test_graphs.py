@@ -68,3 +68,11 @@ def test_mutated_graphml_is_read_or_refused(saved):
         except InputError as error:
             outcomes.add("refused" if "town.graphml" in str(error) else str(error))
     assert outcomes == {True, "refused"}
+
+
+def test_tags_for_one_direction_follow_an_edge_that_was_reversed():
+    graph = nx.MultiDiGraph(crs=UTM)
+    graph.add_nodes_from(town().nodes(data=True))
+    for tail, head in ((7, 8), (8, 7)):
+        graph.add_edge(tail, head, reversed=tail == 8, highway="primary", **{"maxspeed": 45, "maxspeed:forward": 90})
+    assert between(graph, PLACES, cost="time").ravel() == pytest.approx([0, 0.5, 1, 0])
