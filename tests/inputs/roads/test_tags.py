@@ -175,3 +175,12 @@ def test_minutes_are_estimated_unless_they_are_given():
     assert minutes(cross.assign(minutes=1), mode="walk") == pytest.approx(24)
     assert minutes(mode="walk", speeds="default=4") == pytest.approx(30)
     assert minutes(cross.assign(highway="footway"), mode="bike") == pytest.approx(30, abs=0.05)
+
+
+@pytest.mark.parametrize(("mode", "last"), [("drive", ["service"]), ("walk", ["service", "path"])])
+def test_paths_form_one_level_and_none_for_cars(mode, last):
+    lines = roads(
+        *([(x, 0), (x + 100, 0)] for x in range(0, 400, 100)), highway=["primary", "service", "track", "footway"]
+    )
+    data = load_roads(lines.assign(motor_vehicle="yes"), points((0, 0)), levels="all", mode=mode)
+    assert [level.road_class for level in data.levels.values()] == ["primary", *last]
