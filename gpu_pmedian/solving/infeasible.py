@@ -53,7 +53,7 @@ def explain_unserved(prepared: Prepared, request: Request, error: NoCoverError, 
     other_way = "" if limit is None else f", or --max-cost to {_rounded(limit, ROUND_CEILING)}"
     return InputError(
         f"There is no solution: p = {request.p} is too small to {goal}. That takes at least {count.least + existing} "
-        f"sites{kept}. Raise p to {len(count.best) + existing}{other_way}.{_islands(prepared.data)}"
+        f"sites{kept}. Raise p to {len(count.best) + existing}{other_way}.{name_islands(prepared.data)}"
     )
 
 
@@ -78,7 +78,7 @@ def _unreached(prepared: Prepared, request: Request, unreached: Bools) -> InputE
         points = name_points(data, np.isin(lanes.of_point, rows[np.isinf(trips)]))
         return InputError(
             f"There is no solution: no candidate can be reached from {points}. "
-            "Add the missing costs or a candidate, or set their weight to 0."
+            f"Add the missing costs or a candidate, or set their weight to 0.{name_islands(data)}"
         )
     least = "to" if request.options.p == FEWEST else "to at least"
     return InputError(
@@ -111,7 +111,8 @@ def _rounded(value: float, direction: str) -> str:
     return f"{float(Context(prec=6, rounding=direction).create_decimal(repr(float(value)))):.10g}"
 
 
-def _islands(data: ProblemData) -> str:
+def name_islands(data: ProblemData) -> str:
+    """Return the sentences on the kept islands that end a refusal."""
     if not data.islands:
         return ""
     more = f"; and {len(data.islands) - NAMED:,} more" * (len(data.islands) > NAMED)

@@ -18,7 +18,7 @@ from gpu_pmedian.goals.catalogue import goal_of, question_of
 from gpu_pmedian.goals.goal import Goal
 from gpu_pmedian.options.resources import Resources
 from gpu_pmedian.options.solving import EvaluateOptions, SolveOptions
-from gpu_pmedian.solving.infeasible import name_points
+from gpu_pmedian.solving.infeasible import name_islands, name_points
 from gpu_pmedian.solving.narrowing import Narrowing, may_narrow
 from gpu_pmedian.solving.prepared import Prepared, prepare
 from gpu_pmedian.solving.request import Request, check
@@ -76,7 +76,7 @@ class Solver:
         if stranded.any() and not goal.leaves_out:
             raise InputError(
                 f"None of the given sites can be reached from {name_points(data, stranded)}. "
-                "Add a site that they reach, or set their weight to 0."
+                f"Add a site that they reach, or set their weight to 0.{name_islands(data)}"
             )
         return Outcome(
             data=data,
