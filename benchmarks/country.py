@@ -23,6 +23,7 @@ def norway() -> Iterator[list[object]]:
         result = run_command(
             "solve", "--roads", folder / "n1000_roads.gpkg", "--where", "typeVeg IN ('enkelBilveg','bilferje')",
             "--class-column", "vegkategori", "--class-order", "E,R,F,K,P", "--crs", "EPSG:25833",
+            "--snap", "node", "--sites-where", "all", "--islands", "none",
             "--demand", folder / "pop_250m_2022_xy.csv", "-p", p,
             "--memory", "8GB", "--gap", 0.001, "--time-limit", 840,
         )  # fmt: skip

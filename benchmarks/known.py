@@ -37,6 +37,7 @@ def files() -> bool:
         *("--roads", data / "norway/n1000_roads.gpkg", "--where", "typeVeg IN ('enkelBilveg','bilferje')"),
         *("--class-column", "vegkategori", "--class-order", "E,R,F,K,P"),
         *("--demand", data / "norway/pop_1km_2019_xy.csv", "--crs", "EPSG:25833", "--time-limit", 60),
+        *("--snap", "node", "--sites-where", "all", "--islands", "none"),
     ]
     alegre = ["--roads", data / "porto_alegre/poa_osm.pbf", "--demand", data / "porto_alegre/poa_hexgrid.csv"]
     francisco = [

@@ -43,6 +43,7 @@ def norway(scale: float) -> list[Any]:
     return [
         "--roads", folder / "n1000_roads.gpkg", "--where", "typeVeg IN ('enkelBilveg','bilferje')",
         "--class-column", "vegkategori", "--class-order", "E,R,F,K,P", "--crs", "EPSG:25833",
+        "--snap", "node", "--sites-where", "all", "--islands", "none",
         "--demand", folder / "pop_1km_2019_xy.csv", "--grid", round(2000 / scale),
     ]  # fmt: skip
 
