@@ -18,6 +18,7 @@ from gpu_pmedian.inputs.roads.classes import Classes, class_key, highway_class
 from gpu_pmedian.inputs.roads.columns import Column, find_columns, is_text, listed, read_column
 from gpu_pmedian.inputs.roads.lines import Lines
 from gpu_pmedian.inputs.roads.maxspeed import KM_PER_MILE, parse_minutes, parse_speed
+from gpu_pmedian.inputs.roads.oneway import AGAINST, ALONG, BOTH
 from gpu_pmedian.inputs.roads.options import ReadOptions
 from gpu_pmedian.inputs.roads.pairs import way_back
 from gpu_pmedian.inputs.roads.ways import Ways
@@ -34,6 +35,7 @@ ANY_OTHER = "default"
 _LIMIT = re.compile("max_?speed|limit|fartsgrense")
 _FERRY_KMH = modes.CARRIERS_KMH["ferry"]
 _FOOT_METRES = 0.3048
+_ROUNDED_AWAY_METRES = 200.0
 _BELIEVABLE_KMH = (2.0, 200.0)
 
 
@@ -56,7 +58,7 @@ def read_speeds(
     is_limit = bool(column and not named and _LIMIT.search(column.casefold()))
     stated = _stated(lines, column, ways, warnings) if column else np.full((2, len(metres)), np.nan)
     timed_by = times.time_columns(lines, options) if is_car or options.time_column else None
-    timed = _timed(lines, timed_by, metres, warnings) if timed_by else math.nan
+    timed = _timed(lines, timed_by, ways.direction, metres, warnings) if timed_by else math.nan
 
     speed = np.full_like(stated, np.nan)
     _fill(speed, timed if options.time_column else math.nan)
@@ -84,7 +86,8 @@ def lack_of_speeds(label: str, classes: Classes, features: Ints) -> InputError:
     """Explain that these features have no speed."""
     if classes.column is None:
         return InputError(
-            f"{label} states no speeds, which --cost time needs. Name their column with --speed-column or "
+            f"{label} states no speed for {len(np.unique(features)):,} of its roads, which --cost time needs. Fill "
+            "them in, name their column with --speed-column or "
             f"--time-column, or give --class-column and --speeds CLASS=KMH,… or --speeds {ANY_OTHER}=KMH."
         )
     names = sorted({classes.column.values[code] or "empty" for code in np.unique(classes.column.codes[features])})
@@ -135,10 +138,17 @@ def _advised(lines: Lines, limit: Floats) -> Floats:
     return limit
 
 
-def _timed(lines: Lines, columns: tuple[str, str], metres: Floats, warnings: list[str]) -> Floats:
+def _timed(lines: Lines, columns: tuple[str, str], direction: Ints, metres: Floats, warnings: list[str]) -> Floats:
     """Return the speeds at which the features take their stated minutes."""
     with np.errstate(divide="ignore", invalid="ignore"):
         speed = 0.06 * metres / times.read_minutes(lines, columns)
+    is_open = np.array([np.isin(direction, (BOTH, way)) for way in (ALONG, AGAINST)])
+    instant = np.flatnonzero((np.isinf(speed) & is_open).any(axis=0) & (metres > _ROUNDED_AWAY_METRES))
+    if len(instant):
+        warnings.append(
+            f"{lines.label}: {len(instant):,} roads longer than {_ROUNDED_AWAY_METRES:g} m take 0 minutes, such as "
+            f"feature {lines.feature_ids[instant[0]]}. If that means closed, write -1; if unknown, leave it empty."
+        )
     known = speed[np.isfinite(speed) & (metres > 0)]
     if len(known) and not _BELIEVABLE_KMH[0] <= np.median(known) <= _BELIEVABLE_KMH[1]:
         warnings.append(

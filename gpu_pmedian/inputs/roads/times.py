@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import math
 import re
+import unicodedata
 
 import numpy as np
 import pyarrow as pa
@@ -80,6 +81,6 @@ def _number(text: str) -> float | None:
     if text.casefold() in ("", "null", "none", "na", "n/a"):
         return math.nan
     try:
-        return float(text.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+        return float(unicodedata.normalize("NFKC", text).replace(",", ".").replace("\N{MINUS SIGN}", "-"))
     except ValueError:
         return parse_minutes(text) if re.fullmatch(r"[0-9]+:[0-9]{2}:[0-9]{2}", text) else None

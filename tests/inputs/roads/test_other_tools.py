@@ -40,6 +40,7 @@ def test_times_are_taken_as_they_are_and_checked():
     timed = RING.assign(cost_s=[60, 600], reverse_cost_s=[120, 600], slow=[900, 900], bad=["1", "soon"])
     assert there_and_back(timed, cost="time") == pytest.approx([1, 2])
     assert warned(load_roads(timed, PLACES, cost="time", time_column="slow"), "'slow'", "Check that they are minutes")
+    assert warned(load_roads(timed.assign(reverse_cost_s=[0, 600]), PLACES, cost="time"), "0 minutes", "feature 0")
     for options, message in [
         ({"cost": "time", "time_column": "bad"}, "feature 1: 'soon' in column 'bad'"),
         ({"cost": "time", "time_column": "cost_s,back"}, "no column 'back'.*--time-column"),
