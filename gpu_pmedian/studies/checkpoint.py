@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import logging
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,12 @@ from gpu_pmedian.studies.plan import Cell, Plan
 
 FORMAT_VERSION = 2
 FOLDER = "cells"
+
+_ROAD_RULES = (
+    " Version 0.1.0 saved them, and they are kept. Its rules for roads differed: how homes snap, where sites may stand,"
+    " which islands are kept, what tags mean and how minutes are estimated. The first three are as they were with"
+    " --snap node --sites-where all --islands none."
+)
 
 log = logging.getLogger("gpu_pmedian")
 
@@ -31,16 +38,17 @@ class Checkpoint:
         """Return the saved cells of this study. Failed ones are left out: they get another try."""
         names = {path.name for path in self._folder.glob("*.json")}
         stems = {name.rpartition("-")[0] for name in names}
-        results, outdated = {}, 0
+        results, outdated = {}, list[str]()
         for cell in self._plan.cells:
             saved = next((version for version in (FORMAT_VERSION, 1) if self._path(cell, version).name in names), None)
             if saved is None:
-                outdated += self._path(cell).name.rpartition("-")[0] in stems
+                outdated += stems & {self._path(cell).name.rpartition("-")[0]}
             elif (result := self._read(cell, saved)) is not None and result.status != "failed":
                 results[cell] = result
         if outdated:
             log.warning(
-                f"The input or a setting has changed: {outdated:,} cells saved in {self._folder} are run again."
+                f"The input or a setting has changed: {len(outdated):,} cells saved in {self._folder} are run again."
+                + _ROAD_RULES * (self._plan.data.roads is not None and self._of_first_format(outdated))
             )
         if results:
             log.info(f"Resuming: {len(results):,} of {len(self._plan.cells):,} cells are in {self._folder} already.")
@@ -53,6 +61,15 @@ class Checkpoint:
         record = {"format_version": FORMAT_VERSION, "asked": self._asked(result.cell), "result": fields}
         with atomic_file(self._path(result.cell), self._plan.data.files) as path:
             path.write_text(_text({**record, "checksum": _digest(record)}), encoding="utf-8")
+
+    def _of_first_format(self, stems: list[str]) -> bool:
+        """Whether all that is saved for one of these cells is of the first format."""
+
+        def version(path: Path) -> Any:
+            with suppress(OSError, ValueError, KeyError, TypeError):
+                return json.loads(path.read_text(encoding="utf-8"))["format_version"]
+
+        return any({version(path) for path in self._folder.glob(f"{stem}-*.json")} == {1} for stem in stems)
 
     def _read(self, cell: Cell, version: int) -> Result | None:
         path = self._path(cell, version)
