@@ -46,9 +46,9 @@ def match(points: Points, matrix: MatrixFile, line: str, warnings: list[str]) ->
         warnings.append(
             f"{points.name} lacks {ids.listing(known[unused])} of {matrix.name}, which therefore do not count."
         )
-    if line == "row" and 2 * len(unused) > count:
+    if line == "row" and 2 * len(unused) >= count > 3:
         warnings.append(
-            f"Most rows of {matrix.name} are unused: {len(unused):,} of {count:,}. Check that it was read in the "
+            f"{matrix.name}: {len(unused):,} of its {count:,} rows are unused. Check that it was read in the "
             "right form (--matrix-form), and with the right ids (--origin-column)."
         )
     warnings += respelled

@@ -65,6 +65,7 @@ def test_census_tables(tmp_path, content, xy, epsg):
     ("content", "message"),
     [
         ("id,pop\n1kmN2689E4337,1\n1kmN2689E4338,1\nFR_unallocated,5", "row 4.*no grid cell"),
+        ("id,pop\n22600006650000,9\n226025,1\n22602506650250,1", "row 3.*no grid cell"),
         ("id,pop\n1kmN6674E0385,1", "--crs"),
         ("id,pop\nCRS9999RES1000mN1E1,1", "no projected system"),
         (f"id,pop\n{HEXAGON},1\n8ffffffffffffff,1", "row 3.*no H3 cell"),

@@ -85,6 +85,35 @@ def read_weights(path):
     return gp.Problem.from_matrix(pd.DataFrame(np.eye(2), ["a", "b"]), demand=path)
 
 
+def read_with_demand(path):
+    return gp.Problem.from_matrix(path, demand=pd.DataFrame({"id": ["a", "b"], "lon": 10, "lat": [59, 60], "pop": 1}))
+
+
+def read_sheet(path):
+    """Damage to a packed workbook only ever breaks its checksum."""
+    xml = b'<worksheet xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main">%s</worksheet>'
+    with (
+        zipfile.ZipFile(io.BytesIO(SEEDS["people.xlsx"][1])) as old,
+        zipfile.ZipFile(path.with_suffix(".xlsx"), "w") as new,
+    ):
+        for name in old.namelist():
+            new.writestr(name, xml % path.read_bytes() if name.endswith("sheet1.xml") else old.read(name))
+    return gp.Problem.from_matrix(path.with_suffix(".xlsx"))
+
+
+SHEET = (
+    b'<sheetData><row r="1"><c r="A1"><v>5</v></c><c r="B1"><v>7</v></c></row><row r="2"><c r="A2"><f>1</f><v>1</v></c>'
+    b'</row></sheetData><mergeCells><mergeCell ref="A2:B2"/></mergeCells>'
+)
+ARCGIS = (
+    b"Name,OriginID,DestinationID,Rank,Total_Time,Shape_Length\na - A,1,1,1,4,9\na - B,1,2,3,9,3\na - C,1,3,2,5,1\n"
+    b"b - A,2,1,3,8,2\nb - B,2,2,1,1,7\nb - C,2,3,2,6,5\n"
+)
+HELPERS = (
+    b"id,A,B,C,Min,q,pop\na,4,19,31,4,54,90\nb,7,12,26,7,45,12\nc,18,5,17,5,40,34\nd,29,16,6,6,51,7\n"
+    b"e,33,21,9,9,63,61\nTotal,91,73,89,31,253,204\n"
+)
+TABLE = b'{"code":"Ok","durations":[[1.5,null],[3,4]],"sources":[{"location":[10,59]},{"location":[10,60]}]}'
 PEOPLE = b'Title\nid,lon,lat,population,existing\na,10.5,59.5,"1,200",Y\nb,10.6,59.6,3,N\n'
 FRAME = pd.DataFrame({"id": ["a", "b"], "x": [1.5, 2], "y": [3, 4], "weight": [5, 6]})
 SEEDS = {
@@ -96,6 +125,19 @@ SEEDS = {
     "wide.csv": (gp.Problem.from_matrix, b"id,A,B,weight\na,1.5,,1\nb,9999,4,2\n"),
     "bare.csv": (gp.Problem.from_matrix, b"0,1,2\n1,0,1\n2,1,0\n"),
     "long.csv": (gp.Problem.from_matrix, b"origin,site,cost,demand\na,A,1,5\na,B,2,5\nb,A,3,6\n"),
+    "arcgis.csv": (read_with_demand, ARCGIS),
+    "helpers.csv": (gp.Problem.from_matrix, HELPERS),
+    "triangle.csv": (gp.Problem.from_matrix, b"town,a,b,c,d\na,-,,,\nb,3,-,,\nc,9,6,-,\nd,14,11,7,-\n"),
+    "pairs.csv": (gp.Problem.from_matrix, b"a,b,0:04:00\na,c,PT5M\nA,d,1 h 2 min\nb,c,4:30\nb,d,1 days 0:00:01\n"),
+    "table.json": (read_with_demand, TABLE),
+    "inspire.csv": (
+        gp.Problem.from_points,
+        b"id,T,M,F\nCRS3035RES100mN2689000E4337000,8,3,5\nCRS3035RES1kmN2E4,9,5,4\n",
+    ),
+    "geostat.csv": (gp.Problem.from_points, b"GRD_ID,TOT_P\n1kmN2689E4337,8\n100mN26890E43380,2\n"),
+    "ssb.csv": (gp.Problem.from_points, b"SSBID0250M;pop\n22600006650000;9\n22602506650250;1\n"),
+    "h3.csv": (gp.Problem.from_points, b"h3,n\n8809993b03fffff,1\n8809993b11fffff,2\n"),
+    "sheet.xml": (read_sheet, SHEET),
     "wide.parquet": (gp.Problem.from_matrix, saved(FRAME.set_index("id").to_parquet)),
     "costs.npy": (gp.Problem.from_matrix, saved(lambda file: np.save(file, np.eye(2)))),
     "pmed.txt": (gp.Problem.from_orlib, b"3 2 1\n1 2 5\n2 3 7\n"),

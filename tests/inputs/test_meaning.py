@@ -1,5 +1,6 @@
 """Exports of many tools, in several languages, state the same problem or earn a refusal that names an option."""
 
+import io
 import json
 import os
 import re
@@ -34,7 +35,9 @@ def long(header, line, keep=lambda row, site: True):
             "r": ranks[row, site],
         }
         fields |= {"c": int(c), "w": PEOPLE[row], "z": NOISE[row, site], "a": row / 8, "b": site / 4}
-        lines += [line.format(**fields, net=c - row / 8 - site / 4, m=int(4000 * NOISE[row, site]))] * keep(row, site)
+        lines += [line.format(**fields, net=c - row / 8 - site / 4, m=int(4000 * NOISE[row, site]))] * bool(
+            keep(row, site)
+        )
     return "\n".join(lines) + "\n"
 
 
@@ -93,6 +96,18 @@ EXPORTS = {
         ),
         NUMBERED,
     ),
+    "weights called demand": (long("zone,store,distance,demand", "{i},{j},{c},{w}"), None),
+    "write.table": (long('"Var1" "Var2" "value"', '"{n}" "{o}" "{d}" {c}'), NAMED),
+    "melted with its least": (pd.read_csv(io.StringIO(wide(Min=COSTS.min(1)))).melt("zone").to_csv(), NAMED),
+    "the least of more sites": (wide(Min=COSTS.min(1) - np.arange(6) % 2), NAMED),
+    "a lone longitude": (wide(long=LON), NAMED),
+    "ArcGIS with only names": (long("Name,DestinationRank,Total_Minutes", "{o} - {d},{r},{c}"), NAMED),
+    "a total on top": (wide().replace("\n", "\n" + row_of("Total", COSTS.sum(0)), 1), PEOPLE),
+    "a time of departure": (
+        long("depart_time,origin,destination,walk_distance,travel_time", "10:00:00,{i},{j},{m},{c}"),
+        NUMBERED,
+    ),
+    "second least": (wide(second=np.sort(COSTS)[:, 1]), NAMED),
     "QGIS": (long("InputID,TargetID,Distance", "{i},{j},{c}"), NUMBERED),
     "QNEAT3": (
         long(
@@ -148,6 +163,12 @@ DOUBTFUL = {
     "a count without a name": (wide(lakók=PEOPLE), "weight_column='lakók'", {"weight_column": "lakók"}),
     "degrees without a name": (wide(szél=LAT, hossz=LON), "ignore_columns='szél'", {"ignore_columns": "szél,hossz"}),
     "row numbers": (wide(sorszám=range(1, 7)), "site_columns=", {"site_columns": SITES}),
+    "a flag": (wide(urban=[1, 0, 1, 0, 0, 1]), "'urban'", {"ignore_columns": "urban"}),
+    "a header of numbers": (
+        wide("kunta").replace(",".join(SITES), "17,3,42,9"),
+        "may be a header",
+        {"origin_column": "kunta"},
+    ),
     "a free site": (wide(Quay=0), "'Quay' costs nothing", {"ignore_columns": ["Quay"]}),
     "which end": (long("p,q,v", "{j},{i},{c}"), "origin_column='q' site_column='p'", {"origin_column": "q"}),
     "which cost": (
@@ -202,6 +223,33 @@ def test_real_candidates_with_odd_names_or_costs_stay(tmp_path, more):
 def test_patterns_in_made_up_costs_are_no_summaries(tmp_path, costs):
     frame = pd.DataFrame(costs, layouts.TOWNS[: len(costs)], layouts.SITES[: costs.shape[1]])
     np.testing.assert_array_equal(costs_of(read(tmp_path, frame.to_csv())), costs)
+
+
+def test_small_whole_costs_are_no_ids(tmp_path):
+    rng = np.random.default_rng(0)
+    for rows in 4, 5, 6, 8, 30:
+        frame = pd.DataFrame(rng.integers(0, 3, (rows, 20)), columns=list("ABCDEFGHIJKLMNOPQRST"))
+        np.testing.assert_array_equal(costs_of(read(tmp_path, frame.to_csv())), frame)
+
+
+def test_weights_among_the_places_are_refused(tmp_path):
+    table = pd.read_csv(io.StringIO(wide(population=PEOPLE)), index_col=0)
+    for content in table.T.to_csv(), table.reset_index().melt("zone").to_csv():
+        with pytest.raises(gp.InputError, match="'population' as a"):
+            read(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    ("header", "line", "limit"),
+    [
+        ("OBJECTID,IN_FID,NEAR_FID,NEAR_DIST", "{n},{i},{j},{c}", COSTS.min(1)),
+        ("qq,bb,cc,xx", "{n},{i},{j},{c}", [15] * 6),
+    ],
+)
+def test_a_long_table_of_only_the_near_pairs(tmp_path, header, line, limit):
+    data = read(tmp_path, long(header, line, lambda row, site: COSTS[row, site] <= limit[row]), demand=NUMBERED)
+    near = np.where(np.less_equal(COSTS.T, limit).T, COSTS, np.inf)
+    np.testing.assert_array_equal(costs_of(data)[:, np.argsort(data.candidates.ids)], near)
 
 
 def test_bare_arrays_are_taken_as_they_are():
@@ -296,6 +344,7 @@ RANK = 6 - PEOPLE.argsort().argsort()
         ({"pop_male": MEN, "pop_female": PEOPLE - MEN, "pop_tot": PEOPLE}, "pop_tot"),
         ({"pop_2020": PEOPLE / 3, "ALAND": 9999 * PEOPLE, "jobs": 2 * PEOPLE}, "pop_2020"),
         ({"households": MEN, "median_income": 50_000 + 90 * MEN, "schools": RANK // 2}, "households"),
+        ({"patients_per_day": MEN, "rooms": RANK}, "patients_per_day"),
         ({"POP_RANK": RANK, "habitants": PEOPLE}, "habitants"),
         ({"Численность": PEOPLE, "Плотность": PEOPLE // AREA}, "Численность"),
         ({"pop_sorrend": RANK, "lakók": PEOPLE}, None),
@@ -303,6 +352,8 @@ RANK = 6 - PEOPLE.argsort().argsort()
         ({"pop_x2": (9 * PEOPLE / AREA).round(), "lakók": PEOPLE, "terület": AREA}, None),
         ({"households": MEN, "lakók": PEOPLE}, None),
         ({"pop_over_65": MEN, "lakók": PEOPLE}, None),
+        ({"pop_osztály": 1 + RANK // 2, "lakók": PEOPLE}, None),
+        ({"POP_15": MEN, "TOTAL": PEOPLE}, None),
         ({"pop_density": PEOPLE // AREA}, None),
     ],
     ids=lambda value: "-".join(value) if isinstance(value, dict) else "",

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from itertools import chain
 
 import numpy as np
+import pyarrow as pa
 
 from gpu_pmedian.base.arrays import Array, Floats, Ints
 from gpu_pmedian.base.errors import InputError
@@ -35,16 +36,18 @@ class _Register:
         self._firsts: list[Table] = []
 
     def add(self, batch: Table) -> Ints:
-        coded, before = batch.text(self.column).dictionary_encode(), len(self.positions)
-        labels, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
+        values, before = batch.columns[self.column], len(self.positions)
+        values = values.dictionary_decode() if pa.types.is_dictionary(values.type) else values
+        codes = values.dictionary_encode(null_encoding="encode").indices.to_numpy()
+        firsts = batch.take(np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1)))
+        labels = firsts.text(self.column).to_pylist()  # far fewer to trim than the rows
         if "" in labels:
-            raise batch.fault(int((codes == labels.index("")).argmax()), self.column, "is no id; fill it in")
-        positions = np.array([self.positions.setdefault(label, len(self.positions)) for label in labels])
+            raise firsts.fault(labels.index(""), self.column, "is no id; fill it in")
+        positions = np.array([self.positions.setdefault(label, len(self.positions)) for label in labels], np.int32)
         limits.check_count(len(self.positions), limits.POINTS, "or more different ids", batch.name)
         if len(self.positions) > before:
-            firsts = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
-            self._firsts.append(batch.take(firsts[positions >= before]))
-            self._firsts[-1].require_saved(self.column)
+            firsts.require_saved(self.column)
+            self._firsts.append(firsts.take(np.unique(positions, return_index=True)[1][before - len(self.positions) :]))
         return positions[codes]
 
     @property

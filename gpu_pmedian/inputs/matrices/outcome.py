@@ -14,15 +14,19 @@ from gpu_pmedian.inputs import ids
 from gpu_pmedian.inputs.matrices.matrix_file import MatrixFile, allocate, pieces
 from gpu_pmedian.inputs.matrices.square import complete_square
 from gpu_pmedian.inputs.meaning.pairs import Hints
+from gpu_pmedian.inputs.meaning.rows import summary_columns
 from gpu_pmedian.inputs.places.attributes import chosen
+from gpu_pmedian.inputs.tables import names
 
-_FEWEST_ROWS = 4
+_FEWEST_ROWS, _EDGE = 4, 5
 _PROBED_CELLS = 1 << 16
 
 
 def check_outcome(matrix: MatrixFile, hints: Hints) -> MatrixFile:
     """Return the matrix mended and with warnings, or refuse it."""
-    matrix = complete_square(_without_twins(_without_twins(matrix, axis=0), axis=1))
+    matrix = _without_twins(_without_twins(matrix, axis=0), axis=1)
+    _refuse_properties(matrix, hints)
+    matrix = complete_square(_without_summaries(matrix) if matrix.is_long and hints.site_ids is None else matrix)
     warnings = [*matrix.warnings, *_zero_warnings(matrix, hints)]
     if matrix.is_long and (absent := sum(np.count_nonzero(np.isnan(piece)) for _, piece in pieces(matrix.costs))):
         total = matrix.costs.size
@@ -57,9 +61,8 @@ def _without_twins(matrix: MatrixFile, axis: int) -> MatrixFile:
             f"{matrix.name}: ids that differ only in case or spacing were taken to be the same ({len(merged):,} in "
             f"all), such as {ids.listing(labels[merged[0]])}."
         )
-    if apart := [group for group in groups if group[0] not in {each[0] for each in merged[:1000]}][
-        len(merged[1000:]) :
-    ]:
+    firsts = {group[0] for group in merged}
+    if apart := [group for group in groups if group[0] not in firsts]:
         warnings.append(
             f"{matrix.name}: {ids.listing(labels[apart[0]])} differ only in case or spacing, and count as different "
             "places. If they are one, spell them alike."
@@ -79,7 +82,33 @@ def _merged(matrix: MatrixFile, groups: list[Ints], axis: int) -> MatrixFile:
     lines = matrix.costs.T if axis else matrix.costs
     for group in groups:
         lines[group[0]] = np.fmin.reduce(lines[group])
-    gone = np.concatenate([group[1:] for group in groups])
+    return _without(matrix, np.concatenate([group[1:] for group in groups]), axis)
+
+
+def _without_summaries(matrix: MatrixFile) -> MatrixFile:
+    assert matrix.column_ids is not None
+    found = summary_columns(matrix.costs, matrix.column_ids)
+    warnings = [
+        f"{matrix.name}: {matrix.column_ids[at]!r} is no candidate, as it is the {kind} of the others. "
+        "To keep it, give --candidates."
+        for at, kind in found.items()
+    ]
+    return replace(_without(matrix, np.array([*found]), 1), warnings=(*matrix.warnings, *warnings)) if found else matrix
+
+
+def _refuse_properties(matrix: MatrixFile, hints: Hints) -> None:
+    """A table that was melted or turned whole has its weights and coordinates among the places."""
+    unlisted = {"candidate": matrix.is_long and hints.site_ids is None, "demand point": hints.demand_ids is None}
+    for (role, asked), labels in zip(unlisted.items(), (matrix.column_ids, matrix.row_ids), strict=True):
+        edge = [] if labels is None or not asked else [*labels[:_EDGE], *labels[-_EDGE:]]
+        if odd := [name for name in edge if names.is_weight(name) or names.key(name) in ("lat", "latitude")]:
+            raise InputError(
+                f"{matrix.name} has {odd[0]!r} as a {role}, which seems to be no place; remove it, or list the places "
+                "with --demand and --candidates."
+            )
+
+
+def _without(matrix: MatrixFile, gone: Ints, axis: int) -> MatrixFile:
     rows, columns = (
         np.delete(np.arange(size), gone if at == axis else []) for at, size in enumerate(matrix.costs.shape)
     )

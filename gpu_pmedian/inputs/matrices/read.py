@@ -24,7 +24,14 @@ from gpu_pmedian.inputs.matrices.matrix_file import MatrixFile, pieces, refuse_b
 from gpu_pmedian.inputs.matrices.osrm import is_response, read_response
 from gpu_pmedian.inputs.matrices.outcome import check_outcome
 from gpu_pmedian.inputs.matrices.wide import read_wide
-from gpu_pmedian.inputs.meaning.form import choose_form, header_as_data, starts_with_data, stated_form
+from gpu_pmedian.inputs.meaning.form import (
+    choose_form,
+    header_as_data,
+    starts_with_data,
+    stated_form,
+    trip_names,
+    with_ends,
+)
 from gpu_pmedian.inputs.meaning.pairs import Hints, Survey
 from gpu_pmedian.inputs.tables.sources import format_of, read_batches
 from gpu_pmedian.inputs.tables.table import Table
@@ -71,6 +78,8 @@ def _read_table(batches: Iterator[Table], hints: Hints) -> MatrixFile:
         first = header_as_data(first)
         header = first.header
         rest = (replace(batch, header=header) for batch in rest)
+    if hints.form != "wide" and not hints.site_columns and (trips := trip_names(first)) is not None:
+        first, rest = with_ends(first, trips), (with_ends(batch, trips) for batch in rest)
     if hints.ignored:
         log.info("%s: %s holds no costs, by --ignore-columns.", first.name, first.titles(hints.ignored_in(first)))
     form, whole = stated_form(first, hints), second is None

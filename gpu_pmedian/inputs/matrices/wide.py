@@ -66,10 +66,10 @@ def _with_rows(matrix: MatrixFile, about: Table, others: list[int], layout: Layo
     if layout.label is not None:
         about.require_saved(others.index(layout.label))
         labels = about.ids(others.index(layout.label))
-        count, warnings = summary_rows(matrix.name, matrix.costs, labels, hints)
-        about = about.take(np.arange(count)) if count < len(about) else about
-        labels = _checked_ids(labels[:count], about.rows, matrix.name)
-        matrix = replace(matrix, costs=matrix.costs[:count], row_ids=labels, warnings=(*matrix.warnings, *warnings))
+        kept, warnings = summary_rows(matrix.name, matrix.costs, labels, hints)
+        about = about.take(np.arange(len(about))[kept]) if warnings else about
+        labels = _checked_ids(labels[kept], about.rows, matrix.name)
+        matrix = replace(matrix, costs=matrix.costs[kept], row_ids=labels, warnings=(*matrix.warnings, *warnings))
     weights = None if layout.weight is None else columns.read_weights(about, others.index(layout.weight))
     return replace(matrix, weights=weights, row_numbers=Kept(about))
 

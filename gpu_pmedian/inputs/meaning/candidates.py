@@ -21,6 +21,7 @@ from gpu_pmedian.inputs.tables.table import Table
 _ROWS, _FEWEST_ROWS, _CELLS = 200, 10, 100_000
 _EDGE = 16  # columns at either end whose names are looked at
 _MOST_ODD = 4  # more columns of another size than this are no exceptions
+_TELLING_NAMES = (names.is_likely_weight, names.is_measure, names.is_id, names.is_cost, names.is_position)
 _NARROWER, _LARGER, _FAR_LARGER = 15, 4, 20
 
 
@@ -123,7 +124,7 @@ class _Evidence:
             return 0
         if names.is_summary(self.sample.header[at]) or summary.surprise >= UNHEARD_OF:
             return DECISIVE
-        return FAIR if summary.surprise >= UNLIKELY else 0
+        return FAIR if summary.surprise >= UNLIKELY - (summary.kind == "least") else 0  # a least would always win
 
     def readings(self, at: int) -> tuple[Reading[str], Reading[str]]:
         """Return the column read as a candidate, and as anything else."""
@@ -151,11 +152,17 @@ class _Evidence:
             other.weigh(certain, 2 * DECISIVE, "it holds coordinates")
         elif names.is_everybody(title) or names.is_attribute(title):
             other.weigh(True, STRONG, "its name is that of no place")
-        elif names.is_likely_weight(title) or names.is_measure(title) or names.is_id(title) or names.is_cost(title):
-            other.weigh(odd or column.is_code, STRONG, "its name is that of no place")
+        elif any(test(title) for test in _TELLING_NAMES):
+            other.weigh(odd or (column.is_code and names.is_id(title)), STRONG, "its name is that of no place")
             other.weigh(names.is_likely_weight(title) and not other.score, -HINT, "its name is that of a count")
         if names.is_summary(title) and column.at not in self.summaries:
             other.weigh(True, FAIR if names.is_statistic(title) else 0, "its name is that of a statistic")
+            other.weigh(self._is_never_beaten(column), STRONG, "it is named as a summary, and no cost is below it")
+
+    def _is_never_beaten(self, column: Column) -> bool:
+        """As the least of more sites than the table has."""
+        least = np.fmin.reduce(self.values, axis=1, initial=np.inf)
+        return len(column.finite) >= TELLING_ROWS and column.distinct > 2 and not (least < column.numbers).any()
 
     def _weigh_values(self, other: Reading[str], column: Column) -> None:
         odd, rows = self.odd.get(column.at), len(self.sample)
@@ -166,6 +173,13 @@ class _Evidence:
         other.weigh(odd in ("large", "far") and harmful, FAIR, "its values are much larger than the others")
         if rows < TELLING_ROWS or odd:
             return
+        flag = (
+            column.is_whole
+            and len(column.finite) == rows
+            and column.finite.max() == 1
+            and np.nanmedian(_finite(self.values)) > _LARGER
+        )
+        other.weigh(flag and len(np.unique(self.values)) > 2 * TELLING_ROWS, FAIR, "it holds only zeros and ones")
         other.weigh(column.is_padded, FAIR, "it has leading zeros")
         numbered = column.is_serial and column.is_unique and column.finite.min() == 1
         other.weigh(numbered and not self._is_made_up(column), FAIR, "it numbers the rows")

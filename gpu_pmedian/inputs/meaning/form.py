@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gpu_pmedian.inputs import ids
 from gpu_pmedian.inputs.meaning.content import Column, sample_of
 from gpu_pmedian.inputs.meaning.pairs import MOST_COLUMNS, Hints, Pair, Survey, names_both_ends
 from gpu_pmedian.inputs.meaning.weighing import DECISIVE, FAIR, HINT, STRONG, Reading, choices, decide
 from gpu_pmedian.inputs.tables import names
-from gpu_pmedian.inputs.tables.numbers import is_text
+from gpu_pmedian.inputs.tables.numbers import NumberError, is_text, parse_costs
 from gpu_pmedian.inputs.tables.table import SAMPLE, Table, concatenate
 
 TRIP_NAME = " - "
@@ -61,7 +63,7 @@ def _weigh_long(long: Reading[str], pair: Pair, survey: Survey) -> None:
     ends_named = all(names.is_end(end.title) for end in pair.ends) and any(names.is_site(e.title) for e in pair.ends)
     in_series = names.alike(*(end.title for end in pair.ends)) and not names_both_ends(pair)
     if ends_named and (named_costs or (names_both_ends(pair) and repeating)) and not in_series:
-        coded = all(end.is_text or names.is_id(end.title) for end in pair.ends)
+        coded = all(end.is_text or names.is_id(end.title) or end.title[-3:].lower() == "fid" for end in pair.ends)
         long.weigh(repeating or coded or three, DECISIVE, "its header names two ends and a cost")
     elif texts and pair.tells_rows_apart and (all(repeats) or (three and any(repeats))):
         one_cost = len(costs) <= 1 or bool(named_costs)
@@ -96,27 +98,43 @@ def starts_with_data(table: Table, hints: Hints) -> bool:
         return False
     if not any(map(is_text, header)):
         return _is_bare_grid(table)
+    if all(map(is_text, header[:MOST_COLUMNS])):
+        return False
     sample = sample_of(table, 10 * SAMPLE)
     columns = [Column(sample, at) for at in range(min(len(header), MOST_COLUMNS))]
     texts, numbers = ([each for each in columns if each.is_text == kind] for kind in (True, False))
     if not numbers or any(is_text(each.title) for each in numbers) or any(names.is_end(each.title) for each in texts):
         return False
-    titles = ids.id_array(each.title for each in texts)
-    if hints.demand_ids is not None and (ids.find_ids(titles, hints.demand_ids)[0] >= 0).any():
-        return True
-    if any(each.title in each.labels for each in texts):
-        return True
-    numbered = any(each.title[-1:].isdigit() and all(names.alike(each.title, n) for n in each.labels) for each in texts)
-    return numbered or any(_is_fraction_among(each) for each in numbers)
+    data, titled = Reading(True), Reading(False)
+    titled.weigh(True, FAIR)
+    titled.weigh(hints.origin is not None and table.has(hints.origin), DECISIVE)
+    if hints.demand_ids is not None:
+        listed = (ids.find_ids(ids.id_array(each.title for each in texts), hints.demand_ids)[0] >= 0).any()
+        (data if listed else titled).weigh(True, DECISIVE)
+    data.weigh(any(each.title in each.labels for each in texts), DECISIVE)
+    numbered = (each for each in texts if each.title[-1:].isdigit())
+    data.weigh(any(all(names.alike(each.title, name) for name in each.labels) for each in numbered), STRONG)
+    data.weigh(True, _like_costs(numbers))
+    refusal = (
+        f"{table.name}: row {table.header_row} may be a header or already costs. Add a header or, if it is one, give "
+        f"--origin-column {header[0]!r}."
+    )
+    return decide([data, titled], lambda _: refusal).value
 
 
-def _is_fraction_among(column: Column) -> bool:
-    """Whether its title has decimals as its costs do, and is of their size."""
-    digits = column.title.replace(",", ".").partition(".")
-    if not (digits[0].isdigit() and digits[2].isdigit() and digits[2].strip("0")) or column.is_whole:
-        return False
-    unpadded = digits[0] == "0" or digits[0][0] != "0"
-    return unpadded and len(digits[2]) > 2 and float(digits[0]) <= 2 * column.finite.max(initial=0)
+def _like_costs(columns: list[Column]) -> int:
+    """Return the strength of the evidence that these titles are costs: of their size, and in no order."""
+    try:
+        titles = parse_costs(pa.array([each.title for each in columns]), columns[0].table.notation)
+    except NumberError:
+        return 0
+    largest = max(each.finite.max(initial=0) for each in columns)
+    padded = any(re.match(r"0\d+($|[.,])", each.title) for each in columns)
+    if padded or (np.diff(titles) > 0).all() or not (np.nan_to_num(titles) <= 2 * largest).all():
+        return 0
+    if len(set(titles)) < len(titles) or (np.nan_to_num(titles) % 1).any():
+        return STRONG
+    return FAIR if len(titles) > 2 and np.ptp(titles) >= len(titles) else 0
 
 
 def _is_bare_grid(table: Table) -> bool:
@@ -132,6 +150,29 @@ def _is_bare_grid(table: Table) -> bool:
 
 def _has_zero_diagonal(table: Table) -> bool:
     return all(table.columns[row + 1][row].as_py().strip() == "0" for row in range(len(table)))
+
+
+def trip_names(table: Table) -> int | None:
+    """Return the column of ArcGIS's names of trips, if the table has nothing else to tell their ends by."""
+    if len(table.header) > MOST_COLUMNS or not any(names.key(title).startswith("total_") for title in table.header):
+        return None
+    ends = [at for at, title in enumerate(table.header) if names.is_end(title) and not names.is_row_number(title)]
+    ends = [at for at in ends if not names.is_rank(table.header[at])]
+    trips = table.sample(ends[0]) if len(ends) == 1 else []
+    if not trips or not all(TRIP_NAME in trip for trip in trips):
+        return None
+    repeating = (len({trip.split(TRIP_NAME)[side] for trip in trips}) < len(trips) for side in (0, -1))
+    others = [title for title in table.header if not (names.is_cost(title) or names.is_end(title))]
+    return ends[0] if any(repeating) and not any(others) else None
+
+
+def with_ends(table: Table, column: int) -> Table:
+    """Return the table with a column for each end of these trips."""
+    parts = pc.split_pattern(table.text(column), TRIP_NAME)
+    if (odd := pc.list_value_length(parts).to_numpy() != 2).any():
+        raise table.fault(int(odd.argmax()), column, "does not name just two ends; export OriginID and DestinationID")
+    ends = [pc.list_element(parts, side) for side in (0, 1)]
+    return replace(table, header=[*table.header, "origin", "destination"], columns=[*table.columns, *ends])
 
 
 def header_as_data(table: Table) -> Table:

@@ -18,7 +18,7 @@ from gpu_pmedian.inputs.tables.table import Table
 MOST_COLUMNS = 40
 """Of a table with more, only the first few and those with a telling name are tried as ends."""
 
-_FIRST_COLUMNS = 8
+_FIRST_COLUMNS, _FEW_ROWS = 8, 12
 _ROWS, _FEWEST_ROWS, _ROWS_OF_ALL_PAIRS = 30_000, 2000, 600_000
 _UNLIKELY, _UNHEARD_OF = 3.0, 7.0  # chances of 1 in 20 and 1 in 1,000, as minus their logarithms
 _WELL_FILLED = 0.6
@@ -87,10 +87,13 @@ class Pair:
         """The strength of the evidence that the rows are the cells of a grid."""
         if any(end.is_unique or end.distinct == 1 or names.is_position(end.title) for end in self.ends):
             return 0
-        if self._complete and len(self._copies) >= 6:
-            return DECISIVE
-        if not self.tells_rows_apart:
+        grid = self._complete and len(self._copies) >= 6
+        if not (grid or self.tells_rows_apart):
             return 0
+        if self._rows < _FEW_ROWS and len(self.varying) > 3 and not all(end.is_text for end in self.ends):
+            return 0  # among so many short columns, two will fit by chance
+        if grid:
+            return DECISIVE
         nested = self.survey.whole and any(_numbers_groups(*ends) for ends in (self.ends, self.ends[::-1]))
         return min(self._regularity(), FAIR if nested else DECISIVE)  # as wards are numbered within their towns
 
@@ -101,7 +104,16 @@ class Pair:
         runs = [end for end in self.ends if np.count_nonzero(np.diff(end.codes)) == end.distinct - 1]
         even = any(end.distinct > 2 and end.counts.min() == end.counts.max() for end in runs)
         filled = self._filled >= _WELL_FILLED and (self._rows >= 5 or self._complete)
-        return STRONG if even or (filled and (runs or surprise >= _UNLIKELY)) else 0
+        ascending = any(
+            end.is_code and self._rows >= end.distinct + 4 and (np.diff(end.numbers) >= 0).all() for end in runs
+        )
+        return (
+            STRONG
+            if even
+            or (ascending and all(end.is_code for end in self.ends))
+            or (filled and (runs or surprise >= _UNLIKELY))
+            else 0
+        )
 
     @cached_property
     def varying(self) -> list[Column]:
@@ -194,7 +206,11 @@ class Survey:
 
 def names_both_ends(pair: Pair) -> bool:
     """Whether one column is called an origin and the other a site."""
-    first, second = pair.first.title, pair.second.title
+    first, second, columns = pair.first.title, pair.second.title, pair.survey.columns
+    if len(first) == 1 and sum(len(each.title) == 1 for each in columns) > 4:
+        return False  # I and J, among candidates from A to Z
+    if len(columns) > 3 and any(names.is_weight(end.title) and not end.is_text for end in pair.ends):
+        return False  # `demand` is then the weight
     return (names.is_origin(first) and names.is_site(second)) or (names.is_origin(second) and names.is_site(first))
 
 

@@ -56,6 +56,11 @@ def choose_roles(survey: Survey) -> Roles:
             f"{table.name}: the costs are {cost.value.title!r}, as {cost.reasons or 'the others do not fit'}. "
             f"For {table.titles(rivals)}, give --cost-column."
         )
+    if survey.share(site, True) > 0.5 and names.is_site(origin.title) and names.is_origin(site.title) and not given:
+        warnings.append(
+            f"{table.name}: both ends have ids of the demand, and {origin.title!r} was read as the demand points, as "
+            f"{way.reasons}. If they are {site.title!r}, give --origin-column."
+        )
     if table.headless:
         warnings.append(
             f"{table.name} has no header, so column {origin.at + 1} was read as the demand points, {site.at + 1} as "
@@ -92,7 +97,6 @@ def _cost(survey: Survey, pair: Pair, weight: Column | None) -> Reading[Column]:
     free = [each for each in survey.columns if each not in pair.ends and each is not weight and each.title]
     numeric = [each for each in free if not each.is_text]
     named = [each for each in numeric if names.is_cost(each.title) and not names.is_drawn_length(each.title)]
-    parts = [each for each in named if names.is_part_of_trip(each.title)]
     readings = []
     for column in numeric:
         reading = Reading(column)
@@ -101,8 +105,9 @@ def _cost(survey: Survey, pair: Pair, weight: Column | None) -> Reading[Column]:
         reading.weigh(names.is_drawn_length(column.title) or names.is_position(column.title), -FAIR)
         reading.weigh(names.is_label(column.title) or names.is_rank(column.title) or column in pair.ranks, -STRONG)
         reading.weigh(any(column in ranked for ranked in pair.ranks.values()), FAIR, "the trips are ranked by it")
-        whole_trip = parts and len(parts) == len(named) - 1 and names.is_whole_trip(column.title)
-        reading.weigh(whole_trip and column not in parts, STRONG, "the others are parts of the trip")
+        rivals = [each for each in named if each is not column and each in pair.costs]
+        whole_trip = rivals and names.is_whole_trip(column.title) and all(_is_part(each, column) for each in rivals)
+        reading.weigh(whole_trip, STRONG, "the others are parts of the trip")
         reading.weigh(column in pair.costs and _is_sum(column, numeric), FAIR, "it is the sum of other columns")
         readings.append(reading)
     if len(readings) > 1 and not any(reading.score >= STRONG for reading in readings):
@@ -114,6 +119,12 @@ def _cost(survey: Survey, pair: Pair, weight: Column | None) -> Reading[Column]:
         return f"{survey.table.name}: name the costs with --cost-column, one of {offered}.{wide}{_if_headless(survey)}"
 
     return decide(readings, refusal)
+
+
+def _is_part(part: Column, whole: Column) -> bool:
+    """OpenTripPlanner's `walk_distance` is the part that is walked, though in another unit."""
+    walked = names.key(part.title).startswith("walk_dist")
+    return walked or (names.is_part_of_trip(part.title) and not (part.numbers > whole.numbers).any())
 
 
 def _is_sum(column: Column, numeric: list[Column]) -> bool:

@@ -21,7 +21,8 @@ from gpu_pmedian.inputs.tables.numbers import is_text
 from gpu_pmedian.inputs.tables.table import SAMPLE, Table
 
 _FIRST_COLUMN = "To be clear, name the column of ids with --origin-column, or the candidates with --site-columns."
-_LAST_ROWS, _COLUMNS, _CELLS = 4, 30, 300_000
+_LAST_ROWS, _COLUMNS, _CELLS = 4, 30, 100_000
+_MANY_ROWS = 1_000_000  # no pivot table has more
 
 
 @dataclass(frozen=True)
@@ -181,18 +182,33 @@ def _unmarked_ids(table: Table, used: list[int], demand_ids: Array | None) -> tu
     ]
 
 
-def summary_rows(name: str, costs: Array, labels: Array, hints: Hints) -> tuple[int, list[str]]:
-    """Return how many rows are demand points, and a warning if those after them sum them up."""
+def summary_columns(costs: Array, labels: Array) -> dict[int, str]:
+    """Return the "sites" of a long table that sum up the others, as when a wide one was melted with its totals."""
+    edge = [*range(len(labels) - 1, max(-1, len(labels) - 1 - _LAST_ROWS), -1), 0]
+    named = [at for at in range(len(labels))[-_COLUMNS * _COLUMNS :] if names.is_summary(labels[at])]
+    rows = min(SAMPLE, max(2 * TELLING_ROWS, _CELLS // len(labels)))
+    sample = np.asarray(costs[:: max(1, len(costs) // rows)])
+    found = find_summaries(sample, list(dict.fromkeys([*named, *edge]))) if len(labels) > 2 else {}
+    return {at: each.kind for at, each in found.items() if at in named or each.surprise >= 2 * UNHEARD_OF}
+
+
+def summary_rows(name: str, costs: Array, labels: Array, hints: Hints) -> tuple[slice, list[str]]:
+    """Return the rows that are demand points, and a warning if those around them sum them up."""
     count = len(costs)
-    last = list(range(count - 1, max(1, count - 1 - _LAST_ROWS), -1))
-    named = [row for row in last if names.is_summary(labels[row])]
+    suspects = [*range(count - 1, max(1, count - 1 - _LAST_ROWS), -1), 0] if count > 2 else []
+    named = [row for row in suspects if names.is_summary(labels[row])]
     step = -(-costs.shape[1] // min(_COLUMNS, max(2, _CELLS // count)))
-    found = find_summaries(np.asarray(costs[:, ::step]).T, last) if last and (named or count < _CELLS) else {}
+    found = (
+        find_summaries(np.asarray(costs[:, ::step]).T, suspects) if suspects and (named or count < _MANY_ROWS) else {}
+    )
     listed = set(() if hints.demand_ids is None or not found else hints.demand_ids)
-    while count - 1 in found and labels[count - 1] not in listed:
-        if count - 1 not in named and found[count - 1].surprise < UNHEARD_OF:
-            break
-        count -= 1
-    if count == len(costs):
-        return count, []
-    return count, [f"{name}: the row {ids.listing(labels[count:])} only sums up the others, and was left out."]
+    totals = {
+        row
+        for row, summary in found.items()
+        if labels[row] not in listed and (row in named or (row > 0 and summary.surprise >= UNHEARD_OF))
+    }
+    end = next(row for row in range(count, -1, -1) if row - 1 not in totals)
+    kept = slice(int(0 in totals), end)
+    if (kept.start, end) == (0, count):
+        return kept, []
+    return kept, [f"{name}: the row {ids.listing(np.delete(labels, kept))} only sums up the others, and was left out."]

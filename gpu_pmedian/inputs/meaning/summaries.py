@@ -101,6 +101,7 @@ def _rarer_statistics(values: Floats) -> Iterator[tuple[str, Floats]]:
     squares = np.nansum((values - (np.nansum(values, axis=1) / count)[:, None]) ** 2, axis=1)
     nearest = (values == ordered[:, :1]).argmax(axis=1)
     yield "median", (ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2
+    yield "second least", ordered[:, 1]
     yield "range", ordered[rows, count - 1] - ordered[:, 0]
     yield from (("standard deviation", np.sqrt(squares / (count - freedom))) for freedom in (0, 1))
     yield from (("position of the least", nearest + first) for first in (0.0, 1.0))

@@ -17,6 +17,7 @@ from gpu_pmedian.inputs.tables.table import Table
 _ROWS = 1000
 _RELATED_COLUMNS = 16  # sums and products are looked for among this many
 _LARGEST_WHOLE = 30  # times its part: a column that is larger still counts something else, such as square metres
+_MOST_GRADES = 10  # a column that goes no higher may be classes
 _ROUNDING = 0.02  # statistical offices perturb small counts, so that parts do not add up exactly
 
 
@@ -79,9 +80,12 @@ def _reading(column: Column, related: list[Column], alone: bool) -> Reading[int 
 
 def _overshadows(count: Column, other: Column) -> bool:
     """Whether a column that is named as some kind of count may be only a part, or a rate, of this one."""
-    if not names.is_likely_weight(other.title) or names.is_everybody(other.title):
+    if not names.is_likely_weight(other.title) or (names.is_everybody(other.title) and not names.is_total(count.title)):
         return False
-    part = (count.numbers >= other.numbers).all() and count.finite.sum() < _LARGEST_WHOLE * other.finite.sum()
+    graded = other.finite.max(initial=0) <= _MOST_GRADES
+    part = (count.numbers >= other.numbers).all() and (
+        graded or count.finite.sum() < _LARGEST_WHOLE * other.finite.sum()
+    )
     return (bool(part) or not other.is_whole) and not set(names.key(other.title).split("_")) & {"demand", "weight"}
 
 

@@ -75,10 +75,8 @@ def _is_sound(decode: Callable[..., Cells], sample: list[str]) -> bool:
         import h3
 
         return any(re.fullmatch(_H3, cell) and h3.is_valid_cell(_hexadecimal(cell)) for cell in sample)
-    corners = [
-        int(digits) for cell in sample if decode is _norwegian and cell.isdigit() for digits in (cell[:7], cell[7:])
-    ]
-    return all(corner % 25 == 0 for corner in corners)
+    squares = [found for cell in sample if decode is _norwegian and (found := re.fullmatch(_SSB, cell))]
+    return all(int(digits) % 25 == 0 for square in squares for digits in square.groups())
 
 
 def _fields(table: Table, column: int, pattern: str) -> dict[str, Array]:

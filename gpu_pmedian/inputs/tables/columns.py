@@ -78,7 +78,7 @@ def _id_rank(table: Table, column: int, first: int) -> int | None:
     title = table.header[column]
     if names.key(title) == "id":
         return 0
-    if not names.key(title) or names.is_row_number(title):
+    if names.key(title) in ("", "fid", "ogc_fid", "objectid", "index"):  # made by the software, not by the author
         return 5
     if names.is_id(title):
         return 1

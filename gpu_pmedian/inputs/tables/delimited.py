@@ -18,7 +18,7 @@ from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs import limits
 from gpu_pmedian.inputs.tables.encoding import Text, survey
 from gpu_pmedian.inputs.tables.layout import Row, batches_of, blank_table, filled
-from gpu_pmedian.inputs.tables.numbers import is_number
+from gpu_pmedian.inputs.tables.numbers import is_number, is_text
 from gpu_pmedian.inputs.tables.table import SAMPLE, Table
 
 _SEPARATORS = "\t;|,"  # on a tie the first wins: commas also stand in numbers and names
@@ -36,7 +36,7 @@ def read_delimited(path: Path, limit: int, complete_rows: bool) -> Iterator[Tabl
     separator = _find_separator(lines)
     sample = [row for row in _split(lines, separator, path) if filled(row[1])]
     sample = [row for row in sample if not re.fullmatch(r"sep=.?", "".join(row[1]).strip(), re.IGNORECASE)]
-    blank = blank_table(str(path), sample, separator, text.warnings)
+    blank = blank_table(str(path), _with_corner(sample, lines, separator), separator, text.warnings)
     done = blank.header_row or 0
     if separator != " " and not any("\n" in title or "\r" in title for title in blank.header):
         for batch in _regular_batches(text, blank, separator):
@@ -49,6 +49,19 @@ def read_delimited(path: Path, limit: int, complete_rows: bool) -> Iterator[Tabl
     with text.open() as file:
         rows = (row for row in _split(file, separator, path) if row[0] > done)
         yield from batches_of(blank, _checked(rows, blank, separator, complete_rows))
+
+
+def _with_corner(sample: list[Row], lines: list[str], separator: str) -> list[Row]:
+    """R's write.table quotes its header and its rows' names, and gives those names no heading.
+
+    Beside commas, one cell too many is more likely a decimal comma.
+    """
+    if separator == "," or len(sample) < 3 or not all(line.startswith('"') for line in lines if line.strip()):
+        return sample
+    (number, header), rows = sample[0], [cells for _, cells in sample[1:]]
+    short = all(len(cells) == len(header) + 1 and cells[-1].strip() for cells in rows) and len(header) > 1
+    named = len({cells[0] for cells in rows}) == len(rows) and lines[number - 1].count('"') == 2 * len(header)
+    return [(number, ["", *header]), *sample[1:]] if short and named else sample
 
 
 def _first_lines(text: Text) -> list[str]:
@@ -79,7 +92,22 @@ def _find_separator(lines: list[str]) -> str:
     numeric = sum(len(words) > 1 and all(map(is_number, words[:50][-2:])) for words in written)
     if numeric > 2 * scores[best] and 2 * numeric >= len(written):
         return " "
+    if not scores[best] and _is_spaced(lines):
+        return " "
     return best if scores[best] else ","
+
+
+def _is_spaced(lines: list[str]) -> bool:
+    """Whether spaces part three or more columns, of which only the last need be numbers."""
+    try:
+        header, *rows = csv.reader(
+            (line.strip() for line in lines if line.strip()), delimiter=" ", skipinitialspace=True
+        )
+    except (csv.Error, ValueError):
+        return False
+    widths = {len(cells) for cells in rows}
+    regular = len(header) > 2 and len(widths) == 1 and widths <= {len(header), len(header) + 1}
+    return regular and is_text(header[-1]) and not any(is_text(cells[-1]) for cells in rows)
 
 
 def _split(lines: Iterable[str], separator: str, path: Path) -> Iterator[Row]:
@@ -152,7 +180,7 @@ def _checked(rows: Iterable[Row], blank: Table, separator: str, complete_rows: b
         if complete_rows and len(cells) < named and (len(cells) > 1 or lone > _NOTE_ROWS):
             raise InputError(
                 f"{blank.name}, row {number}: there are {len(cells)} cells, but the header names {named}; "
-                "see whether the file was cut short, and keep an empty cell for each missing cost."
+                "see whether the file was cut short, and keep an empty cell for each missing cost, in a triangle too."
             )
         for cell in cells:
             inner = re.split(r"[\r\n]+", cell)[1:] if "\n" in cell or "\r" in cell else ()

@@ -25,14 +25,16 @@ _CLIENTS = r"customers|patients|kunden|patienten|clientes|pacientes"
 _UNITS = r"households|count|haushalte|menages|hogares|domicilios|huishoudens|husholdninger"
 _NEUTRAL = (
     r"total?e?|totalt|tot|sum|all|est|estimated?|count|number|num|of|n|census|usual|resident|the|gesamt|insgesamt"
-    r"|anzahl|antall?|aantal|nombre|numero|liczba|pocet|de|d|municipale|origin|orig|from|o|zone|in|\d{2}|(19|20)\d\d"
+    r"|anzahl|antall?|aantal|nombre|numero|liczba|pocet|de|d|municipale|origin|orig|from|o|zone|in|[0-29]\d|100|(19|20)\d\d"
 )
-_DENSITY = r"dens|dicht(e|heid)|tetthet|tathet|tiheys|gestosc|hustota|плотность|密度|(^|_)(per|pr|pro|je|por|par)_"
+_DENSITY = r"(^|_|pop)dens(?![a-z])|densi[td]|dicht(e|heid)|tetthet|tathet|tiheys|gestosc|hustota|плотность|密度"
 _AREA_UNIT = r"km2|km_2|sq_?(mi|km|m|ft)|qkm|(^|_)(ha|m2|mi2|acres?|hectares?)(_|$)"
+_PERIOD = r"hour|day|week|month|year|annum|yr|cell|pixel|zone|point|tag|woche|monat|jahr|dia|mes|an|jour|dag|uke|ar$"
 _AREA = r"(^|_)(area[l]?|aland\d*|awater\d*|fla?e?che|superficie|surface|oppervlakte|pinta_ala|powierzchnia)(_|$)"
 _SHARE = r"share|pct|percent|prozent|prosent|anteil|andel|porcent|pourcent|proportion|fraction"
-_RANK = r"(^|_)(rank(ing)?|rang(o|folge)?|order|quantile|decile|quintile)(_|$)"
+_RANK = r"(^|_)(rank(ing)?|rang(o|folge)?|quantile|decile|quintile)(_|$)"
 _CHANGE = r"(^|_)(rates?|ratio|growth|change|chg|diff|moe|error|taux|tasa|taxa|quote|wachstum|endring|vekst)(_|$)"
+_CHANGE += r"|_(class|category|score|type)$"
 _OTHER = (
     r"(^|_)(year|jahr|annee|ano|date|elev(ation)?|altitude|height|hoe?he|income|price|rent|score|mean|median|avg"
     r"|average|type|class|category|level|region|district|county|state|perimeter|shape_\w+|angle|speed|capacity)(_|$)"
@@ -62,14 +64,14 @@ _SITE = re.compile(
 )
 # These are words in the names of places too, so they count only as a column's whole name.
 _OTHER_ORIGIN = (
-    r"in_fid|var1|level_0|row|start|incident|von|quelle|herkunft|ursprung|startort|wohnort|origine?|origen|origem"
+    r"in_fid|from|var1|level_0|row|start|incident|von|quelle|herkunft|ursprung|startort|wohnort|origine?|origen|origem"
     r"|depart|desde|de|da|fra|fran|van|herkomst|lahto|od|zrodlo|откуда|起点|出発地|출발지"
 )
 _OTHER_SITE = (
-    r"near_fid|var2|level_1|col(umn)?|variable|end|destinatio|nach|ziel(ort)?|standort|destino|destinazione|arrivee"
+    r"near_fid|to|var2|level_1|col(umn)?|variable|end|destination?|nach|ziel(ort)?|standort|destino|destinazione|arrivee"
     r"|vers|hasta|para|till?|naar|bestemming|destinasjon|kohde|do|cel|куда|终点|目的地|도착지"
 )
-_END_FILLER = r"(?:id|nr|no|code|name|zone|oid)"
+_END_FILLER = r"(?:id|nr|no|code|name|zone|oid|vid|node|place)"
 _AXES = {
     "lon": ("lon", "long", "lng", "longitude", "longitud", "longitudine", "langengrad", "laengengrad", "lengdegrad"),
     "lat": ("lat", "latitude", "latitud", "latitudine", "breitengrad", "breddegrad"),
@@ -129,7 +131,7 @@ def is_likely_weight(name: str) -> bool:
 
 def is_everybody(name: str) -> bool:
     """Whether it seems to count all the people: `pop_2020` does, and `pop_male` does not."""
-    return _is(_PEOPLE, name, _NEUTRAL) and is_likely_weight(name)
+    return _is(_PEOPLE, name, _NEUTRAL) and is_likely_weight(name) and not _has(r"(?<!\d)\d\d_\d\d$", name)
 
 
 def is_clients(name: str) -> bool:
@@ -139,7 +141,8 @@ def is_clients(name: str) -> bool:
 
 def is_density(name: str) -> bool:
     """Whether it seems to hold something for each unit of area."""
-    return _has(_DENSITY, name) or (_has(_AREA_UNIT, name) and _has(rf"(^|_)({_PEOPLE}|hab|ew|innb|inw)", name))
+    divided = _has(rf"{_AREA_UNIT}|_(per|pr|pro|je|por|par)_(?!{_PERIOD})", name)
+    return _has(_DENSITY, name) or (divided and _has(rf"(^|_)({_PEOPLE}|{_CLIENTS}|{_UNITS}|hab|ew|innb|inw)", name))
 
 
 def is_area(name: str) -> bool:
@@ -171,7 +174,7 @@ def is_attribute(name: str) -> bool:
     """Whether the whole name is that of a property, and so of no place."""
     plain = r"area|shape_(area|leng(th)?)|aland|awater|density|rank|year|elevation|households|geoid|fips|zip|id"
     counted = _has(rf"(^|_)({_PEOPLE})(_|\d|$)", name) and is_rate(name)
-    return _is(plain, name, r"km2|m2|ha|sqmi|sqkm") or is_row_number(name) or counted
+    return _is(plain, name, r"km2|m2|ha|sqmi|sqkm") or is_row_number(name) or counted or _has(_DENSITY, name)
 
 
 def is_total(name: str) -> bool:
@@ -181,7 +184,8 @@ def is_total(name: str) -> bool:
 
 def is_statistic(name: str) -> bool:
     """Whether the whole name is that of a statistic, and hardly that of a place."""
-    return _is(_STATISTIC, name, r"time|distance|cost|km|min|minutes|site|row")
+    pivot = r"grand_total|gesamtergebnis|total_(general|geral)|totale_complessivo|eindtotaal|общий_итог"
+    return _is(f"{_STATISTIC}|{pivot}", name, r"time|distance|cost|km|min|minutes|site|row")
 
 
 def is_summary(name: str) -> bool:
@@ -217,7 +221,9 @@ def is_drawn_length(name: str) -> bool:
 
 def is_part_of_trip(name: str) -> bool:
     """Whether it seems to hold only a part of a trip's cost."""
-    return _has(r"(^|_)(walk_?dist(ance)?|wait(ing)?|entry|exit|network|access|egress|transfer|ride|snap)(_|$)", name)
+    return _has(
+        r"(^|_)(walk(ing)?|transit|vehicle|wait(ing)?|entry|exit|network|access|egress|transfer|ride|snap)(_|$)", name
+    )
 
 
 def is_whole_trip(name: str) -> bool:
@@ -227,12 +233,12 @@ def is_whole_trip(name: str) -> bool:
 
 def is_origin(name: str) -> bool:
     """Whether this column of a long matrix seems to hold demand points."""
-    return bool(_ORIGIN.search(key(name))) or _is(_OTHER_ORIGIN, name, _END_FILLER)
+    return bool(_ORIGIN.search(key(name))) or _is(f"(id)?({_OTHER_ORIGIN})", name, _END_FILLER)
 
 
 def is_site(name: str) -> bool:
     """Whether this column of a long matrix seems to hold candidates."""
-    return bool(_SITE.search(key(name))) or _is(_OTHER_SITE, name, _END_FILLER)
+    return bool(_SITE.search(key(name))) or _is(f"(id)?({_OTHER_SITE})", name, _END_FILLER)
 
 
 def is_end(name: str) -> bool:

@@ -54,6 +54,8 @@ def is_number(text: str) -> bool:
 
 def is_text(text: str) -> bool:
     """Whether the text is neither a value nor a way of writing that there is none."""
+    if text.isascii() and text.replace(".", "", 1).isdigit() and len(text) < 100:  # most cells, and quickly
+        return False
     word = text.strip().lower()
     return not (word in MISSING or word == "∞" or re.fullmatch(_INFINITE, word) or is_value(text))
 
