@@ -88,9 +88,14 @@ def as_text(value: Any) -> str:
     return text
 
 
+def plain_name(name: str) -> str:
+    """Return ` Speed limit` as `speed_limit`."""
+    return "_".join(name.casefold().replace("-", " ").split())
+
+
 def find_columns(lines: Lines, names: Sequence[str]) -> list[str]:
-    """Return the columns that have one of these lower-case names, in the order of the names."""
-    return [column for name in names for column in lines.columns.column_names if column.strip().casefold() == name]
+    """Return the columns that have one of these plain names, in the order of the names."""
+    return [column for name in names for column in lines.columns.column_names if plain_name(column) == name]
 
 
 def named_column(label: str, available: Sequence[str], name: str, option: str) -> str:

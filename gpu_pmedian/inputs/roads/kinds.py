@@ -8,7 +8,7 @@ import numpy as np
 
 from gpu_pmedian.base.arrays import Bools, Ints
 from gpu_pmedian.inputs.roads.classes import CLASS_COLUMNS
-from gpu_pmedian.inputs.roads.columns import Column, find_columns, is_text, read_column
+from gpu_pmedian.inputs.roads.columns import Column, find_columns, is_text, plain_name, read_column
 from gpu_pmedian.inputs.roads.lines import Lines
 
 MOTORWAY, SLIP_ROAD, TUNNEL, BRIDGE, FERRY = 1, 2, 4, 8, 16
@@ -54,7 +54,7 @@ NAME_COLUMNS = (
 def read_kinds(lines: Lines, class_column: str | None) -> Ints:
     """Return the bits of each feature."""
     kind = _flags(lines)
-    for column in _text_columns(lines, tuple({*_WORD_COLUMNS, (class_column or "class").strip().casefold()})):
+    for column in _text_columns(lines, tuple({*_WORD_COLUMNS, plain_name(class_column or "class")})):
         kind |= column.convert(_kind_of, np.int8)
     for column in _text_columns(lines, ("medium",)):
         kind |= column.convert(lambda value: _MEDIUM.get(value, 0), np.int8)
@@ -105,7 +105,7 @@ def _flags(lines: Lines) -> Ints:
     kind = np.zeros(len(lines.feature_ids), dtype=np.int8)
     for name in find_columns(lines, tuple(_FLAG_COLUMNS)):
         is_set = read_column(lines.columns, name).convert(lambda value: value.casefold() not in _UNSET, bool)
-        kind[is_set] |= _FLAG_COLUMNS[name.strip().casefold()]
+        kind[is_set] |= _FLAG_COLUMNS[plain_name(name)]
     return kind
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpu_pmedian.base.arrays import Bools, Ints
 from gpu_pmedian.base.errors import InputError
-from gpu_pmedian.inputs.roads.columns import Column, find_columns, listed, read_column
+from gpu_pmedian.inputs.roads.columns import Column, find_columns, listed, plain_name, read_column
 from gpu_pmedian.inputs.roads.lines import Lines
 from gpu_pmedian.inputs.roads.pairs import COST_PAIR
 
@@ -81,7 +81,7 @@ def read_oneway(lines: Lines, column_name: str | None, warnings: list[str], *, t
             oneway = column.convert((meaning | dict.fromkeys(unknown, UNSTATED)).get, np.int8)
             log.info("%s: %s one-way lines from column '%s'.", lines.label, f"{np.sum(abs(oneway) == 1):,}", name)
             return oneway
-        if column_name or name.strip().casefold() in _CERTAIN_COLUMNS:
+        if column_name or plain_name(name) in _CERTAIN_COLUMNS:
             row = np.argmax(column.codes == column.values.index(unknown[0]))
             raise InputError(
                 f"{lines.label}, feature {lines.feature_ids[row]}: '{unknown[0]}' in column '{name}' is no direction. "
@@ -96,7 +96,7 @@ def read_oneway(lines: Lines, column_name: str | None, warnings: list[str], *, t
 
 def _vocabulary(lines: Lines, column: Column, warnings: list[str]) -> dict[str, int]:
     """Settle the letters and numbers whose meaning depends on the company they keep."""
-    name = column.name.strip().casefold()
+    name = plain_name(column.name)
     if name in _WORDS_OF_COLUMN:
         return _WORDS | _WORDS_OF_COLUMN[name]
     if name == "one_way" and len(find_columns(lines, COST_PAIR)) == len(COST_PAIR):

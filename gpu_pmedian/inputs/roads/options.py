@@ -8,7 +8,7 @@ from typing import Any
 
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.roads.classes import class_key
-from gpu_pmedian.inputs.roads.columns import as_text, named_column
+from gpu_pmedian.inputs.roads.columns import as_text, named_column, plain_name
 from gpu_pmedian.inputs.roads.kinds import KIND_COLUMNS, NAME_COLUMNS
 from gpu_pmedian.inputs.roads.lines import Lines
 from gpu_pmedian.inputs.roads.modes import DRIVE, Mode
@@ -79,9 +79,9 @@ class ReadOptions:
                 named_column(label, available, name, option)
         if self.time or (self.class_order and not self.class_column):
             return list(available)
-        asked = {name.strip().casefold() for name in self.tags()} | _KNOWN_COLUMNS
+        asked = {plain_name(name) for name in self.tags()} | _KNOWN_COLUMNS
         tagged = tag_columns(available, way_tags(self.mode)).values()
-        return [name for name in available if name in tagged or name.strip().casefold() in asked]
+        return [name for name in available if name in tagged or plain_name(name) in asked]
 
 
 def parse_time_column(names: str | Sequence[str] | None) -> list[str]:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 
+from gpu_pmedian.inputs.roads.columns import plain_name
+
 COST_PAIR = ("cost", "reverse_cost")
 MINUTE_COLUMNS = ("ft_minutes", "ab_minutes", "minutes_ab", "ft_min", "minutes", "time_min", "drive_minutes", "cost_s")
 _BACK = {"ab": "ba", "ft": "tf", "forward": "backward", "fwd": "bwd"}
@@ -11,7 +13,7 @@ _BACK = {"ab": "ba", "ft": "tf", "forward": "backward", "fwd": "bwd"}
 
 def way_back(name: str) -> list[str]:
     """Return the lower-case names that the other direction's column may have, such as `ba_speed` for `AB_SPEED`."""
-    name = name.strip().casefold()
+    name = plain_name(name)
     patterns = {back: rf"^{there}|(?<![a-z]){there}(?![a-z])" for there, back in _BACK.items()}
     swapped = [re.sub(pattern, back, name, count=1) for back, pattern in patterns.items()]
     others = (*swapped, f"reverse_{name}", f"{name}:backward", f"{name}_backward")

@@ -15,7 +15,7 @@ from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.crs import metres_per_unit
 from gpu_pmedian.inputs.roads import kinds, modes, times
 from gpu_pmedian.inputs.roads.classes import Classes, class_key, highway_class
-from gpu_pmedian.inputs.roads.columns import Column, find_columns, is_text, listed, read_column
+from gpu_pmedian.inputs.roads.columns import Column, find_columns, is_text, listed, plain_name, read_column
 from gpu_pmedian.inputs.roads.lines import Lines
 from gpu_pmedian.inputs.roads.maxspeed import KM_PER_MILE, parse_minutes, parse_speed
 from gpu_pmedian.inputs.roads.oneway import AGAINST, ALONG, BOTH
@@ -55,7 +55,7 @@ def read_speeds(
     given, is_car = options.speeds, options.mode is modes.DRIVE
     named = options.column(lines, "--speed-column")
     column = named or next(iter(find_columns(lines, SPEED_COLUMNS if is_car else ())), None)
-    is_limit = bool(column and not named and _LIMIT.search(column.casefold()))
+    is_limit = bool(column and not named and _LIMIT.search(plain_name(column)))
     stated = _stated(lines, column, ways, warnings) if column else np.full((2, len(metres)), np.nan)
     timed_by = times.time_columns(lines, options) if is_car or options.time_column else None
     timed = _timed(lines, timed_by, ways.direction, metres, warnings) if timed_by else math.nan
@@ -106,7 +106,7 @@ def _fill(speed: Floats, fallback: Floats | float) -> Bools:
 
 def _stated(lines: Lines, name: str, ways: Ways, warnings: list[str]) -> Floats:
     """Read a column of speeds, and its companions for one direction."""
-    key = name.casefold()
+    key = plain_name(name)
     factor = KM_PER_MILE if "mph" in key else 1.0
 
     def parse(column: str) -> Floats:

@@ -11,7 +11,15 @@ import numpy as np
 import pyarrow as pa
 
 from gpu_pmedian.base.arrays import Ints
-from gpu_pmedian.inputs.roads.columns import Column, as_text, combinations, distinct_values, is_text, read_column
+from gpu_pmedian.inputs.roads.columns import (
+    Column,
+    as_text,
+    combinations,
+    distinct_values,
+    is_text,
+    plain_name,
+    read_column,
+)
 
 PACKED_COLUMNS = ("other_tags", "all_tags", "tags")
 _HSTORE = re.compile(r'"((?:[^"\\]|\\.)*)"\s*=>\s*"((?:[^"\\]|\\.)*)"')
@@ -21,7 +29,7 @@ _MISSING = {"", "nan", "none", "null"}  # as a table that went through text spel
 
 def tag_columns(available: Iterable[str], keys: Collection[str]) -> dict[str, str]:
     """Return the column of each key. GDAL writes `_` for `:`, and a shapefile cuts names short."""
-    columns = {name.strip().casefold().replace(":", "_"): name for name in available}
+    columns = {plain_name(name).replace(":", "_"): name for name in available}
     found: dict[str, str] = {}
     for key in keys:
         whole = key.replace(":", "_")

@@ -97,7 +97,7 @@ def _read_gmns(path: Path, links: Table, geometry: int | None, node_file: Path, 
     """Links join at their nodes. `config.csv` may state the system and the unit of speed."""
     nodes, config_file, shape_file = _read_nodes(node_file), _beside(path, "config"), _beside(path, "geometry")
     config = _first_row(config_file) if config_file else {}
-    tails, heads = (links.ids(_require(links, name)) for name in _LINK_ENDS)
+    tails, heads = (_node_ids(links, _require(links, name)) for name in _LINK_ENDS)
     for name, ends in zip(_LINK_ENDS, (tails, heads), strict=True):
         if lost := [row for row, node in enumerate(ends) if node not in nodes]:
             raise links.fault(lost[0], _require(links, name), f"is no node of {node_file}; add it there")
@@ -123,12 +123,17 @@ def _read_gmns(path: Path, links: Table, geometry: int | None, node_file: Path, 
     return replace(lines, feature_ids=lines.feature_ids + 1, oneway=oneway, warnings=links.warnings)
 
 
+def _node_ids(table: Table, column: int) -> Array:
+    """Return ids without the decimals that a column of numbers gets when one cell is empty."""
+    return np.array([cell.removesuffix(".0") for cell in table.ids(column)], dtype=object)
+
+
 def _read_nodes(path: Path) -> dict[Any, dict[str, Any]]:
     table = read_features(path, None, None).table
     key = _require(table, "node_id")
     x, y = (table.numbers(_require(table, name)).tolist() for name in ("x_coord", "y_coord"))
     nodes: dict[Any, dict[str, Any]] = {}
-    for row, node in enumerate(table.ids(key)):
+    for row, node in enumerate(_node_ids(table, key)):
         place = {"x": x[row], "y": y[row]}
         if nodes.setdefault(node, place) != place:
             raise table.fault(row, key, "is also the id of a node elsewhere; give each node its own")

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from gpu_pmedian.base.arrays import Floats, Ints
 from gpu_pmedian.base.errors import InputError
-from gpu_pmedian.inputs.roads.columns import find_columns, named_column, read_column
+from gpu_pmedian.inputs.roads.columns import find_columns, named_column, plain_name, read_column
 from gpu_pmedian.inputs.roads.lines import Lines
 from gpu_pmedian.inputs.roads.maxspeed import parse_minutes
 from gpu_pmedian.inputs.roads.modes import WALK
@@ -35,7 +35,7 @@ def time_columns(lines: Lines, options: ReadOptions) -> tuple[str, str] | None:
 
 def read_minutes(lines: Lines, columns: tuple[str, str]) -> Floats:
     """Return minutes[direction, feature], NaN where there are none. An empty way back is like the way there."""
-    there, back = (_numbers(lines, name) / (60 if _IN_SECONDS.fullmatch(name.casefold()) else 1) for name in columns)
+    there, back = (_numbers(lines, name) / (60 if _IN_SECONDS.fullmatch(plain_name(name)) else 1) for name in columns)
     minutes = np.array([there, back])
     minutes[(minutes < 0) | (minutes >= _BARRING_COST)] = np.nan
     return np.where(np.isnan(minutes), minutes[::-1], minutes)

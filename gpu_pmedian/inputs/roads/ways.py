@@ -12,7 +12,7 @@ from gpu_pmedian.base.arrays import Array, Bools, Floats, Ints
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.roads import kinds, tags
 from gpu_pmedian.inputs.roads.classes import CLASS_COLUMNS
-from gpu_pmedian.inputs.roads.columns import Column, find_columns, is_text, listed, read_column
+from gpu_pmedian.inputs.roads.columns import Column, find_columns, is_text, listed, plain_name, read_column
 from gpu_pmedian.inputs.roads.lines import Lines
 from gpu_pmedian.inputs.roads.modes import DRIVE, KNOWN_HIGHWAYS, WALK
 from gpu_pmedian.inputs.roads.oneway import AGAINST, ALONG, BOTH, CLOSED, UNSTATED, read_oneway, within
@@ -77,7 +77,7 @@ def _highway_column(lines: Lines, class_column: str | None) -> Column | None:
             column = read_column(lines.columns, name)
             values = {part for value in column.values for part in tags.highway_parts(value)}
             known, other = values & KNOWN_HIGHWAYS, values - KNOWN_HIGHWAYS - _NO_HIGHWAYS
-            if name.strip().casefold() in _OWN_COLUMNS:
+            if plain_name(name) in _OWN_COLUMNS:
                 if lines.is_osm or len(known) > min(len(other), _FEW):
                     return column
             elif len(known) > _FEW * len(other):

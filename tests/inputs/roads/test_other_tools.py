@@ -23,7 +23,7 @@ def there_and_back(source, **options):
         ({"RIJRICHTNG": ["H", "B"]}, ALONG),
         ({"TRAFFICDIR": ["Opposite direction", "Both directions"]}, AGAINST),
         ({"TrafDir": ["W", "T"]}, ALONG),
-        ({"oneway": ["One-way", "Two-way"]}, ALONG),
+        ({"One Way": ["One-way", "Two-way"]}, ALONG),
         ({"cost": [1, 1], "reverse_cost": [-1, 1]}, ALONG),
         ({"cost": [1e6, 0.1], "reverse_cost": [0.1, 0.1]}, AGAINST),
         ({"FT_Minutes": [-1, 1], "TF_Minutes": [1, 1]}, AGAINST),
@@ -81,7 +81,7 @@ def gmns(tmp_path):
 def test_gmns_has_directions_bends_uses_and_units(gmns, tmp_path):
     assert there_and_back(gmns()) == there_and_back(tmp_path) == ALONG
     assert {file.name for file in load_roads(gmns(), PLACES).files} == {"link.csv", "node.csv", "config.csv"}
-    assert there_and_back(gmns(free_speed=60), cost="time") == pytest.approx([1 / 1.609344, 3 / 1.609344])
+    assert there_and_back(gmns(**{"Free Speed": "6.0E+01"}), cost="time") == pytest.approx([1 / 1.609344, 3 / 1.609344])
     uses = gmns(allowed_uses=["walk;bike", "all"])
     assert (there_and_back(uses), there_and_back(uses, mode="walk")) == ([3000, 3000], BOTH)
     with pytest.raises(InputError, match="row 3, column 'to_node_id': 'c' is no node"):
