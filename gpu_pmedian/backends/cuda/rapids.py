@@ -104,20 +104,24 @@ def costs_to_nearest(graph: ReducedGraph) -> Floats:
 
 
 class Forecast:
-    """Warns, once and at its start, of a run that will be long. It goes by searches that are needed anyway."""
+    """Warns, once and as early as it can, of a run that will be long. It goes by searches that are needed anyway."""
 
     def __init__(self) -> None:
-        self._noted = 0
+        self._noted, self._seconds, self._warned = 0, 0.0, False
 
     def note(self, seconds: float, searches: int) -> None:
-        """Take the time of one of `searches`. The first also loads cuGraph's kernels, so the second stands for all."""
+        """Take the time of one of a pass's `searches`. The first of all is left out: it loads cuGraph's kernels."""
         self._noted += 1
-        if self._noted == 2 and seconds * searches > LONG_RUN_SECONDS:
-            minutes = seconds * searches / 60
+        if self._noted == 1 or self._warned:
+            return
+        self._seconds += seconds
+        each = self._seconds / (self._noted - 1)
+        if each * searches > LONG_RUN_SECONDS:
+            self._warned, minutes = True, each * searches / 60
             _log.warning(
-                "With --paths cugraph the road costs will take about %s (%s searches of %.3g s), and again whenever "
-                "they are recomputed. Leave the option out to use the sweep, which is made for many searches.",
-                f"{minutes:.0f} min" if minutes < 120 else f"{minutes / 60:,.0f} hours", f"{searches:,}", seconds,
+                "With --paths cugraph each pass over the demand will take about %s (%s searches of %.3g s), and a "
+                "solve may need several. Leave the option out to use the sweep, which is made for many searches.",
+                f"{minutes:.0f} min" if minutes < 120 else f"{minutes / 60:,.0f} hours", f"{searches:,}", each,
             )  # fmt: skip
 
 

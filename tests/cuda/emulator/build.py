@@ -12,9 +12,9 @@ SANITIZE = "GPU_PMEDIAN_TEST_SANITIZE"
 
 HERE = Path(__file__).parent
 CACHE = HERE.parents[2] / ".pytest_cache" / "emulator"
-FLAGS = "-O1 -std=c++17 -shared -fPIC -ffp-contract=off -fwrapv -fno-strict-aliasing -fno-math-errno -Wno-narrowing"
+FLAGS = "-Og -std=c++17 -shared -fPIC -ffp-contract=off -fwrapv -fno-strict-aliasing -fno-math-errno -Wno-narrowing"
 SANITIZER_FLAGS = "-fsanitize=address --param=asan-stack=0 --param=asan-instrumentation-with-call-threshold=0"
-"""Checks by calls compile several times faster than inline ones."""
+"""Both are chosen for a quick build, which takes longer than the tests' launches."""
 
 
 def build(code):
