@@ -87,6 +87,21 @@ def detach(nodes: Array, links: Array, v: int) -> None:
 
 
 @helper
+def drop_arc(nodes: Array, links: Array, a: int, k: int, both_ways: bool) -> bool:
+    """Drop the arc out of a in its link k. Return whether the link went too; a's last then takes its place."""
+    tail, head = nodes[a], nodes[links[k].other]
+    at = head.start
+    while links[at].other != a:
+        at += 1
+    if not both_ways and links[k].back < np.inf:
+        links[k].out = links[at].back = np.inf
+        return False
+    tail.size, head.size = tail.size - 1, head.size - 1
+    links[k], links[at] = links[tail.start + tail.size], links[head.start + head.size]
+    return True
+
+
+@helper
 def bypass(nodes: Array, links: Array, used: Ints, v: int) -> None:
     """Detach v, which has at most two links, and join its neighbours. Each loses a link first, so the pool suffices."""
     detach(nodes, links, v)

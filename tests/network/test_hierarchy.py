@@ -4,7 +4,7 @@ import pytest
 from gpu_pmedian.network import adjacency, contraction
 from gpu_pmedian.network.hierarchy import build_hierarchy
 from gpu_pmedian.network.reduction import reduce_graph
-from tests.costs.oracles import random_network, shortest_paths
+from tests.costs.oracles import random_network, shortest_paths, street_grid
 
 
 def test_reduction_keeps_the_costs_and_leaves_no_chain_or_parallel_arc():
@@ -60,3 +60,11 @@ def test_a_hub_is_contracted_last():
     spokes, hub = np.arange(1, 2001), np.zeros(2000, int)
     hierarchy = build_hierarchy(reduce_graph(2001, np.r_[hub, spokes], np.r_[spokes, hub], np.ones(4000), hub, spokes))
     assert hierarchy.level_start.tolist() == [0, 1, 2001]
+
+
+@pytest.mark.parametrize("one_way", [0, 0.4])
+def test_a_street_grid_keeps_its_costs_with_few_shortcuts(one_way):
+    network = (*street_grid(90, one_way=one_way, lengths=(1000, 1030)), np.arange(0, 8100, 811), np.arange(8100))
+    hierarchy = build_hierarchy(reduce_graph(*network))
+    np.testing.assert_array_equal(up_then_down(hierarchy), shortest_paths(*network))
+    assert len(hierarchy.up_head) < 8 * 8100
