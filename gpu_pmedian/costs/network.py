@@ -44,6 +44,10 @@ class _Network:
     def _fits_float32(self, cost: float) -> bool:
         return cost <= (EXACT_IN_FLOAT32 if self.integral else SAFE_IN_FLOAT32)
 
+    def arcs_to_contract(self) -> int | None:
+        with self.lock:
+            return None if self._hierarchy is not None else len(self.graph().tail)
+
     def graph(self) -> ReducedGraph:
         with self.lock:
             return ReducedGraph(*self._given) if self._given else self.reduced()
@@ -137,6 +141,10 @@ class NetworkSource:
     def graph(self) -> ReducedGraph:
         """Return whichever graph with this selection's costs is at hand. It may have loops and parallel arcs."""
         return self._selected(self._network.graph())
+
+    def arcs_to_contract(self) -> int | None:
+        """Return the arcs from which the hierarchy is still to be built, or None once it is."""
+        return self._network.arcs_to_contract()
 
     def narrowed(self, candidates: Ints) -> NetworkSource:
         """Like `select`, but with preprocessing of its own, to which no other candidate adds. Rounding may differ."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,9 +15,13 @@ from gpu_pmedian.base.arrays import LANES, Floats, block_count, tile_bytes
 from gpu_pmedian.base.memory import thread_count
 from gpu_pmedian.base.sizes import format_size
 from gpu_pmedian.base.source import Source, skips_far
+from gpu_pmedian.costs.curved import plain_source
+from gpu_pmedian.costs.network import NetworkSource
 from gpu_pmedian.options.resources import Resources
 from gpu_pmedian.storage.on_demand import OnDemand
 from gpu_pmedian.storage.plan import make_plan
+
+T = TypeVar("T")
 
 _log = logging.getLogger("gpu_pmedian")
 
@@ -37,14 +42,22 @@ def open_here(source: Source, resources: Resources, limit: Floats | None, portio
     """Make the costs in this process, in this portion of the memory that is left."""
     threads = thread_count(resources.threads)
     device = choose_device(resources.backend, resources.paths, threads)
-    warm(source)
-    plan, blocks = make_plan(source, device, threads, resources.memory, portion), block_count(source.shape[0])
+    plan = warm_within(source, lambda: make_plan(source, device, threads, resources.memory, portion))
+    blocks = block_count(source.shape[0])
     if plan.kept is None:
         return OpenCosts(device.compute(source, 0, blocks, limit), device.name, plan.core, plan.host, threads)
     if not skips_far(source):
         _announce(source, device, plan.kept)
     costs = OnDemand(source, device, limit, plan, threads)
     return OpenCosts(costs, device.name, plan.core, plan.host, threads, costs.close)
+
+
+def warm_within(source: Source, divide_budget: Callable[[], T]) -> T:
+    """Divide the budget once the source is preprocessed; and for roads before too, so that a refusal comes at once."""
+    if isinstance(plain_source(source), NetworkSource):
+        divide_budget()
+    warm(source)
+    return divide_budget()
 
 
 def warm(source: Source) -> None:

@@ -6,12 +6,16 @@ import logging
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from gpu_pmedian.backends.protocol import Device
 from gpu_pmedian.base import memory
 from gpu_pmedian.base.arrays import LANES, block_count, tile_bytes
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.sizes import format_size, parse_size
 from gpu_pmedian.base.source import Source, skips_far
+from gpu_pmedian.costs.curved import plain_source
+from gpu_pmedian.costs.network import NetworkSource
 
 CORE_BYTES = 1 << 30
 HOST_BYTES = 1 << 31
@@ -30,6 +34,13 @@ RESIDENT_BYTES = 10_000_000_000
 
 SMALL_BYTES = 64 << 20
 """Up to this size, computing every cost is as quick as finding the near ones."""
+
+KERNEL_BYTES = 70 << 20
+"""What Numba takes when it loads its first kernel."""
+
+HIERARCHY_BYTES, CONTRACTION_BYTES, REDUCTION_BYTES = 300, 1000, 42
+"""For each row and candidate, what a hierarchy takes, and what building it takes in passing; street grids take the
+most. The third is for each arc of the roads, in passing."""
 
 _log = logging.getLogger("gpu_pmedian")
 
@@ -66,11 +77,31 @@ class Needs:
         self.vectors = LATE_BYTES + 500 * lanes + 200 * count
 
 
+def dtype_so_far(source: Source) -> np.dtype[Any]:
+    """Return the type of the costs, or the likely one where only contracting the roads would tell."""
+    return source.dtype if _arcs_to_contract(source) is None else np.dtype(np.float32)
+
+
+def preparing_bytes(source: Source, afterwards: int) -> int:
+    """Return what roads that are still to be contracted add to the `afterwards` bytes that a run takes from then on."""
+    arcs, ends = _arcs_to_contract(source), sum(source.shape)
+    if arcs is None:
+        return 0
+    passing = max(REDUCTION_BYTES * arcs, CONTRACTION_BYTES * ends)
+    return KERNEL_BYTES + max(HIERARCHY_BYTES * ends, passing - afterwards)
+
+
+def _arcs_to_contract(source: Source) -> int | None:
+    plain = plain_source(source)
+    return plain.arcs_to_contract() if isinstance(plain, NetworkSource) else None
+
+
 def make_plan(source: Source, device: Device, threads: int, given: int | str | None, portion: float = 1.0) -> Plan:
     """Plan for `--memory`, or for what is free. Raises `InputError`, with the least that would do."""
-    needs, on_device = Needs(source.shape, source.dtype, threads), device.free_bytes()
+    needs, on_device = Needs(source.shape, dtype_so_far(source), threads), device.free_bytes()
     least = needs.host + needs.core + (needs.tiles if on_device is None else 0)
-    spare = max(least, int(portion * spare_bytes(needs.vectors + needs.scratch, least, given)))
+    fixed = needs.vectors + needs.scratch
+    spare = max(least, int(portion * spare_bytes(fixed + preparing_bytes(source, fixed + least), least, given)))
     whole = needs.dense <= SMALL_BYTES or not skips_far(source)
     if on_device is None:
         return _host_plan(needs, spare, threads, whole=whole)

@@ -14,9 +14,12 @@ import gpu_pmedian as gp
 from gpu_pmedian.backends.cpu.device import CpuDevice
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.sizes import parse_size
+from gpu_pmedian.costs.network import NetworkSource
 from gpu_pmedian.costs.straight import StraightSource
 from gpu_pmedian.options.resources import Resources
 from gpu_pmedian.storage import local, plan
+from gpu_pmedian.storage.store import open_costs
+from tests.costs.oracles import street_grid
 
 MEASURED = """
 import atexit, runpy, sys
@@ -121,3 +124,13 @@ def test_skipping_far_pairs_changes_no_methods_sites(monkeypatch, options):
         tight = plan.Plan(plan.CORE_BYTES, plan.HOST_BYTES, kept, 50_000)
         monkeypatch.setattr(local, "make_plan", lambda *_, tight=tight: tight)
         assert solve(threads=threads) == whole
+
+
+@pytest.mark.parametrize("workers", [None, 2])
+def test_a_budget_that_is_too_small_is_refused_before_the_roads_are_contracted(workers):
+    if workers:
+        pytest.importorskip("distributed")
+    source = NetworkSource(*street_grid(30, lengths=(10**6, 10**7)), np.arange(900), np.arange(900))
+    with pytest.raises(InputError, match="Give --memory"):
+        open_costs(source, Resources(backend="cpu", memory="50MB", workers=workers))
+    assert source.arcs_to_contract() is not None

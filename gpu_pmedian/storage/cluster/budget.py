@@ -6,7 +6,7 @@ from gpu_pmedian.base.source import Source
 from gpu_pmedian.costs.matrix import SENT_BYTES, MatrixSource
 from gpu_pmedian.options.resources import Resources
 from gpu_pmedian.storage.cluster.session import worker_threads
-from gpu_pmedian.storage.plan import Needs, Plan, methods_plan, spare_bytes
+from gpu_pmedian.storage.plan import Needs, Plan, dtype_so_far, methods_plan, preparing_bytes, spare_bytes
 
 PROCESS_BYTES = 300 << 20
 """Python with Dask, NumPy and Numba."""
@@ -17,12 +17,13 @@ CUDA_BYTES = 1 << 30
 
 def divide(source: Source, resources: Resources, *, split: bool) -> tuple[Plan, int | None]:
     """Return this process's plan, and each local worker's budget. The workers `split` the rows, or each has all."""
-    own, workers = Needs(source.shape, source.dtype, 1), resources.workers
+    own, workers = Needs(source.shape, dtype_so_far(source), 1), resources.workers
     fixed, least = own.vectors + own.scratch + PROCESS_BYTES // 3, own.core + own.host
+    fixed += preparing_bytes(source, fixed + least)
     if workers is None:
         return methods_plan(own, spare_bytes(fixed, least, resources.memory)), None
     rows, count = source.shape
-    needs = Needs((-(-rows // workers) if split else rows, count), source.dtype, worker_threads(resources))
+    needs = Needs((-(-rows // workers) if split else rows, count), dtype_so_far(source), worker_threads(resources))
     recipe = 600 * (rows + count)
     if isinstance(source, MatrixSource) and needs.dense <= SENT_BYTES:
         recipe += 2 * needs.dense  # once more on the scheduler, which runs in this process

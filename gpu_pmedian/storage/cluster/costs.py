@@ -22,7 +22,7 @@ from gpu_pmedian.storage.cluster.budget import divide
 from gpu_pmedian.storage.cluster.held import Held, as_is, new_name, use
 from gpu_pmedian.storage.cluster.session import Session, settle
 from gpu_pmedian.storage.composed import Composed
-from gpu_pmedian.storage.local import OpenCosts, open_here, warm
+from gpu_pmedian.storage.local import OpenCosts, open_here, warm_within
 from gpu_pmedian.storage.on_demand import OnDemand
 
 RUNS = 4
@@ -45,8 +45,7 @@ def open_on_cluster(source: Source, resources: Resources, limit: Floats | None) 
     """See `storage.store.open_costs`. The methods' compact copies live in this process, on the CPU."""
     resources = settle(resources)
     threads = thread_count(resources.threads)
-    warm(source)
-    plan, worker_memory = divide(source, resources, split=True)
+    plan, worker_memory = warm_within(source, lambda: divide(source, resources, split=True))
     session = Session(resources, worker_memory)
     try:
         costs = ClusterCosts(session, source, limit, threads, plan.copy)
