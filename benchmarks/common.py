@@ -41,10 +41,15 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
-def run_command(*arguments: object) -> dict[str, Any]:
+def command_of(program: Path | None) -> list[str]:
+    """Return the words that start another installation's command, or this one's."""
+    return [sys.executable, "-m", "gpu_pmedian"] if program is None else [str(program)]
+
+
+def run_command(*arguments: object, program: Path | None = None) -> dict[str, Any]:
     """Run `gpu-pmedian ARGUMENTS --json` in a new process. Return its result, with `wall` seconds and `peak_gb`."""
     began = time.perf_counter()
-    command = [sys.executable, "-m", "gpu_pmedian", *map(str, arguments), "--json"]
+    command = [*command_of(program), *map(str, arguments), "--json"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         assert process.stdout is not None
         output = process.stdout.read()
