@@ -37,7 +37,8 @@ class Request:
 
 def check(data: ProblemData, request: Request) -> None:
     """Refuse a request that makes no sense, before any cost is computed."""
-    count = len(np.union1d(request.allowed(data), request.kept))
+    allowed = request.allowed(data)
+    count = len(allowed) + len(request.kept) - int(np.isin(allowed, request.kept).sum())  # a union would sort millions
     if request.p > count:
         raise InputError(f"p is {request.p:,}, but there are only {count:,} candidates; lower p or add candidates.")
     if request.p < len(request.kept):
