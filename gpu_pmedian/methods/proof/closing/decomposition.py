@@ -116,8 +116,8 @@ class Decomposition:
             run = self._reduced.budget.run
             run(*(piece.work_on(k, min(self._effort, 4 * piece.work(k)), slack) for piece, k in due))
             reach = min(slack, max(2 * excess, 0.002 * abs(split.price)))
-            for step in sorted(steps):  # these would come up next
-                run(*(piece.explore(step, reach, slack) for piece in split.pieces))
+            for step in sorted(steps):  # these would come up next, and for a small piece a look is cheap
+                run(*(piece.explore(step, reach, slack) for piece in split.pieces if piece.free.work < FIRST_EFFORT))
         return None
 
     def _try_counts(self, chosen: list[tuple[Piece, int]], excess: float) -> bool:

@@ -20,7 +20,9 @@ LEAST_STEP = 0.015
 """And at least this share of the dual itself."""
 STEP_PER_GAP = 0.2
 """One step of all the rows of a site moves its savings by at most this share of the gap."""
-SHORTEST_STEP = 0.01
+GAP_PER_ROOM = 3.0
+"""For a node, the gap is at most this many times its way to the cutoff."""
+SHORTEST_STEP = 0.005
 """As a share of the longest."""
 MARGIN = 0.15
 """A candidate is in the core if this share of such a step would make it worth opening."""
@@ -76,8 +78,7 @@ class Relaxation:
         per_site = max(float(point.sigma.sum()), 1e-300) / sites
         self._unit = unit = math.ldexp(1.0, math.frexp(per_site)[1])
         self._dtype = np.float32 if gap >= FINE_GAP * float(dual.sum()) else np.float64
-        self._pace = min(max(STEP_PER_GAP * gap / per_site, SHORTEST_STEP), 1.0)
-        self._margin = MARGIN * self._pace * per_site / unit
+        self._gap, self._per_site = gap, per_site
         self._steps = self._narrow(np.maximum(point.sigma / unit, 1 / HUGE))
         self._typical_step = float(np.median(self._steps))
         self._ball_factor = max(1.0, BALL_STEP * len(dual) / sites)
@@ -125,15 +126,22 @@ class Relaxation:
         parts = [nodes[first : first + LANES] for first in range(0, len(nodes), LANES)]
         balls = [{ball: None for node in part for ball in node.required} for part in parts]
         places = [{ball: at for at, ball in enumerate(own)} for own in balls]
-        pace = self._pace * (np.ones(LANES) if paces is None else paces)
-        groups = [self._group(*own, periods, steps, cutoff, pace) for own in zip(parts, places, strict=True)]
+        groups = [self._group(*own, periods, steps, cutoff, paces) for own in zip(parts, places, strict=True)]
         yield groups
         return [node for own in zip(groups, parts, places, strict=True) for node in self._read(*own)]
 
     def _group(
-        self, nodes: Sequence[Node], place: dict[Ball, int], periods: int, steps: int, cutoff: float, pace: Floats
+        self,
+        nodes: Sequence[Node],
+        place: dict[Ball, int],
+        periods: int,
+        steps: int,
+        cutoff: float,
+        paces: Floats | None,
     ) -> Group:
         nodes = [*nodes, *[nodes[0]] * (LANES - len(nodes))]
+        gaps = np.minimum(self._gap, [GAP_PER_ROOM * (cutoff - node.bound) for node in nodes])
+        pace = np.clip(STEP_PER_GAP * gaps / self._per_site, SHORTEST_STEP, 1.0)
         need, set_dual = np.zeros((2, LANES, len(place)), self._dtype)
         for lane, node in enumerate(nodes):
             for ball, dual in node.required.items():
@@ -148,12 +156,12 @@ class Relaxation:
             periods=periods,
             steps=steps,
             cutoff=cutoff / self._unit,
-            margin=self._margin,
+            margin=MARGIN * float(pace.max()) * self._per_site / self._unit,
             set_start=np.cumsum([0, *map(len, members)], dtype=np.uint32),
             set_member=np.concatenate([np.empty(0, np.uint32), *members]),
             set_sigma=self._narrow(self._ball_factor * np.array(steps_of_rows)),
             need=need,
-            pace=pace.astype(self._dtype),
+            pace=(pace if paces is None else pace * paces).astype(self._dtype),
             decided=np.array([node.decided for node in nodes]),
             share=np.array([node.share for node in nodes]),
             dual=np.array([node.dual for node in nodes]),
