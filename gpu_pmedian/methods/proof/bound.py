@@ -18,6 +18,10 @@ STEPS = 60
 """Steps on a core between passes over all candidates."""
 SLOW = 0.1
 """A round that closes less than this share of the gap counts as slow."""
+AHEAD, SHORTEST_PACE, FIRST_STALL = 0.3, 1e-3, 4
+"""No stall counts while the core's bound leads by this share of the gap at a longer pace, or before this round."""
+FIRST_ROUNDING, ROUNDS_AFTER_NO_GAIN = 2, 2
+"""The round in which the shares are first rounded, and the wait after a rounding that found nothing."""
 BOX = 0.25
 """How many step scales a radius may grow on one core."""
 
@@ -58,6 +62,7 @@ class Bounding:
         self.best = self._latest = Pricing.at(search, self.volume.radius)
         self._core: Ints = search.best
         self.rounds = self._slow = 0
+        self._next_rounding = FIRST_ROUNDING
         search.prove(self.best.bound)
 
     def advance(self) -> bool:
@@ -66,12 +71,14 @@ class Bounding:
         ahead = self._round()
         gap = search.objective - self.best.bound
         # The climb is not over while the core's bound runs well ahead of the true one.
-        stalled = self.best.bound - before < SLOW * gap and (ahead < 0.3 * gap or self.volume.pace < 1e-3)
-        self._slow = self._slow + 1 if stalled and self.rounds > 3 else 0
+        stalled = self.best.bound - before < SLOW * gap and (ahead < AHEAD * gap or self.volume.pace < SHORTEST_PACE)
+        self._slow = self._slow + 1 if stalled and self.rounds >= FIRST_STALL else 0
         if stalled:
             self.volume.settle()
-        if not search.done and self.rounds > 1:
+        if not search.done and self.rounds >= self._next_rounding:
+            objective = search.objective
             self.round_shares()
+            self._next_rounding = self.rounds + (1 if search.objective < objective else ROUNDS_AFTER_NO_GAIN)
         return self._slow >= 2
 
     def restart(self) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from gpu_pmedian.base.threads import share
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,8 @@ from gpu_pmedian.base.arrays import LANES, Array, Bools, Floats, Ints
 from gpu_pmedian.methods.proof.closing import kernels
 from gpu_pmedian.methods.rules import Rules
 
+TILES_FOR_THREADS = 100
+"""Blocks with fewer are sorted too quickly for a second thread to get a turn."""
 FREE = -1
 """As a count: any number of candidates may open."""
 
@@ -34,19 +37,24 @@ class Lists:
     least_marked: int = 0
 
     @classmethod
-    def from_tiles(cls, tiles: HostTiles, weight: Floats, radius: Floats, rules: Rules) -> Lists:
+    def from_tiles(cls, tiles: HostTiles, weight: Floats, radius: Floats, rules: Rules, threads: int) -> Lists:
         """Return the problem of tiles that were restricted to `radius`, with a row per lane."""
-        candidates, costs, lengths = [], [], [np.zeros(1, np.int64)]
-        for block, (begin, end) in enumerate(zip(tiles.start[:-1].tolist(), tiles.start[1:].tolist(), strict=True)):
-            lanes = slice(block * LANES, (block + 1) * LANES)
-            cost = np.ascontiguousarray(tiles.cost[begin:end].T)
-            order = cost.argsort(axis=1)
-            cost.sort(axis=1)
-            kept = cost < radius[lanes, None]
-            candidates.append(tiles.candidate[begin:end][order[kept]].astype(np.uint32))
-            lengths.append(kept.sum(axis=1))
-            costs.append(cost[kept] * np.repeat(weight[lanes], lengths[-1]))
-        start = np.concatenate(lengths).cumsum().astype(np.uint64)
+        parts: list[tuple[Array, Array, Array]] = [(np.empty(0),) * 3] * (len(tiles.start) - 1)
+
+        def sort_blocks(_: None, first: int, last: int) -> None:
+            for block in range(first, last):
+                own, lanes = slice(*tiles.start[block : block + 2]), slice(block * LANES, (block + 1) * LANES)
+                cost = np.ascontiguousarray(tiles.cost[own].T)
+                order = cost.argsort(axis=1)
+                cost.sort(axis=1)
+                kept = cost < radius[lanes, None]
+                lengths = kept.sum(axis=1)
+                names = tiles.candidate[own][order[kept]].astype(np.uint32)
+                parts[block] = lengths, names, cost[kept] * np.repeat(weight[lanes], lengths)
+
+        share(threads if len(tiles.low) > TILES_FOR_THREADS * len(parts) else 1, len(parts), sort_blocks, lambda: None)
+        lengths, candidates, costs = zip(*parts, strict=True)
+        start = np.concatenate([[0], *lengths]).cumsum().astype(np.uint64)
         return cls(
             start,
             np.concatenate(candidates),

@@ -42,7 +42,9 @@ class ReducedProblem:
         # What is discarded stays discarded, so the tolerance must still do once the objective has fallen.
         self.tolerance = search.tolerance_at(max(search.bound or 0.0, search.objective / 2))
         self._floor = search.cutoff  # no solution that fixing removed is better
-        lists, least = Lists.from_tiles(tiles.to_host(), task.weight, radius, task.rules.among(names)).from_zero()
+        lists, least = Lists.from_tiles(
+            tiles.to_host(), task.weight, radius, task.rules.among(names), task.threads
+        ).from_zero()
         sigma = DUAL_STEP * task.weight * volume.step_scale
         shift = priced.threshold if np.isfinite(priced.threshold) else 0.0
         point = Point(task.weight * priced.radius - least, sigma, volume.share[names], shift)
