@@ -1,6 +1,7 @@
 # Each target sets up .venv first, so a machine needs only Python (3.11 or later) and make.
 PYTHON ?= python3
 VENV ?= .venv
+JOBS ?= 2
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
@@ -10,7 +11,7 @@ demo: $(VENV)/.product
 	$(BIN)/gpu-pmedian demo --out demo
 
 test: $(VENV)/.tools
-	$(BIN)/python -m pytest -ra $(ARGS)
+	$(BIN)/python -m pytest -ra --numprocesses $(JOBS) --dist loadfile $(ARGS)
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
@@ -68,7 +69,7 @@ test-versions:
 	    $$1 -m venv --clear "$$place/venv"; \
 	    "$$place/venv/bin/python" -m pip install --quiet --disable-pip-version-check \
 	        --constraint "$$place/$$2.txt" --editable ".[dev,dask,raster]"; \
-	    "$$place/venv/bin/python" -m pytest -ra $(ARGS); \
+	    "$$place/venv/bin/python" -m pytest -ra --numprocesses $(JOBS) --dist loadfile $(ARGS); \
 	done
 
 check-wheels: $(VENV)/.product

@@ -1,6 +1,6 @@
 """Run the peers and gpu-pmedian on the same input, check that the answers agree, and print the tables.
 
-    make bench [ARGS="distances proofs heuristics startup --cap 300 --quick"]
+    make bench [ARGS="distances proofs exact heuristics startup --cap 300 --quick"]
 
 Each table is also saved in benchmarks/work/. The exit status is 1 if answers disagree.
 """
@@ -21,7 +21,7 @@ from benchmarks.common import WORK, data_dir, hardware, table
 from benchmarks.distances import compare_distances
 from benchmarks.make_region import region_files
 from benchmarks.peers_session import Comparison
-from benchmarks.peers_solvers import compare_heuristics, compare_proofs
+from benchmarks.peers_solvers import compare_exact, compare_heuristics, compare_proofs
 from gpu_pmedian.base.memory import thread_count
 
 
@@ -58,6 +58,7 @@ def time_startup(run: Comparison) -> str:
 SECTIONS = {
     "distances": compare_distances,
     "proofs": compare_proofs,
+    "exact": compare_exact,
     "heuristics": compare_heuristics,
     "startup": time_startup,
 }
@@ -76,7 +77,7 @@ def main() -> None:
         parser.error(f"there is no section {unknown.pop()!r}; choose from {', '.join(SECTIONS)}")
     if set(sections) != {"startup"} and not args.python.exists():
         parser.error(f"{args.python} does not exist; `make bench` installs the peers there")
-    if {"proofs", "heuristics"} & set(sections):
+    if {"proofs", "exact", "heuristics"} & set(sections):
         data_dir()  # stops now, and not after the first table
     run = Comparison(args.python, thread_count(args.threads), args.cap, args.quick)
     WORK.mkdir(exist_ok=True)

@@ -1,4 +1,4 @@
-"""Proofs beside spopt with HiGHS, and the swap heuristic beside FasterPAM."""
+"""Proofs beside spopt and pbp-pmedian, and the swap heuristic beside FasterPAM."""
 
 from __future__ import annotations
 
@@ -26,23 +26,31 @@ def orlib_matrix(path: Path) -> tuple[Floats, int]:
 
 
 def compare_proofs(run: Comparison) -> str:
+    return _proofs_beside(run, "spopt", "spopt", (6, 11, 16, 21))
+
+
+def compare_exact(run: Comparison) -> str:
+    return _proofs_beside(run, "pbp", "pbp-pmedian", (6, 10, 16, 20, 26, 30, 40))
+
+
+def _proofs_beside(run: Comparison, key: str, name: str, instances: tuple[int, ...]) -> str:
     rows: list[list[Any]] = []
-    peer = "spopt with HiGHS"
-    for number in (1,) if run.quick else (6, 11, 16, 21):
+    peer = name
+    for number in (1,) if run.quick else instances:
         costs, p = orlib_matrix(data_dir() / "orlib" / f"pmed{number}.txt")
         for _ in range(2):  # the first round loads or compiles the kernels
             began = perf_counter()
             ours = gp.solve(gp.Problem.from_matrix(costs, np.ones(len(costs))), p, backend="cpu", threads=run.threads)
             seconds = perf_counter() - began
         row = [f"pmed{number}", len(costs), p, f"{ours.objective:,.0f} ({ours.status})", f"{seconds:.3f}"]
-        answer = run.ask("spopt", costs=costs, p=p)
+        answer = run.ask(key, costs=costs, p=p)
         if answer is None:
             rows.append([*row, f"more than {run.cap:g}", f"more than {times(run.cap / seconds)}", ""])
             continue
         peer, objective = answer["name"], costs[:, answer["sites"]].min(axis=1).sum()
-        agreed = run.agree(objective == ours.objective and ours.status == "optimal", f"pmed{number} and spopt")
+        agreed = run.agree(objective == ours.objective and ours.status == "optimal", f"pmed{number} and {name}")
         rows.append([*row, f"{answer['seconds']:.1f}", times(answer["seconds"] / seconds), agreed])
-    header = ["Instance", "Points", "p", "Objective", "gpu-pmedian, s", "spopt, s", "We are faster", "Agree"]
+    header = ["Instance", "Points", "p", "Objective", "gpu-pmedian, s", f"{name}, s", "We are faster", "Agree"]
     return f"From the same matrix to a proven optimum, beside {peer}.\n\n{table(header, rows)}"
 
 

@@ -59,6 +59,19 @@ def spopt_highs(costs: Any, p: int, threads: int) -> dict[str, Any]:
     return {"sites": sites, "seconds": seconds, "name": f"{_named('spopt')} with {_named('highspy')}"}
 
 
+def pbp_exact(costs: Any, p: int, threads: int) -> dict[str, Any]:
+    """It chooses its own engine and threads, and has a row for each candidate."""
+    import pbp_pmedian
+
+    began = start()
+    sites = sorted(pbp_pmedian.solve(costs.T, p)[1])
+    return {
+        "sites": sites,
+        "seconds": perf_counter() - began,
+        "name": f"{_named('pbp-pmedian')} with {_named('highspy')}",
+    }
+
+
 def fasterpam(xy: Any, p: int, seed: int, threads: int) -> dict[str, Any]:
     """It takes a ready matrix, which gets all threads and the type that it reads fastest."""
     import kmedoids
@@ -85,6 +98,7 @@ PEERS: dict[str, Any] = {
     "scipy": scipy_dijkstra,
     "pandarm": pandarm_hierarchy,
     "spopt": spopt_highs,
+    "pbp": pbp_exact,
     "fasterpam": fasterpam,
 }
 

@@ -29,7 +29,7 @@ def auto(search: Search) -> None:
         stalled = bounding.advance()  # 3. bound
         candidates = fixing.candidates()  # 4. fix
         if not search.done and enumeration.is_due(search.task, len(candidates), bounding.rounds):
-            enumeration.enumerate_all(search, candidates)
+            enumeration.enumerate_all(search, candidates, search.cutoff)
         if (survivors := fixing.survivors(stalled)) is not None:
             _close(search, bounding, fixing, survivors)  # 5. tighten, 6. split, 7. branch
 
@@ -46,13 +46,12 @@ def _start(search: Search) -> None:
 
 def _close(search: Search, bounding: Bounding, fixing: Fixing, survivors: Survivors) -> None:
     """Where costs have no geography, branching can take longer than enumeration, which then takes over."""
-    if not survivors.fit:
-        polish(search, search.best)
-        bounding.restart()
-        return
     search.enter("branching")
-    reduced = ReducedProblem(search, bounding, survivors.candidates, survivors.radius)
+    reduced = ReducedProblem(search, bounding, survivors)
     if close(reduced, most_work=enumeration.tiles_to_enumerate(search.task, len(survivors.candidates)) / 2):
-        enumeration.enumerate_all(search, survivors.candidates)
+        enumeration.enumerate_all(search, survivors.candidates, survivors.floor)
     elif reduced.underestimated is not None:
         fixing.widen(survivors, reduced.underestimated)
+    if not search.done and survivors.floor < search.cutoff:  # some were left out: better radii must rule them out
+        polish(search, search.best)
+        bounding.restart()

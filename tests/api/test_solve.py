@@ -111,7 +111,7 @@ def test_a_senseless_request_is_refused(options, message):
 
 
 def test_ctrl_c_at_any_moment_keeps_a_solution_and_a_true_bound(monkeypatch):
-    monkeypatch.setattr(exhaust, "MOST_TILES", 0)
+    monkeypatch.setattr(exhaust, "LARGEST_P", 0)
     costs, weights, _ = matrix("uniform", 3, rows=90, candidates=16)
     problem, (optimum, _) = gp.Problem.from_matrix(costs, weights), brute_force(costs, weights, 4)
     reports = []

@@ -27,7 +27,7 @@ def question(request):
 
 @pytest.fixture
 def no_enumeration(monkeypatch):
-    monkeypatch.setattr(enumeration, "MOST_TILES", 0)
+    monkeypatch.setattr(enumeration, "LARGEST_P", 0)
 
 
 def solve(costs, weights, p, existing=(), **options):

@@ -1,5 +1,6 @@
 """`auto` finds the optimum, and never claims more than is true on the way."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -12,13 +13,13 @@ from gpu_pmedian.methods.proof import bound, enumeration, fixing
 from gpu_pmedian.methods.proof.cover import NoCoverError
 from gpu_pmedian.methods.state import Search
 from tests.helpers import brute_force, make_task, score
-from tests.methods.cases import KINDS, matrix
+from tests.methods.cases import KINDS, matrix, milp_optimum
 
 
 @pytest.fixture(autouse=True)
 def without_enumeration(monkeypatch):
     """These problems are so small that `auto` would simply try every solution."""
-    monkeypatch.setattr(enumeration, "MOST_TILES", 0)
+    monkeypatch.setattr(enumeration, "LARGEST_P", 0)
 
 
 def solve(task, optimum, gap=0.0, seed=0):
@@ -118,3 +119,53 @@ def test_without_room_on_the_host_the_bound_still_holds():
     search = Search(replace(make_task(costs, weights, p), host_bytes=1), 0.0, 0.5)
     auto(search)
     assert search.bound <= optimum <= search.objective * (1 + 1e-12)
+
+
+@pytest.mark.parametrize("tiles", [12, 18])
+def test_survivors_beyond_the_budget_are_still_branched_on(tiles, monkeypatch):
+    floors, real = [], auto_module.close
+
+    def close_once(reduced, most_work):
+        floors.append(reduced._floor < reduced.search.cutoff)
+        real(reduced, most_work)
+        raise TimeoutError
+
+    monkeypatch.setattr(auto_module, "close", close_once)
+    for seed in range(1, 20, 2):
+        costs, weights, p = matrix("uniform", seed, rows=64, candidates=14)
+        search = Search(replace(make_task(costs, weights, p), host_bytes=tiles * fixing.HOST_BYTES_PER_TILE), 0.0)
+        with suppress(TimeoutError):
+            auto(search)
+        assert search.bound <= brute_force(costs, weights, p)[0] * (1 + 1e-12)
+    assert any(floors)
+
+
+def test_a_proof_counts_when_the_objective_has_fallen_since_closing_began(monkeypatch):
+    monkeypatch.setattr(auto_module, "first_solution", lambda search: search.offer(np.arange(search.task.p)))
+    monkeypatch.setattr(bound.Bounding, "round_shares", lambda self: None)
+    attempts, real = [], auto_module.close
+    monkeypatch.setattr(auto_module, "close", lambda *given, **named: attempts.append(1) or real(*given, **named))
+    for seed in range(4):
+        costs, weights, p = matrix("wide", seed, rows=70, candidates=14)
+        attempts.clear()
+        solve(make_task(costs, weights, p), brute_force(costs, weights, p)[0], gap=1e-3)
+        assert len(attempts) <= 6
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_tight_limit_with_skewed_weights_is_proven_at_the_optimum_of_highs(seed):
+    rng = np.random.default_rng(seed)
+    xy = rng.random((160, 2))
+    costs = np.round(1000 * np.linalg.norm(xy[:, None] - xy, axis=2))
+    costs[costs > 90] = np.inf
+    weights, p = np.round(10 ** rng.uniform(0, 8, len(xy))), 46
+    optimum = milp_optimum(costs, weights, p)
+    assert solve(make_task(costs, weights, p), optimum * (1 + 1e-9), gap=1e-6).objective == pytest.approx(optimum)
+
+
+def test_few_sites_without_geography_are_enumerated(monkeypatch):
+    monkeypatch.undo()
+    monkeypatch.setattr(auto_module, "close", lambda *_, **__: pytest.fail("it branched"))
+    costs = np.random.default_rng(0).integers(1, 1000, (300, 300)).astype(float)
+    optimum = min(np.minimum(costs[:, [first]], costs).sum(axis=0).min() for first in range(300))
+    assert solve(make_task(costs, np.ones(300), 2), optimum).objective == optimum

@@ -45,7 +45,7 @@ def value_of(search, values):
 @pytest.mark.parametrize("rules", COMBINATIONS, ids=str)
 def test_auto_equals_brute_force(rules, enumerates, monkeypatch):
     if not enumerates:
-        monkeypatch.setattr(enumeration, "MOST_TILES", 0)
+        monkeypatch.setattr(enumeration, "LARGEST_P", 0)
         monkeypatch.setattr(close, "MANY_SITES", 2)
         monkeypatch.setattr(close, "FEW_FRACTIONS", 0)
         monkeypatch.setattr(decomposition, "LARGEST_PIECE", 1.0)

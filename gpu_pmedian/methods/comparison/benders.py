@@ -14,7 +14,7 @@ import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT, SCIP_STAGE, Conshdlr, quicksum
 
 from gpu_pmedian.base.arrays import Array, Floats, Ints
-from gpu_pmedian.methods.proof.scip import new_model, optimize
+from gpu_pmedian.methods.proof.scip import has_failed, new_model, optimize
 
 SCALED_TOP = 1e4
 """The known solution costs this much in the model, since SCIP's tolerances are absolute."""
@@ -68,19 +68,18 @@ class BendersModel(Conshdlr):
 
     def solve(self, seconds: float, absolute_gap: float) -> None:
         self._scip.setParam("limits/absgap", min(absolute_gap / self._unit, SCALED_TOP))
-        try:
-            optimize(self._scip, seconds)
-        except Exception as error:
-            self._error.append(error)
-            if "LP solver" in str(error):  # numerical trouble: the solutions stand, and there is no bound
-                return
+        optimize(self._scip, seconds)
         if self._error:
             raise self._error[0]
 
     @property
     def bound(self) -> float:
         """SCIP's bound, which holds after Ctrl-C too. The model has a solution, so an infinite one is a fault."""
-        if self._error or self._scip.getStage() not in (SCIP_STAGE.SOLVING, SCIP_STAGE.SOLVED):
+        if (
+            self._error
+            or has_failed(self._scip)
+            or self._scip.getStage() not in (SCIP_STAGE.SOLVING, SCIP_STAGE.SOLVED)
+        ):
             return 0.0
         bound = self._scip.getDualbound()
         return 0.0 if self._scip.isInfinity(abs(bound)) else bound * self._unit

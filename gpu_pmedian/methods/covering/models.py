@@ -9,7 +9,7 @@ import numpy as np
 
 from gpu_pmedian.base.arrays import Bools, Floats, Ints
 from gpu_pmedian.methods.covering.incidence import Incidence
-from gpu_pmedian.methods.proof.scip import new_model, optimize
+from gpu_pmedian.methods.proof.scip import has_failed, new_model, optimize
 
 BYTES_PER_ONE = 600
 """What a one of the matrix takes in Python, in SCIP and in its LP solver together."""
@@ -57,7 +57,7 @@ class _Model:
     def _dual_bound(self) -> float:
         from pyscipopt import SCIP_STAGE
 
-        if self._model.getStage() not in (SCIP_STAGE.SOLVING, SCIP_STAGE.SOLVED):
+        if has_failed(self._model) or self._model.getStage() not in (SCIP_STAGE.SOLVING, SCIP_STAGE.SOLVED):
             return 0.0
         return math.inf if self._model.getStatus() == "infeasible" else max(0.0, self._model.getDualbound())
 

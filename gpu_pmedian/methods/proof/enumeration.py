@@ -20,7 +20,7 @@ LARGEST_P = 20
 
 def tiles_to_enumerate(task: Task, candidates: int) -> float:
     """Return the work of scoring all solutions among this many candidates."""
-    if task.any_count or min(task.p, candidates - task.p) >= LARGEST_P or MOST_TILES == 0:
+    if task.any_count or min(task.p, candidates - task.p) >= LARGEST_P:
         return math.inf
     return min(math.comb(candidates, task.p) * _tiles_each(task), 10**100)
 
@@ -29,11 +29,11 @@ def is_due(task: Task, candidates: int, rounds: int = 0) -> bool:
     return tiles_to_enumerate(task, candidates) <= MOST_TILES + rounds * TILES_PER_ROUND
 
 
-def enumerate_all(search: Search, candidates: Ints) -> None:
-    """Offer the optimum and prove it, given that no solution up to the cutoff has any other candidate."""
+def enumerate_all(search: Search, candidates: Ints, floor: float = math.inf) -> None:
+    """Offer the optimum and prove it, given that no solution with any other candidate is below `floor`."""
     task, rules = search.task, search.task.rules.among(candidates)
     whole = len(candidates) == task.costs.shape[1]
-    costs, least = (task.costs, math.inf) if whole else (task.costs.restrict(candidates, search.ceiling), search.cutoff)
+    costs, least = (task.costs, math.inf) if whole else (task.costs.restrict(candidates, search.ceiling), floor)
     sets, step = itertools.combinations(range(len(candidates)), task.p), TILES_AT_ONCE // _tiles_each(task) + 1
     while len(some := np.fromiter(itertools.chain.from_iterable(itertools.islice(sets, step)), np.int64)):
         if search.sites is not None and search.seconds_left == 0:

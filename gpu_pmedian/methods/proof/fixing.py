@@ -23,6 +23,8 @@ BEYOND_DUAL = 1.3
 """The lists reach at least this many times the radius of the bound."""
 SMALL_MATRIX, FEW_PER_ROW = 10_000_000, 25
 """A matrix of up to so many pairs, with so few of them in reach for a demand point, is not cut short at all."""
+SHORTENINGS = (0.6, 0.35, 0.2, 0.1)
+"""The shares of the way beyond the radii of the bound that lists are cut to in turn, until they fit the budget."""
 HOST_BYTES_PER_TILE = LANES * 48
 """The lists with their working copies, if every lane of a tile is an entry."""
 
@@ -33,7 +35,7 @@ class Survivors:
 
     candidates: Ints
     radius: Floats
-    fit: bool  # their lists fit the memory budget
+    floor: float  # no solution with another candidate is better; below the cutoff if not all survivors fit in memory
 
 
 class Fixing:
@@ -59,7 +61,27 @@ class Fixing:
         tiles = int(task.costs.tile_counts(radius)[candidates].sum())
         if not stalled and tiles > SHORT_LISTS * blocks:
             return None
-        return Survivors(candidates, radius, tiles * HOST_BYTES_PER_TILE <= task.host_bytes)
+        if tiles * HOST_BYTES_PER_TILE <= task.host_bytes:
+            return Survivors(candidates, radius, search.cutoff)
+        return self._within_budget(candidates, radius)
+
+    def _within_budget(self, candidates: Ints, radius: Floats) -> Survivors:
+        """Shorten the lists towards the radii of the bound, and failing that keep the candidates that save most."""
+        search, task, priced = self._search, self._search.task, self._bounding.best
+        trips = Layout.of(task.costs, search.best, search).near.first
+        shortest = np.minimum(np.maximum(np.maximum(priced.radius, trips), self._least_radius), radius)
+        room = task.host_bytes // HOST_BYTES_PER_TILE
+        for share in SHORTENINGS:
+            shorter = shortest + share * (radius - shortest)
+            tiles = task.costs.tile_counts(shorter)
+            if tiles[candidates].sum() <= room:
+                return Survivors(candidates, shorter, search.cutoff)
+        needed = search.best if task.marked is None else np.union1d(search.best, np.flatnonzero(task.marked))
+        others = np.setdiff1d(candidates, needed)
+        others = others[np.argsort(-priced.savings[others], kind="stable")]
+        taken = int(np.searchsorted(tiles[needed].sum() + tiles[others].cumsum(), room, side="right"))
+        floor = priced.bound + (priced.threshold - priced.savings[others[taken:]].max(initial=-np.inf))
+        return Survivors(np.union1d(needed, others[:taken]), shorter, min(floor, search.cutoff))
 
     def widen(self, tried: Survivors, sites: Ints) -> None:
         """Lengthen the radii under which these sites looked better than they are."""

@@ -14,7 +14,7 @@ import numpy as np
 
 from gpu_pmedian.base import clock
 from gpu_pmedian.base.arrays import Bools, Floats, Ints
-from gpu_pmedian.methods.proof.scip import new_model, optimize
+from gpu_pmedian.methods.proof.scip import has_failed, new_model, optimize
 
 SET_BYTES = 5000
 """What a set's variable and row take in Python, in SCIP and in its LP solver together."""
@@ -129,7 +129,7 @@ class RadiusModel:
         from pyscipopt import SCIP_STAGE
 
         earlier, self._cutoff = self._cutoff, min(self._cutoff, cutoff)
-        if self._model.getStage() == SCIP_STAGE.SOLVED:
+        if self._model.getStage() == SCIP_STAGE.SOLVED or has_failed(self._model):
             return
         if cutoff < earlier:
             self._model.setObjlimit((cutoff + 1e-12 * abs(cutoff) + self.doubt - self._base) / self._unit)
@@ -150,7 +150,7 @@ class RadiusModel:
         """No solution costs less, SCIP's tolerances allowed for. It is at most the cutoff."""
         from pyscipopt import SCIP_STAGE
 
-        started = self._model.getStage() in (SCIP_STAGE.SOLVING, SCIP_STAGE.SOLVED)
+        started = self._model.getStage() in (SCIP_STAGE.SOLVING, SCIP_STAGE.SOLVED) and not has_failed(self._model)
         dual = self._model.getDualbound() if started else 0.0
         if started and self._model.getStatus() == "infeasible" and math.isfinite(self._cutoff):
             return self._cutoff

@@ -21,11 +21,9 @@ from gpu_pmedian.methods.proof.closing.relaxation import Ball, Node, Relaxation
 LEAST_SHARE = 0.03
 """A smaller share is noise."""
 FULLEST_BALL = 0.9
+"""A ball with a larger share is as good as open."""
 MOST_IDLE = 6
 """After so many branchings in a row that gain nothing, single candidates are branched on, so that trees end."""
-OPTIMISM = 1.0
-"""An untried ball is expected to gain this many times what others of its stake have."""
-POWER = 0.5
 MEMORY = 1 << 14
 """Balls whose gains are remembered."""
 
@@ -67,8 +65,8 @@ class Brancher:
         table = np.zeros(16 << int(np.count_nonzero(node.share > LEAST_SHARE) + 16).bit_length(), _BALL)
         _find_balls(*lists.arrays, lists.cap, node.share, self._marks, table)
         balls = table[table["key"] != 0]
-        stake, slot = balls["stake"] ** POWER, balls["key"] % MEMORY
-        guess = stake * (OPTIMISM * self._first_gains / self._first_stakes if self._first_gains else 1.0)
+        stake, slot = np.sqrt(balls["stake"]), balls["key"] % MEMORY
+        guess = stake * (self._first_gains / self._first_stakes if self._first_gains else 1.0)  # for untried balls
         expected = np.where(self._keys[slot] == balls["key"], self._gains[slot], guess)
         choices = []
         for at in np.argsort(-expected, kind="stable")[:wanted].tolist():

@@ -14,14 +14,17 @@ from gpu_pmedian.methods.proof.closing.branching import Brancher, Choice, gain_p
 from gpu_pmedian.methods.proof.closing.frontier import Frontier
 from gpu_pmedian.methods.proof.closing.relaxation import Node, Relaxation
 
-PERIODS, STEPS = 4, 50
+PERIODS, STEPS = 2, 60
+"""That a child gets. Its own children go on from there, so it need not converge."""
 MOST_GROUPS = 64
 NODES_PER_GROUP = 48
 """A round has a group for every so many open nodes. More would branch on nodes that a better solution could spare."""
 MOST_TRIALS = 32
 DOUBLINGS_PER_TRIAL = 2.0
 """A node's trials double each time that the tree below it is expected to double this often."""
-FREE_DOUBLINGS = 1.0
+LEARNING_RATE = 0.05
+LEAST_GAIN = 1e-3
+"""A branching that closes less than this share of the way to the cutoff counts as idle."""
 NEARLY_THERE = 0.4
 """A node whose last period closed this share of its way to the cutoff gets more periods instead of children."""
 
@@ -73,7 +76,7 @@ class Expander:
         if room < 0 or node.rise > NEARLY_THERE * room:
             return 0
         doublings = room / self.typical_gain if self.typical_gain > 0 else np.inf
-        return int(np.clip(2 ** min((doublings - FREE_DOUBLINGS) / DOUBLINGS_PER_TRIAL, 10), 1, MOST_TRIALS))
+        return int(np.clip(2 ** min(doublings / DOUBLINGS_PER_TRIAL, MOST_TRIALS), 1, MOST_TRIALS))
 
     def _best_pair(self, parent: Node, choices: list[Choice], children: list[Node], cutoff: float) -> list[Node]:
         room, best, best_score, best_gain = cutoff - parent.bound, children[:2], -np.inf, 0.0
@@ -84,7 +87,8 @@ class Expander:
             if (score := gain * (1 + pruned)) > best_score:
                 best, best_score, best_gain = [one, other], score, gain
         if best_score == best_gain or not self.typical_gain:
-            self.typical_gain += (best_gain - self.typical_gain) * (0.05 if self.typical_gain else 1)
+            self.typical_gain += (best_gain - self.typical_gain) * (LEARNING_RATE if self.typical_gain else 1)
         return [
-            replace(child, idle=0 if child.bound > parent.bound + 1e-3 * room else parent.idle + 1) for child in best
+            replace(child, idle=0 if child.bound > parent.bound + LEAST_GAIN * room else parent.idle + 1)
+            for child in best
         ]

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from gpu_pmedian.base.threads import share
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpu_pmedian.backends.protocol import HostTiles
 from gpu_pmedian.base.arrays import LANES, Array, Bools, Floats, Ints
+from gpu_pmedian.base.threads import share
 from gpu_pmedian.methods.proof.closing import kernels
 from gpu_pmedian.methods.rules import Rules
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpu_pmedian.base.arrays import LANES, Bools, Floats, Ints
+from gpu_pmedian.base.arrays import LANES, Bools, Ints
 from gpu_pmedian.methods.proof.bound import Bounding
 from gpu_pmedian.methods.proof.closing.batches import Budget, Steps, counted
 from gpu_pmedian.methods.proof.closing.certificate import Point
@@ -17,6 +17,7 @@ from gpu_pmedian.methods.proof.closing.relaxation import DUAL_STEP, Relaxation, 
 from gpu_pmedian.methods.proof.closing.rounding import improve, round_shares
 from gpu_pmedian.methods.proof.closing.subproblem import Subproblem
 from gpu_pmedian.methods.proof.closing.tree import MIXED, POLISH_MOVES, mix
+from gpu_pmedian.methods.proof.fixing import Survivors
 from gpu_pmedian.methods.state import Search
 
 log = logging.getLogger("gpu_pmedian")
@@ -30,18 +31,19 @@ DIVE_BELOW = 0.3
 
 
 class ReducedProblem:
-    """Every solution that beats the cutoff is a solution of `part`, and costs no more there.
+    """Every solution that beats the cutoff and the survivors' floor is a solution of `part`.
 
-    It may cost less, because a row's cap is its radius: travelling further is not charged.
+    It costs no more there. It may cost less, because a row's cap is its radius: travelling further is not charged.
     """
 
-    def __init__(self, search: Search, bounding: Bounding, names: Ints, radius: Floats) -> None:
+    def __init__(self, search: Search, bounding: Bounding, survivors: Survivors) -> None:
+        names, radius = survivors.candidates, survivors.radius
         task, priced, volume = search.task, bounding.best, bounding.volume
         tiles = task.costs.restrict(names, radius)
         self.search, self.budget = search, Budget(search, tiles.relaxer(), task.host_bytes // 3)
         # What is discarded stays discarded, so the tolerance must still do once the objective has fallen.
         self.tolerance = search.tolerance_at(max(search.bound or 0.0, search.objective / 2))
-        self._floor = search.cutoff  # no solution that fixing removed is better
+        self._floor = survivors.floor  # no solution that fixing removed is better
         lists, least = Lists.from_tiles(
             tiles.to_host(), task.weight, radius, task.rules.among(names), task.threads
         ).from_zero()

@@ -18,13 +18,13 @@ DUAL_STEP = 0.03
 """A dual's longest step, as a share of its row's step scale."""
 LEAST_STEP = 0.015
 """And at least this share of the dual itself."""
-STEP_PER_GAP = 0.2
+STEP_PER_GAP = 0.15
 """One step of all the rows of a site moves its savings by at most this share of the gap."""
 GAP_PER_ROOM = 3.0
 """For a node, the gap is at most this many times its way to the cutoff."""
 SHORTEST_STEP = 0.005
 """As a share of the longest."""
-MARGIN = 0.15
+MARGIN = 0.12
 """A candidate is in the core if this share of such a step would make it worth opening."""
 BALL_STEP = 0.25
 """A required ball's dual steps as far as this share of a site's rows together."""

@@ -95,7 +95,7 @@ def test_pieces_close_the_gap_at_the_optimum_of_highs(monkeypatch):
 
 
 def test_near_ties_do_not_make_a_tree_branch_for_ever(monkeypatch):
-    monkeypatch.setattr(enumeration, "MOST_TILES", 0)
+    monkeypatch.setattr(enumeration, "LARGEST_P", 0)
     monkeypatch.setattr(close, "MANY_SITES", 1)
     monkeypatch.setattr(close, "FEW_FRACTIONS", 0)
     monkeypatch.setattr(decomposition, "LARGEST_PIECE", 1.0)

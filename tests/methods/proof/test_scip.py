@@ -1,0 +1,70 @@
+"""A failure inside SCIP loses nothing and proves nothing false, and the library prints nothing."""
+
+import warnings
+
+import numpy as np
+import pyscipopt
+import pytest
+
+import gpu_pmedian as gp
+from gpu_pmedian.methods.auto import auto
+from gpu_pmedian.methods.comparison.exact import exact
+from gpu_pmedian.methods.proof import enumeration, scip
+from gpu_pmedian.methods.proof.closing import cutting
+from gpu_pmedian.methods.state import Search
+from tests.helpers import brute_force, make_task, score
+from tests.methods.cases import KINDS, matrix
+
+
+@pytest.mark.parametrize("method", [exact, auto])
+def test_a_numerical_failure_keeps_the_best_solution_and_a_true_bound(method, monkeypatch):
+    failures = []
+
+    class Failing(pyscipopt.Model):
+        def optimizeNogil(self):
+            failures.append(self)
+            super().optimizeNogil()
+            raise Exception("SCIP: error in LP solver!")
+
+        def getDualbound(self):
+            return 1e19  # whatever it says afterwards must not count
+
+    monkeypatch.setattr(pyscipopt, "Model", Failing)
+    monkeypatch.setattr(enumeration, "LARGEST_P", 0)
+    monkeypatch.setattr(cutting, "FIRST_REVIEW", 0)
+    monkeypatch.setattr(cutting, "WORK_PER_ENTRY", 0)
+    for seed in 1, 2:
+        costs, weights, p = matrix("uniform", seed, rows=70, candidates=14)
+        method(search := Search(make_task(costs, weights, p), time_limit=60))
+        assert search.objective == pytest.approx(score(costs, weights, search.best))
+        assert search.bound <= brute_force(costs, weights, p)[0]
+        assert search.proven == (method is auto)
+    assert failures and len(failures) == len(set(map(id, failures)))  # none was solved again
+
+
+def test_scips_own_error_is_not_printed(capfd):
+    class Faulty(pyscipopt.Heur):
+        def heurexec(self, *_):
+            return {"result": pyscipopt.SCIP_RESULT.CUTOFF}  # which a heuristic may not return
+
+    model = scip.new_model()
+    model.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+    model.addCons(pyscipopt.quicksum(2 * model.addVar(vtype="B", obj=k) for k in (1, 2, 3)) >= 3)
+    model.includeHeur(Faulty(), "faulty", "", "F", 10**6, timingmask=pyscipopt.SCIP_HEURTIMING.BEFORENODE)
+    scip.optimize(model, 10)
+    assert scip.has_failed(model)
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("method", ["auto", "exact", "swap"])
+def test_costs_and_weights_of_any_size_are_solved_in_silence(method, capfd, monkeypatch):
+    monkeypatch.setattr(enumeration, "LARGEST_P", 0)
+    for seed, scale in enumerate([1e-200, 1e-30, 1.0, 1e30, 1e60] * 2):
+        costs, weights, p = matrix(KINDS[seed % len(KINDS)], seed)
+        weights *= 10 ** np.random.default_rng(seed).uniform(-12, 12, len(weights))
+        optimum = brute_force(costs * scale, weights, p)[0]
+        if np.isfinite(optimum):
+            with warnings.catch_warnings(action="error"):
+                solution = gp.solve(gp.Problem.from_matrix(costs * scale, weights), p, method=method, time_limit=5)
+            assert (solution.lower_bound or 0) <= optimum * (1 + 1e-9) <= solution.objective * (1 + 2e-9)
+    assert capfd.readouterr() == ("", "")
