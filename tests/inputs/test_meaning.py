@@ -252,6 +252,12 @@ def test_a_long_table_of_only_the_near_pairs(tmp_path, header, line, limit):
     np.testing.assert_array_equal(costs_of(data)[:, np.argsort(data.candidates.ids)], near)
 
 
+@pytest.mark.parametrize("blank", ["", "NA"])
+def test_first_pairs_without_a_cost_are_no_header(tmp_path, blank):
+    content = re.sub(r"(Alder,\w+,)\d+", rf"\g<1>{blank}", long("from_id,to_id,travel_time", "{o},{d},{c}"))
+    np.testing.assert_array_equal(costs_of(read(tmp_path, content, demand=NAMED)), [[np.inf] * 4, *COSTS[1:]])
+
+
 def test_bare_arrays_are_taken_as_they_are():
     helped = np.column_stack([COSTS, COSTS.min(1), np.zeros(6)])
     for costs in helped, np.where(np.tri(5, k=-1), COSTS[:5, :1], np.nan):
@@ -283,7 +289,9 @@ def test_columns_that_are_set_aside_can_still_be_named(tmp_path):
     assert data.candidates.numbers("beds", "-").tolist() == [10, 20, 30, 40]
 
 
-@pytest.mark.parametrize("form", ["lower", "upper", "zeros", "dist", "pairs", "no diagonal", "blank pairs", "R"])
+@pytest.mark.parametrize(
+    "form", ["lower", "upper", "zeros", "dist", "pairs", "no diagonal", "blank pairs", "R", "typo"]
+)
 def test_a_table_of_distances_is_completed(tmp_path, form):
     full = np.hypot(LON - LON[:, None], LAT - LAT[:, None]).round(3)
     table, below = pd.DataFrame(full, TOWNS, TOWNS).rename_axis(index="a", columns="b"), np.tri(6, k=-1, dtype=bool)
@@ -296,6 +304,7 @@ def test_a_table_of_distances_is_completed(tmp_path, form):
         "pairs": table.where(below.T).stack().dropna().rename("km"),
         "no diagonal": holed.stack().dropna().rename("km"),
         "blank pairs": holed.melt(ignore_index=False),
+        "typo": table.where(~below.T).rename(columns={"Dale": "Dael"}),
         "R": holed.add_prefix("X"),
     }[form].to_csv()
     data = read(tmp_path, content, demand=NAMED)

@@ -42,7 +42,7 @@ def read_response(path: Path, wanted: str | None) -> MatrixFile:
         if isinstance(error, InputError):
             raise
         raise limits.damaged(path, error) from error
-    if response.get("code", "Ok") != "Ok":
+    if str(response.get("code", "Ok")).strip().lower() != "ok":
         said = f"{response['code']}: {response.get('message', '')}"[:200]
         raise InputError(f"{path} holds the router's error ({said!r}) and no costs; ask it again.")
     kind = _kind(path, [kind for kind in _UNITS if response.get(kind) is not None], wanted)

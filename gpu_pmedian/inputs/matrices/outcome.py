@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from dataclasses import replace
 
 import numpy as np
@@ -40,7 +41,7 @@ def _twins(labels: Array | None) -> list[Ints]:
         return []
     text = pa.array(labels, pa.string())
     if not pc.all(pc.string_is_ascii(text)).as_py():
-        text = pc.replace_substring_regex(pc.utf8_normalize(text, "NFC"), r"\p{Cf}", "")
+        text = pc.replace_substring_regex(pc.utf8_normalize(text, "NFKC"), r"\p{Cf}", "")
     text = pc.utf8_trim_whitespace(pc.replace_substring_regex(pc.utf8_lower(text), r"[\s\p{Z}]+", " "))
     codes = text.dictionary_encode().indices.to_numpy()
     repeated = np.flatnonzero(np.bincount(codes)[codes] > 1)
@@ -74,7 +75,7 @@ def _is_one_place(matrix: MatrixFile, group: Ints, axis: int, labels: Array) -> 
     given = (~np.isnan(matrix.costs.take(group, axis))).sum(axis)
     if given.max() > 1 or (axis == 0 and matrix.weights is not None and np.ptp(matrix.weights[group]) > 0):
         return False
-    same_case = len({"".join(filter(str.isalnum, name)) for name in labels[group]}) == 1
+    same_case = len({"".join(filter(str.isalnum, unicodedata.normalize("NFKC", name))) for name in labels[group]}) == 1
     return same_case or given.mean() > 0.5  # codes may differ in case alone, and in a sparse table never meet
 
 

@@ -44,8 +44,10 @@ def _same_places(matrix: MatrixFile) -> tuple[Ints, Ints]:
         return both, both
     position = {name: column for column, name in enumerate(matrix.column_ids)}
     columns = np.array([position.get(name, -1) for name in matrix.row_ids])
-    if height == width and (columns < 0).any() and all(map(_is_respelt, matrix.row_ids, matrix.column_ids)):
-        columns = np.arange(width)
+    if height == width and ((columns < 0) | (columns == np.arange(width))).all() and (columns < 0).any():
+        respelt = np.array(list(map(_is_respelt, matrix.row_ids, matrix.column_ids)))
+        if respelt.all() or _runs_in_step(matrix, respelt):
+            columns = np.arange(width)
     return np.flatnonzero(columns >= 0), columns[columns >= 0]
 
 
@@ -53,6 +55,16 @@ def _is_respelt(row: str, column: str) -> bool:
     """R makes X12 of 12, and New.York of New York."""
     own, other = (re.sub(r"[\W_]", "", name.casefold()) for name in (row, column))
     return other in (own, f"x{own}", f"v{own}")
+
+
+def _runs_in_step(matrix: MatrixFile, matched: Bools) -> bool:
+    """Whether the diagonal shows rows and columns to be the same places, though some or all are spelt otherwise."""
+    diagonal = np.diagonal(matrix.costs)
+    if matrix.is_long or len(diagonal) <= _FEWEST_PLACES or not (np.isnan(diagonal).all() or (diagonal == 0).all()):
+        return False
+    corner = np.isfinite(matrix.costs[:_TILE, :_TILE])
+    full = any(half[np.tri(len(half), k=-1, dtype=bool)].all() for half in (corner, corner.T))
+    return bool(matched.mean() > 0.5) or full
 
 
 def _missing(matrix: MatrixFile, costs: Array) -> Bools:
@@ -80,7 +92,9 @@ def _is_triangle(matrix: MatrixFile, rows: Ints, columns: Ints, corners: bool = 
         if (priced[1] & ~(_missing(matrix, out) | (out == 0))).any():
             return False
         given += int(np.count_nonzero(priced[0] | priced[1])) * (1 if not apart.all() else 2)
-    if corners and (matrix.costs[rows, columns] > 0)[~_missing(matrix, matrix.costs[rows, columns])].any():
+    if (corners or len(rows) == _FEWEST_PLACES) and (matrix.costs[rows, columns] > 0)[
+        ~_missing(matrix, matrix.costs[rows, columns])
+    ].any():
         return False
     return given >= _MOSTLY * len(rows) * (len(rows) - 1) and _zeros_are_gaps(matrix)
 

@@ -190,7 +190,12 @@ class _Evidence:
         """Among places on a line, or in a table of preferences, 1, 2, 3 are costs like any others."""
         ordered = _finite(self.values)[np.argsort(column.numbers)]
         in_step = (np.diff(ordered, axis=0) > 0).all()
-        return bool(in_step or (not self.fractions and np.nanmedian(ordered) <= column.finite.max() / 1.5))
+        return bool(
+            in_step
+            or (
+                not self.fractions and np.nanmedian(ordered) <= column.finite.max() / (1.5 if column.counts_rows else 1)
+            )
+        )
 
 
 def _says_something(stem: str, last: str) -> bool:

@@ -28,7 +28,7 @@ _GEOSTAT_EAST_FIRST = rf"(?i){_SIZE}_?E(?P<east>\d{{1,8}})N(?P<north>\d{{1,8}})"
 _EUROPE = np.array([[900_000, 700_000], [7_500_000, 6_600_000]])  # in EPSG:3035
 
 # Seven digits of easting, to which 2,000 km are added, and seven of northing, of the south-west corner.
-_SSB = r"(?P<east>(?:1[89]|2\d|3[0-2])\d{4}[05])(?P<north>[6-8]\d{5}[05])"
+_SSB = r"(?P<east>(?:1[89]|2\d|3[0-2])\d{4}[05])(?P<north>[6-8]\d{5}[05])(?:[.,]0+)?"
 _SSB_FALSE_EASTING = 2_000_000
 _SSB_SIZES = (100_000, 50_000, 25_000, 10_000, 5000, 1000, 500, 250, 125, 100)
 _H3 = r"(?i)8[0-9a-f]{14}|[56]\d{17}"

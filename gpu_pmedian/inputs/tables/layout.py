@@ -45,15 +45,16 @@ def find_header(sample: list[Row]) -> int:
         return max(known[:3], key=lambda at: counts[at])
     worded = [at for at in wide if at < first_data and not (at > wide[0] and _is_units(sample[at][1]))]
     if worded:
-        return worded[-1] if first_data < len(sample) else next((at for at in worded if at in above), worded[0])
+        fullest = max(worded, key=lambda at: (counts[at], at))  # the first pairs of a matrix may lack their costs
+        return fullest if first_data < len(sample) else next((at for at in worded if at in above), worded[0])
     corner = first_data > 0 and not sample[first_data - 1][1][0].strip() and counts[first_data - 1] == usual - 1
     return first_data - corner
 
 
 def _is_data(cells: list[str], below_words: bool) -> bool:
-    """A matrix's first row may have nothing but NA or inf after its id."""
+    """A matrix's first row may have NA or inf for every cost."""
     others = filled(cells[1:])
-    return any(map(is_value, cells)) or (below_words and bool(others) and not any(map(is_text, others)))
+    return any(map(is_value, cells)) or (below_words and bool(others) and not is_text(others[-1]))
 
 
 def _is_units(cells: list[str]) -> bool:

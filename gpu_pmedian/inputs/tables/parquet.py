@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 
 _CELL_BYTES = 8
 _BATCH_BYTES = 64 << 20
-_NUMBERS_BYTES = 4 << 30  # columns of one repeated number pack into almost nothing, and are real
+_NUMBERS_BYTES = 1 << 30  # columns of one repeated number pack into almost nothing, and are real
+_STREAMED_ALLOWANCE = 10  # times as much for a matrix, which goes to disk and may be nearly all unreachable
 
 
 def native_geometry(file: Any) -> tuple[str, CRS | None] | None:
@@ -54,8 +55,9 @@ def check_expansion(path: Path, metadata: Any, wanted: Collection[str] | None, s
                 cells, stored = cells + chunk.num_values, stored + chunk.total_uncompressed_size
                 texts += [(group, chunk)] if "BYTE_ARRAY" in chunk.physical_type else []
     limits.check_unpacked(path, packed, stored, limit)
-    if cells * _CELL_BYTES > _NUMBERS_BYTES:
-        limits.check_unpacked(path, packed * (10 if streamed else 1), cells * _CELL_BYTES, limit)
+    allowance = _STREAMED_ALLOWANCE if streamed else 1
+    if cells * _CELL_BYTES > allowance * _NUMBERS_BYTES:
+        limits.check_unpacked(path, allowance * packed, cells * _CELL_BYTES, limit)
     if sum(chunk.num_values * chunk.total_uncompressed_size for _, chunk in texts) <= allowed:
         return
     total = 0
