@@ -36,7 +36,8 @@ PARTS = 8
 """A sum over rows or candidates is taken in this many interleaved parts, one for each warp of a CUDA block."""
 
 ROUNDING = 2e-13
-"""A bound is lowered by this share of the magnitudes in it, which is far above the error of their float64 sums."""
+"""A bound is lowered by this share of the magnitudes in it, which is far above the error of their float64 sums:
+that grows as the root of their length."""
 
 HUGE = 1e30
 """Stands for any larger number in the steps, which may be float32."""

@@ -129,7 +129,7 @@ def _price(lists: HostLists, sets: Sets, terms: Terms, state: State, bounds: Arr
     magnitude = magnitude + paid + maximum(credit, 0.0 - credit) + abs(lists.offset)
     bound = lists.offset + paid + gained - credit - ROUNDING * magnitude
     store(bounds, period, bound)
-    room = maximum(terms.cutoff - bound, 0.0)
+    room = maximum(0.0, terms.cutoff - bound)  # in this order NaN stays NaN, and settles nothing
     for j in range(size):
         net, decided = load(reduced, j) + shift * lists.counted[j], widen(load(state.decided, j))
         settled = if_less(room, net, -1.0, if_less(room, 0.0 - net, 1.0, 0.0))

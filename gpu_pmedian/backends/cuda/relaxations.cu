@@ -237,7 +237,7 @@ INLINE Cost meet_count(const Job& job, Shared& shared, int size, Cost shift) {
     if (excess < 0) high = shift;
     const Cost newton = shift + excess / (slope > 0 ? slope : longest / leap);
     shift = newton < low || high < newton ? Cost(0.5) * (low + high) : newton;
-    if (lane_max(magnitude_of(excess)) < COUNT_SLACK) break;
+    if (lanes_where(magnitude_of(excess) < COUNT_SLACK) == ALL_LANES) break;
   }
   return shift;
 }
@@ -296,7 +296,7 @@ BLOCK_KERNEL(256) relax(const Index* jobs) {
       }
     }
     work += job.entries + 4 * (job.rows + job.size);
-    if (lane_min(price(job, shared, shift, period)) > job.cutoff) break;
+    if (lanes_where(price(job, shared, shift, period) > job.cutoff) == ALL_LANES) break;
   }
   exchange_all(job, false);
   if (part_number() == 0) job.shift[lane_number()] = shift;

@@ -46,4 +46,6 @@ def _branch(reduced: ReducedProblem, tree: Tree, worthwhile: Callable[[], bool])
             reduced.offer(tree.solution)
         reduced.prove(tree.lower)
         if tree.finished:
+            if reduced.goes_on:  # its best solution is underestimated, by too little for `offer` to mind
+                reduced.underestimated = reduced.part.solution(tree.solution)
             return

@@ -27,6 +27,8 @@ FIRST_EFFORT = 4_000_000
 """The work that each tree may have before the pieces are first compared."""
 TOLERANCE_OF_PIECES = 0.7
 """The share of the tolerance that the pieces divide among them, by their rows."""
+KNOWN_FIRST = 0.01
+"""A count whose optimum is known seems cheaper by this share of the tolerance, and so wins among equals."""
 POLISH_MOVES = 10
 LARGEST_PIECE = 0.6
 """When one piece has more than this share of the rows, a single tree does better."""
@@ -98,11 +100,11 @@ class Decomposition:
         Return each piece's count and what meeting p adds to the bound; None if there is nothing left to find.
         """
         split, search = self._split, self._search
-        while not search.done:
+        while self._reduced.goes_on:
             slack = max(search.cutoff - self._base, 0.0)
-            # Among equals, prefer the counts that are known.
-            tables = [piece.lower - 0.01 * piece.free.tolerance * piece.known() for piece in split.pieces]
-            value, counts = share_out(tables, split.lone_values, self._lists.count, slack + search.tolerance)
+            tables = [piece.lower - KNOWN_FIRST * piece.free.tolerance * piece.known() for piece in split.pieces]
+            passed_over = slack + max(search.tolerance, self._reduced.tolerance)  # beyond what any discount can hide
+            value, counts = share_out(tables, split.lone_values, self._lists.count, passed_over)
             excess = min(split.constant + value - self._base, slack + 0.1 * search.tolerance)
             self._reduced.prove(self._base + excess)
             if counts is None or search.done:
