@@ -117,7 +117,7 @@ def _runs(source: NearSource, blocks: Ints, reach: Floats, candidates: Ints) -> 
     # Ruling out costs a visit to each row, so it pays only where the candidates outnumber a run's rows.
     masks = source.near(blocks, reach, candidates, span) if len(candidates) > BITS * BITS else None
     for bit, begin in enumerate(range(0, len(blocks), span)):
-        left = candidates if masks is None else candidates[masks & np.uint32(1 << bit) != 0]
+        left = candidates if masks is None else candidates[np.flatnonzero(masks & np.uint32(1 << bit))]
         yield from _runs(source, blocks[begin : begin + span], reach[begin : begin + span], left)
 
 

@@ -16,8 +16,9 @@ PARTS = 16
 
 PART_BYTES = 1 << 28
 
-LOOSE_PARTS = 6
-"""Each part costs a call in every operation, so small ones are joined once there are more parts than this."""
+LOOSE_PARTS, JOINED_BYTES = 8, 1 << 25
+"""Each part costs a call in every operation, so small ones are joined once there are more parts than this.
+From this size on, the call is cheaper than the copy."""
 
 WORTH_TRIMMING = 0.8
 """A part is trimmed only if at most this share of it stays."""
@@ -85,7 +86,9 @@ class Kept:
         """Join the largest run of small parts in which none outweighs the smaller ones: no tile is copied often."""
         parts = sorted(self._parts, key=lambda part: part.tiles.nbytes)
         sizes = np.array([part.tiles.nbytes for part in parts])
-        joinable = np.flatnonzero((sizes.cumsum() <= self.part_bytes) & (1.5 * sizes <= sizes.cumsum()))
+        joinable = np.flatnonzero(
+            (sizes.cumsum() <= min(self.part_bytes, JOINED_BYTES)) & (1.5 * sizes <= sizes.cumsum())
+        )
         if len(joinable) == 0:
             return
         small, large = parts[: joinable[-1] + 1], parts[joinable[-1] + 1 :]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from gpu_pmedian.backends.protocol import Device, Nearest, Tiles
@@ -13,8 +15,8 @@ from gpu_pmedian.storage.kept import Kept
 from gpu_pmedian.storage.pieces import Maker, Piece, Visit
 from gpu_pmedian.storage.plan import RESIDENT_BYTES, Plan
 
-SLACK = 1.2
-"""How far beyond the radii a block is kept, since the next ones will differ a little."""
+SLACK, TIGHT_SLACK = 1.45, 1.05
+"""How far beyond the radii a block is kept, since the methods ask a little further too; and once room has run out."""
 
 PASSING_VISITS, PASSING_ROW_VISITS = 64, 4
 """Computing a block this often for a few candidates costs about as much as keeping it; the second is for sources
@@ -41,7 +43,7 @@ class OnDemand(Composed):
         self._maker = Maker(source, device, limit, plan.batch, threads)
         self._kept = Kept(device, blocks, self._tile_bytes, plan.kept)
         self._farthest = np.full(blocks, np.inf) if limit is None else np.nextafter(_per_block(limit), np.inf)
-        self._debt = np.zeros(blocks)
+        self._debt, self._slack = np.zeros(blocks), SLACK
         self._whole: Tiles | None = None
         self._whole_fits = blocks * count * self._tile_bytes <= min(plan.kept - plan.batch, RESIDENT_BYTES)
         self._scattered = 0
@@ -107,7 +109,13 @@ class OnDemand(Composed):
         return self._device.stack(copies, order) if copies else self._no_tiles(len(candidates))
 
     def nearest(self, sites: Ints, ceiling: Floats) -> Nearest:
-        """Look among the kept tiles first: where the second-nearest is within reach, no other site can beat it."""
+        return self._nearest(sites, ceiling, both=True)
+
+    def first_costs(self, solutions: Ints, ceiling: Floats) -> Floats:
+        return np.array([self._nearest(np.unique(sites), ceiling, both=False).first for sites in solutions])
+
+    def _nearest(self, sites: Ints, ceiling: Floats, *, both: bool) -> Nearest:
+        """Look among the kept tiles first: a site within reach is beaten by no other. Unless `both`, one will do."""
         nobody = np.full(self.shape[0], -1, np.int32)
         near = Nearest(nobody, np.array(ceiling, np.float64), nobody.copy(), np.array(ceiling, np.float64))
 
@@ -115,15 +123,20 @@ class OnDemand(Composed):
             for name, values in vars(piece.tiles.nearest(piece.own(sites), piece.take(ceiling))).items():
                 piece.put(getattr(near, name), values)
 
+        def need_now() -> Floats:
+            """A site that ties with one that was found may take its place, so it must be within reach too."""
+            slot, cost = (near.second_slot, near.second) if both else (near.slot, near.first)
+            return self._need(np.where(slot >= 0, np.nextafter(cost, np.inf), cost))
+
         if len(sites) == 0:
             return near
         self._look_up(self._kept.reach > 0, find)
-        need = self._need_of(near)
+        need = need_now()
         short = np.flatnonzero(need > self._kept.reach)
         if len(short) and skips_far(self._source):
             need[short] = np.minimum(need[short], self._source.nearest_reach(short, sites))
         self._maker.visit(np.flatnonzero(need > self._kept.reach), need, sites, find)
-        need = np.minimum(need, self._need_of(near))
+        need = np.minimum(need, need_now())
         self._keep(self._charge(need, sites, most=1 / PASSING_ROW_VISITS), need, lambda piece: None)
         return near
 
@@ -167,7 +180,9 @@ class OnDemand(Composed):
         """Add to the debt of the blocks that fall short, and return those that are now worth keeping."""
         missing = need > self._kept.reach
         share = 1.0 if candidates is None else len(candidates) / self.shape[1]
-        debt = min(most, 1 / (PASSING_VISITS if skips_far(self._source) else PASSING_ROW_VISITS) + 2 * share)
+        # Blocks that lie apart share less of their work.
+        visit = math.sqrt(len(need) / max(1, missing.sum())) / PASSING_VISITS
+        debt = min(most, (visit if skips_far(self._source) else 1 / PASSING_ROW_VISITS) + 2 * share)
         # A need for everything, such as greedy's first, is seldom followed by another.
         self._debt[missing] += np.where(np.isinf(need[missing]), debt / 4, debt)
         due = missing & (self._debt >= 1)
@@ -176,44 +191,32 @@ class OnDemand(Composed):
 
     def _keep(self, due: Bools, need: Floats, visit: Visit) -> None:
         """Compute and visit these blocks for all candidates, and keep as many as there is room for."""
-        if not due.any():
-            return
-        # A curve may be flat at its top, where a little slack would take in every candidate.
-        reach = np.minimum(np.where(need < self._source.cost_bound / SLACK, SLACK, 1) * need, self._farthest)
-        kept, trimmed = self._kept, False
+        if due.any() and self._slack != TIGHT_SLACK:
+            due = self._keep_while_room(due, need, visit)
+        if due.any():
+            self._slack = TIGHT_SLACK
+            self._kept.trim(self._reach(need))
+            due = self._keep_while_room(due, need, visit)
+        self._maker.visit(np.flatnonzero(due), need, None, visit)
 
-        def has_room(size: int) -> bool:
-            nonlocal trimmed
-            if not trimmed and not kept.has_room(size):
-                kept.trim(reach)
-                trimmed = True
-            return kept.has_room(size)
-
-        def keep_near(piece: Piece) -> None:
+    def _keep_while_room(self, due: Bools, need: Floats, visit: Visit) -> Bools:
+        """Return the blocks that have not been visited."""
+        kept, reach, left = self._kept, self._reach(need), due.copy()
+        for piece in self._maker.near(np.flatnonzero(due), reach, kept.part_bytes, kept.has_room):
+            kept.add(piece.blocks, piece.tiles, reach[piece.blocks])
             visit(piece)
-            near = piece.tiles.restrict(np.arange(self.shape[1]), np.repeat(reach[piece.blocks], LANES))
-            if has_room(near.nbytes):
-                kept.add(piece.blocks, near, reach[piece.blocks])
+            left[piece.blocks] = False
+        return left
 
-        if not skips_far(self._source):
-            self._maker.visit(np.flatnonzero(due), reach, None, keep_near)
-            return
-        for pairs in self._maker.pairs(np.flatnonzero(due), reach, None, kept.part_bytes // self._tile_bytes):
-            if has_room(len(pairs.candidate) * self._tile_bytes + pairs.start.nbytes):
-                piece = self._maker.piece(pairs, reach)
-                kept.add(piece.blocks, piece.tiles, reach[piece.blocks])
-                visit(piece)
-            else:
-                self._maker.visit_pairs(pairs, reach, visit)
+    def _reach(self, need: Floats) -> Floats:
+        # A curve may be flat at its top, where a little slack would take in every candidate.
+        slack = np.where(need < self._source.cost_bound / self._slack, self._slack, 1)
+        return np.minimum(slack * need, self._farthest)
 
     def _need(self, radius: Floats) -> Floats:
         """Return the reach that each block must have. Beyond its limit there is nothing to miss."""
         need = _per_block(radius)
         return np.minimum(np.where(need > self._source.cost_bound, np.inf, need), self._farthest)
-
-    def _need_of(self, near: Nearest) -> Floats:
-        """A site that ties with the second-nearest may take its place, so it must be within reach too."""
-        return self._need(np.where(near.second_slot >= 0, np.nextafter(near.second, np.inf), near.second))
 
 
 def _per_block(vector: Floats) -> Floats:

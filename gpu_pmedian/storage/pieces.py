@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpu_pmedian.backends.protocol import Device, Tiles
 from gpu_pmedian.base.arrays import LANES, Array, Bools, Floats, Ints, block_count, lanes_of, tile_bytes
-from gpu_pmedian.base.source import Pairs, Source, skips_far
-from gpu_pmedian.costs.near import batches, near_pairs
+from gpu_pmedian.base.source import NearSource, Pairs, Source, skips_far
+from gpu_pmedian.costs.near import near_pairs
 from gpu_pmedian.costs.network import NetworkSource
 
 ROUNDING = 1 + 1e-5
@@ -50,50 +50,61 @@ class Maker:
 
     def __init__(self, source: Source, device: Device, limit: Floats | None, batch_bytes: int, threads: int) -> None:
         self._source, self._device, self._limit, self._threads = source, device, limit, threads
-        self._batch = batch_bytes // tile_bytes(source.dtype)
+        self._tile_bytes = tile_bytes(source.dtype)
+        self._batch = batch_bytes // self._tile_bytes
         self.tiles_made = 0
 
     def visit(self, blocks: Ints, reach: Floats, candidates: Ints | None, visit: Visit) -> None:
         """Visit these ascending blocks with their tiles within reach. Each piece is gone before the next is made."""
         if len(blocks) == 0:
             return
-        if not skips_far(self._source):
-            self._visit_whole_rows(blocks, candidates, visit)
+        if skips_far(self._source):
+            for pairs in self._pairs(self._source, blocks, reach, candidates, self._batch):
+                visit(self._piece(self._source, pairs, reach))
+        else:
+            for piece in self._whole_rows(blocks, candidates):
+                visit(piece)
+                del piece
+
+    def near(self, blocks: Ints, reach: Floats, part_bytes: int, fits: Callable[[int], bool]) -> Iterator[Piece]:
+        """Yield these blocks' tiles within reach, and few others, for as long as the bytes of the next piece fit."""
+        if skips_far(self._source):
+            for pairs in self._pairs(self._source, blocks, reach, None, part_bytes // self._tile_bytes):
+                if not fits(len(pairs.candidate) * self._tile_bytes + pairs.start.nbytes):
+                    return
+                yield self._piece(self._source, pairs, reach)
             return
-        for pairs in self.pairs(blocks, reach, candidates, self._batch):
-            visit(self.piece(pairs, reach))
-
-    def visit_pairs(self, pairs: Pairs, reach: Floats, visit: Visit) -> None:
-        for some in batches(pairs, self._batch):
-            visit(self.piece(some, reach))
-
-    def pairs(self, blocks: Ints, reach: Floats, candidates: Ints | None, most: int) -> Iterator[Pairs]:
-        """List the pairs of these blocks. The source must skip far ones."""
-        assert skips_far(self._source)
-        among = np.arange(self._source.shape[1]) if candidates is None else np.sort(candidates)
-        return near_pairs(self._source, blocks, self._further(reach[blocks]), among, most=most, threads=self._threads)
-
-    def piece(self, pairs: Pairs, reach: Floats) -> Piece:
-        assert skips_far(self._source)
-        self.tiles_made += len(pairs.candidate)
-        tiles = self._device.compute_pairs(
-            self._source, pairs, self._further(reach[pairs.blocks]), self._limit_of(pairs.blocks)
-        )
-        return Piece(tiles, pairs.blocks, pairs.blocks >= 0)
+        for piece in self._whole_rows(blocks, None):
+            tiles = piece.tiles.restrict(np.arange(self._source.shape[1]), np.repeat(reach[piece.blocks], LANES))
+            piece = replace(piece, tiles=tiles)
+            if not fits(tiles.nbytes):
+                return
+            yield piece
 
     def everything(self) -> Tiles:
         blocks = block_count(self._source.shape[0])
         self.tiles_made += blocks * self._source.shape[1]
         return self._device.compute(self._source, 0, blocks, self._limit)
 
-    def _visit_whole_rows(self, blocks: Ints, candidates: Ints | None, visit: Visit) -> None:
+    def _pairs(self, source: NearSource, blocks: Ints, reach: Floats, among: Ints | None, most: int) -> Iterator[Pairs]:
+        candidates = np.arange(source.shape[1]) if among is None else np.sort(among)
+        return near_pairs(source, blocks, self._further(reach[blocks]), candidates, most=most, threads=self._threads)
+
+    def _piece(self, source: NearSource, pairs: Pairs, reach: Floats) -> Piece:
+        self.tiles_made += len(pairs.candidate)
+        tiles = self._device.compute_pairs(
+            source, pairs, self._further(reach[pairs.blocks]), self._limit_of(pairs.blocks)
+        )
+        return Piece(tiles, pairs.blocks, pairs.blocks >= 0)
+
+    def _whole_rows(self, blocks: Ints, candidates: Ints | None) -> Iterator[Piece]:
         lanes, columns = lanes_of(blocks), None if candidates is None else np.sort(candidates)
         source = self._source.select(lanes[lanes < self._source.shape[0]], columns)
         step = max(1, self._batch // source.shape[1])
         for first in range(0, len(blocks), step):
             some = blocks[first : first + step]
-            visit(Piece(self._device.compute(source, first, len(some), self._limit_of(some)), some, some >= 0, columns))
-        self.tiles_made += len(blocks) * source.shape[1]
+            self.tiles_made += len(some) * source.shape[1]
+            yield Piece(self._device.compute(source, first, len(some), self._limit_of(some)), some, some >= 0, columns)
 
     def _limit_of(self, blocks: Ints) -> Floats | None:
         return None if self._limit is None else self._limit[lanes_of(blocks)]

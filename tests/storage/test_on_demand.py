@@ -66,7 +66,7 @@ def along_a_road(share=0.25, matrix=False):
 def test_only_near_tiles_are_computed_and_only_once():
     on_demand, passes_for = along_a_road()
     assert on_demand.passes == 0
-    assert 0 < passes_for(40.0) < (32 + 2 * 50) / 2048
+    assert 0 < passes_for(40.0) < (32 + 2 * 60) / 2048
     assert passes_for(44.0) == 0
 
 

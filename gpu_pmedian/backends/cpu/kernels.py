@@ -19,6 +19,7 @@ from gpu_pmedian.backends.cpu.lanes import (
     lanes_within,
     lower_to,
     lowest_bit,
+    prefetch,
     savings_after_closing,
     tile_savings,
 )
@@ -27,6 +28,9 @@ from gpu_pmedian.base.jit import helper, kernel
 
 # mypy: disable-error-code="call-arg,var-annotated"
 # (An intrinsic is called without its first parameter.)
+
+RUN, AHEAD = 1024, 12
+"""Tiles whose minima are looked at in one go, and how many tiles ahead of their use they are fetched from memory."""
 
 
 @helper
@@ -42,6 +46,13 @@ def find_tiles(
     complete = last - first == len(slot_of)
     count = 0
     if len(wanted) * (4 if complete else 40) > last - first:
+        if 32 * len(wanted) < len(slot_of):  # so few are wanted that the processor predicts the branch
+            for at in range(np.uint64(first), np.uint64(last)):
+                slot = slot_of[np.uint32(candidate[at])]
+                if slot >= 0:
+                    found[count, 0], found[count, 1] = at, slot
+                    count += low[at] < reach
+            return count
         for tile in range(first, last):
             slot = slot_of[np.uint32(candidate[np.uint64(tile)])]
             found[np.uint64(count), 0], found[np.uint64(count), 1] = tile, slot
@@ -50,6 +61,8 @@ def find_tiles(
     for slot in range(len(wanted)):
         tile = first + wanted[slot]
         if not complete:
+            if not candidate[first] <= wanted[slot] <= candidate[last - 1]:
+                continue
             tile, size = first, last - first
             while size > 1:
                 half = size >> 1
@@ -80,10 +93,17 @@ def savings(
     weight: Array, radius: Array, scale: float, total: Array,
 ) -> None:  # fmt: skip
     """Add every candidate's savings to `total`."""
+    near = np.zeros(RUN + AHEAD, np.uint64)
     for block in range(begin, end):
         reach = lane_max(radius, block)
-        for tile in range(np.uint64(start[block]), np.uint64(start[block + 1])):
-            if low[tile] < reach:
+        for first in range(start[block], start[block + 1], RUN):
+            count = np.uint64(0)
+            for tile in range(np.uint64(first), np.uint64(min(first + RUN, start[block + 1]))):
+                near[count] = tile
+                count += np.uint64(low[tile] < reach)
+            for k in range(count):
+                prefetch(cost, near[k + np.uint64(AHEAD)])
+                tile = near[k]
                 saved = tile_savings(cost, tile, radius, block, weight, block)
                 total[np.uint32(candidate[tile])] += math.ceil(saved * scale)
 

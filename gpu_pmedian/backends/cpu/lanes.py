@@ -26,7 +26,7 @@ class _Lanes:
     def __init__(self, context: Any, builder: Any, signature: Any, args: Any) -> None:
         self.context, self.builder, self.types, self.args = context, builder, signature.args, args
 
-    def _address(self, matrix: int, row: int) -> tuple[Any, Any, int]:
+    def address(self, matrix: int, row: int) -> tuple[Any, Any, int]:
         kind = self.types[matrix]
         element = self.context.get_data_type(kind.dtype)
         data = self.context.make_array(kind)(self.context, self.builder, self.args[matrix]).data
@@ -37,12 +37,12 @@ class _Lanes:
 
     def load(self, matrix: int, row: int) -> Any:
         """Load a row, named by argument positions; float32 is widened."""
-        address, vector, size = self._address(matrix, row)
+        address, vector, size = self.address(matrix, row)
         value = self.builder.load(address, align=size, typ=vector)
         return self.builder.fpext(value, _DOUBLES) if isinstance(vector.element, ir.FloatType) else value
 
     def store(self, value: Any, matrix: int, row: int) -> None:
-        address, vector, size = self._address(matrix, row)
+        address, vector, size = self.address(matrix, row)
         if isinstance(vector.element, ir.FloatType):
             value = self.builder.fptrunc(value, vector)
         self.builder.store(value, address, align=size)
@@ -83,6 +83,21 @@ def tile_savings(_: Any, cost: Any, tile: Any, radius: Any, block: Any, weight: 
     """sum(weight[row] * max(0, radius[block] - cost[tile]))"""
     code = _code(lambda v, _: v.saved(v.load(2, 3), v.load(0, 1), v.load(4, 5)))
     return types.float64(cost, tile, radius, block, weight, row), code
+
+
+@intrinsic
+def prefetch(_: Any, cost: Any, tile: Any) -> Any:
+    """Start to bring cost[tile] into the cache."""
+
+    def emit(v: _Lanes, b: Any) -> None:
+        address, _, size = v.address(0, 1)
+        first = b.bitcast(address, ir.IntType(8).as_pointer())
+        shape = ir.FunctionType(ir.VoidType(), [first.type, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(b.module, shape, "llvm.prefetch.p0")
+        for line in range(0, size * LANES, 64):
+            b.call(function, [b.gep(first, [_INT(line)]), _INT(0), _INT(3), _INT(1)])  # to read, to keep, as data
+
+    return types.none(cost, tile), _code(emit)
 
 
 @intrinsic
