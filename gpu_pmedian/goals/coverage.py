@@ -10,6 +10,10 @@ from gpu_pmedian.base.arrays import Floats
 from gpu_pmedian.base.limits import widened
 from gpu_pmedian.costs.curved import Ramp
 from gpu_pmedian.goals.goal import Goal
+from gpu_pmedian.methods.covering.maximal import fits, maximal
+from gpu_pmedian.methods.proof.enumeration import is_due
+from gpu_pmedian.methods.state import Search
+from gpu_pmedian.options.solving import SolveOptions
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,13 @@ class Coverage(Goal):
     @property
     def limits(self) -> tuple[float, ...]:
         return (self.start,)
+
+    def solve(self, search: Search, options: SolveOptions) -> None:
+        task, sharp = search.task, self.start == self.end and options.method == "auto"
+        if sharp and task.opening is None and not is_due(task, task.costs.shape[1]) and fits(task):
+            maximal(search)
+        else:
+            super().solve(search, options)
 
     def slack(self, trips: Floats) -> Floats:
         whole = widened(self.start, self.data.source.rounding)

@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from gpu_pmedian.base.arrays import Floats, Ints
-from gpu_pmedian.methods.covering.cover import EXACT_EFFORT, Covering
+from gpu_pmedian.methods.covering.cover import Covering
 from gpu_pmedian.methods.search.local import first_solution
 from gpu_pmedian.methods.state import Search
 
 CLOSE = 0.004
 """Halving ends when its two ends lie within this share of each other."""
 
-BOUND_EFFORT = EXACT_EFFORT + 1
+BOUND_EFFORT = 5
 """When the limit just below the best has withstood this effort, the bound is raised from below as well."""
 
 
@@ -29,7 +29,7 @@ class CentreSearch(Search):
         self.task = replace(self.task, feasible_below=math.inf, integral=False)
 
     def offer(self, sites: Ints, objective: float | None = None) -> float:
-        longest = float(self.covering.trips(sites).max())
+        longest = float(self.covering.trips(sites).max()) + self.task.rules.cost(sites)
         if longest < self.objective:
             self.sites, self.objective = np.sort(sites), longest
             self.covering.narrow(longest, sites)

@@ -7,17 +7,18 @@ Few demand points decide the answer. So a point is taken in only once a cover of
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_pmedian.base.arrays import LANES, Bools, Floats, Ints
+from gpu_pmedian.base.arrays import LANES, Floats, Ints
 from gpu_pmedian.base.errors import RunError
-from gpu_pmedian.methods.covering.models import BYTES_PER_ONE, CoverModel
+from gpu_pmedian.methods.covering.branching import Tree
+from gpu_pmedian.methods.covering.problem import EMPTY, Problem, Sites, filled, marks, seated
 from gpu_pmedian.methods.covering.reach import Watched
-from gpu_pmedian.methods.covering.reductions import Reduced, reduce_cover
-from gpu_pmedian.methods.covering.relaxation import Relaxation
-from gpu_pmedian.methods.covering.weighting import EMPTY, find_cover, greedy_cover
+from gpu_pmedian.methods.covering.reductions import Reduced, reduce
+from gpu_pmedian.methods.covering.relaxation import Node
+from gpu_pmedian.methods.covering.weighting import find_cover, greedy_cover
 from gpu_pmedian.methods.proof.cover import NoCoverError
 from gpu_pmedian.methods.search.core import round_robin
 from gpu_pmedian.methods.state import Search, Task
@@ -34,13 +35,10 @@ LEAST_ADDED = 24
 FIRST_WORK = 100
 """How often the first local search may visit each one of the matrix. Each further effort has `GROWTH` times as much."""
 GROWTH = 3
-EXACT_EFFORT = 3
-"""The effort from which SCIP takes part."""
-FIRST_NODES = 30
-
-BOUND_ROUNDS = 30
-SLOW = 0.05
-"""The relaxation ends with a round that brings the bound less than this share of the way to a proof."""
+BRANCHING_EFFORT = 2
+"""From this effort on, the bound is helped by branching."""
+BRANCHING_SHARE = 10
+"""The tree's visits for each of the local search. They take a third of the time."""
 
 
 @dataclass(frozen=True)
@@ -68,12 +66,12 @@ class _Round:
     """The problem of the points that are taken in, for one limit and one p, and what has been tried on it."""
 
     asked: tuple[float, int]
-    problem: Reduced
+    reduced: Reduced
+    lanes: Ints  # one for each row
     beyond: float
-    needed: int = 0
-    relaxation: Relaxation | None = None
-    model: CoverModel | None = None
-    in_model: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    needed: int
+    tree: Tree | None = None
+    cover: Ints | None = None  # that the tree has found
 
 
 class Covering:
@@ -87,7 +85,7 @@ class Covering:
         self._access = np.zeros(len(task.weight)) if access is None else access
         unserved = task.weight * task.ceiling >= task.feasible_below
         self._today = np.where(task.weight > 0, np.where(unserved, np.inf, task.ceiling + self._access), 0.0)
-        self._marked, self._reserved = np.zeros(task.costs.shape[1], bool), 0
+        self._marked, self._reserved = marks(task), task.least_marked
         self._watched, self._penalty = Watched(task), np.ones(len(task.weight), np.int64)
         self._round: _Round | None = None
         self._sites: Ints = np.empty(0, np.int64)  # where the local search stands
@@ -113,7 +111,8 @@ class Covering:
             self._take_in(fresh)
             rows = self._watched.within(self._access, ANY_TRIP)[0]
             sites = np.r_[sites, greedy_cover(rows.take(np.flatnonzero(np.isin(self._watched.lanes, fresh))))]
-        self._sites = self._filled(sites, len(sites) + max(0, self._reserved - int(self._marked[sites].sum())))
+        due = max(0, self._reserved - int(self._marked[sites].sum()))
+        self._sites = filled(sites, self._marked, self._room(len(sites) + due))
         return self._sites
 
     def decide(self, p: int, limit: float = ANY_TRIP) -> Answer:
@@ -174,77 +173,41 @@ class Covering:
         pressing = np.flatnonzero(today > limit)
         hopeless = pressing[rows.sizes[pressing] == 0]
         beyond = np.minimum(np.minimum(beyond, today), np.inf if self.reach == ANY_TRIP else max(self.reach, limit))
-        if len(hopeless):
-            nothing = reduce_cover(rows.take(pressing[:0]), self._marked)
-            self._round = _Round((limit, p), nothing, float(beyond[hopeless].max()), needed=len(self._marked) + 1)
-            return self._round
-        problem = reduce_cover(rows.take(pressing), self._marked)
-        problem.row_names[:] = self._watched.lanes[pressing[problem.row_names]]
-        needed = int(len(pressing) > 0)
-        self._round = _Round((limit, p), problem, float(beyond[pressing].min(initial=np.inf)), needed)
+        count = len(self._marked)
+        reduced = reduce(Problem(rows.take(pressing), np.full(len(pressing), np.inf), np.arange(count), self._marked))
+        lanes = np.zeros(len(reduced.problem.rows) + 1, np.int64)
+        largest_first = np.argsort(-rows.sizes[pressing], kind="stable")
+        lanes[reduced.place[largest_first]] = self._watched.lanes[pressing[largest_first]]
+        until = beyond[hopeless].max() if len(hopeless) else beyond[pressing].min(initial=np.inf)
+        needed = count + 1 if len(hopeless) else min(1, len(pressing))
+        self._round = _Round((limit, p), reduced, lanes[:-1], float(until), needed)
         return self._round
 
     def _solve(self, now: _Round, p: int, effort: int) -> Ints | None:
         """Return p sites that cover the points of this round, or None."""
-        work = FIRST_WORK * GROWTH**effort * (len(now.problem.rows.item) + 1000)
-        if self._walk(now.problem, p, max(work, 0 if now.model is None else now.model.work)):
+        problem, room = now.reduced.problem, self._room(p)
+        work = FIRST_WORK * GROWTH**effort * (problem.size + 1000)
+        if self._walk(now, room, work):
             return self._sites
-        if now.relaxation is None:
-            now.relaxation = self._relax(now.problem, p)
-            now.needed = max(now.needed, math.ceil(now.relaxation.bound))
-        if now.needed > p or effort < EXACT_EFFORT or self._search.seconds_left == 0:
-            return None
-        return self._branch(now, p, FIRST_NODES * GROWTH ** (effort - EXACT_EFFORT))
-
-    def _walk(self, problem: Reduced, p: int, work: float) -> bool:
-        marked, columns = self._marked[problem.names], problem.stand_in[self._sites]
-        slots = _seated(np.unique(columns[columns >= 0]), marked, self._reserved, p, self._search.rng)
-        penalty = self._penalty[problem.row_names]
-        found = find_cover(self._search, problem, slots, marked, self._reserved, penalty, work)
-        self._penalty[problem.row_names] = penalty
-        self._sites = self._filled(problem.names[slots[slots != EMPTY]], p)
-        return found
-
-    def _relax(self, problem: Reduced, p: int) -> Relaxation:
-        relaxation = Relaxation(problem.columns, np.ones(len(problem.rows)), None)
-        history = [-np.inf] * 4
-        while relaxation.rounds < BOUND_ROUNDS:
-            relaxation.advance()
-            history.append(relaxation.bound)
-            if history[-1] > p or history[-1] - history[-4] < SLOW * (p - history[-1]) or not self._search.seconds_left:
-                break
-        return relaxation
-
-    def _branch(self, now: _Round, p: int, nodes: int) -> Ints | None:
-        if now.model is None:
-            assert now.relaxation is not None
-            now.in_model = now.relaxation.survivors(p)
-            rows = now.problem.columns.take(now.in_model).turned()
-            if not rows.sizes.all():
-                now.needed = p + 1
-                return None
-            if len(rows.item) * BYTES_PER_ONE > self._task.host_bytes:
-                return None
-            now.model = CoverModel(rows, p, self._marked[now.problem.names[now.in_model]], self._reserved)
-        now.model.solve(nodes, self._search.seconds_left)
-        if (cover := now.model.cover) is not None:
-            self._sites = self._filled(now.problem.names[now.in_model[cover]], p)
+        if now.tree is None:
+            now.tree = Tree(self._search, Node.root(problem, room), room, lambda sites: setattr(now, "cover", sites))
+            now.tree.cutoff = p
+        now.tree.run(BRANCHING_SHARE * work if effort >= BRANCHING_EFFORT else 0, lambda: now.cover is not None)
+        if now.cover is not None:
+            self._sites, self._round = filled(now.cover, self._marked, room), None
             return self._sites
-        if now.model.impossible:
-            now.needed = p + 1
+        most = p + 1 if self._reserved or now.tree.nodes else len(self._marked) + 1  # else it holds for any p
+        now.needed = max(now.needed, math.ceil(min(now.tree.bound, most)))
         return None
 
-    def _filled(self, sites: Ints, p: int) -> Ints:
-        """Return p sites: these, the marked ones that are due, and any others."""
-        due = self._reserved - int(self._marked[sites].sum())
-        sites = np.r_[sites, np.setdiff1d(np.flatnonzero(self._marked), sites)[: max(due, 0)]]
-        return np.r_[sites, np.setdiff1d(np.arange(min(p, len(self._marked))), sites)[: p - len(sites)]]
+    def _walk(self, now: _Round, room: Sites, work: float) -> bool:
+        problem, columns = now.reduced.problem, now.reduced.stand_in[self._sites]
+        slots = seated(self._search.rng.permutation(np.unique(columns[columns >= 0])), problem.marked, room)
+        penalty = self._penalty[now.lanes]
+        found = find_cover(self._search, problem, slots, room.reserved, penalty, work)
+        self._penalty[now.lanes] = penalty
+        self._sites = filled(problem.names[slots[slots != EMPTY]], self._marked, room)
+        return found
 
-
-def _seated(columns: Ints, marked: Bools, reserved: int, p: int, rng: np.random.Generator) -> Ints:
-    """Put the columns in p slots as far as there is room, marked ones alone in the reserved."""
-    columns, slots = rng.permutation(columns), np.full(p, EMPTY)
-    first = columns[marked[columns]][:reserved]
-    rest = columns[~np.isin(columns, first)][: p - reserved]
-    slots[: len(first)], slots[reserved : reserved + len(rest)] = first, rest
-    return slots
+    def _room(self, p: int) -> Sites:
+        return Sites(p, self._reserved, counted=True)

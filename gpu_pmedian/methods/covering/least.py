@@ -10,6 +10,9 @@ from gpu_pmedian.base.arrays import Ints
 from gpu_pmedian.methods.covering.cover import ANY_TRIP, Covering
 from gpu_pmedian.methods.state import Search
 
+LEAPS = 20
+"""While covers come at once, each leap is so small a part of the way down to the bound."""
+
 
 class Count:
     """What is known of the fewest sites that will do."""
@@ -45,10 +48,10 @@ def fewest_sites(search: Search, covering: Covering, count: Count, prove: bool =
     Raises `NoCoverError` if not even all candidates serve everybody. The search is only the clock.
     """
     count.offer(covering.any_cover())
-    count.prove(min(1, len(count.best)))
+    count.prove(max(min(1, len(count.best)), search.task.least_marked))
     effort = 0
     while not count.proven and search.seconds_left:
-        p = len(count.best) - (1 if effort else 1 + (len(count.best) - count.least) // 20)
+        p = len(count.best) - 1 - (0 if effort else (len(count.best) - count.least) // LEAPS)
         answer = covering.attempt(p, ANY_TRIP, effort)
         count.prove(answer.needed)
         if answer.sites is not None:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpu_pmedian.base.arrays import Array, Bools, Floats, Ints
+from gpu_pmedian.base.arrays import Array, Bools, Ints
 from gpu_pmedian.base.jit import kernel
 from gpu_pmedian.methods.covering.incidence import Incidence
+from gpu_pmedian.methods.covering.problem import Problem
 
 WORD = 64
 """Lines that are compared with another at once, a bit each."""
@@ -19,59 +20,76 @@ WORTH_REPEATING = 0.95
 
 @dataclass(frozen=True)
 class Reduced:
-    """What is left of a set covering problem."""
+    """What is left of a problem, and where each of its columns and rows went. Those that vanished are at -1."""
 
-    columns: Incidence  # the rows of each candidate that is left
-    rows: Incidence  # its transpose
-    row_names: Ints  # their numbers in the whole problem
-    names: Ints  # the candidates' numbers there
-    stand_in: Ints  # for each candidate of the whole problem, a column here that does as well, or -1 if it is idle
+    problem: Problem
+    stand_in: Ints  # a column that does as well
+    place: Ints  # a row that is covered only if this one is
 
 
-def reduce_cover(rows: Incidence, marked: Bools) -> Reduced:
-    """Drop candidates that another outdoes, and rows that are covered whenever another is. No row may be empty.
+def reduce(problem: Problem) -> Reduced:
+    """Drop columns that another outdoes and rows that a hard one implies, and merge equal rows.
 
-    A `marked` candidate gives way only to a marked one.
+    A marked column gives way only to a marked one.
     """
-    row_names, names, stand_in = np.arange(len(rows)), np.arange(rows.width), np.arange(rows.width)
+    stand_in, place = np.arange(len(problem.names)), np.arange(len(problem.rows))
     while True:
-        before, columns = len(rows.item), rows.turned()
-        kept, position = undominated(columns, marked[names])
-        names, stand_in, rows = names[kept], np.r_[position, -1][stand_in], columns.take(kept).turned()
-        hardest = np.flatnonzero(_compare(rows, np.zeros(len(rows), bool), drop_larger=True) < 0)
-        row_names, rows = row_names[hardest], rows.take(hardest)
-        if len(rows.item) >= WORTH_REPEATING * before:
-            return Reduced(rows.turned(), rows, row_names, names, stand_in)
+        before = len(problem.rows.item)
+        kept, position = _survivors(_compare(problem.columns, problem.marked, drop_larger=False), problem.columns)
+        problem, stand_in = problem.among(kept), np.r_[position, -1][stand_in]
+        problem, position = _fewer_rows(problem)
+        place = np.r_[position, -1][place]
+        if len(problem.rows.item) >= WORTH_REPEATING * before:
+            return Reduced(problem, stand_in, place)
 
 
-def undominated(columns: Incidence, marked: Bools) -> tuple[Ints, Ints]:
-    """Return the columns that lie in no other, and for every column the position there of one that holds it, or -1."""
-    holder = _compare(columns, marked, drop_larger=False)
-    kept = np.flatnonzero((holder < 0) & (columns.sizes > 0))
-    position = np.full(len(columns), -1)
+def _fewer_rows(problem: Problem) -> tuple[Problem, Ints]:
+    rows, hard = problem.rows, np.isinf(problem.weight)
+    rival = _compare(rows, hard, drop_larger=True) if hard.any() else np.full(len(rows), -1)
+    if not hard.all():
+        rival = np.where(rival < 0, _earlier_twins(rows, np.flatnonzero(~hard & (rival < 0))), rival)
+    kept, place = _survivors(rival, rows)
+    weight = np.bincount(place + 1, problem.weight, len(kept) + 1).astype(np.float64)
+    return replace(problem, rows=rows.take(kept), weight=weight[1:], lost=problem.lost + weight[0]), place
+
+
+def _survivors(rival: Ints, lines: Incidence) -> tuple[Ints, Ints]:
+    """Return the lines that have items and no rival, and the position among them at which each line's rivals end."""
+    kept, heir = np.flatnonzero((rival < 0) & (lines.sizes > 0)), np.where(rival < 0, np.arange(len(rival)), rival)
+    while (rival[heir] >= 0).any():
+        heir = heir[heir]
+    position = np.full(len(rival), -1)
     position[kept] = np.arange(len(kept))
-    return kept, np.where(holder < 0, position, position[holder])
+    return kept, position[heir]
 
 
-def merge_rows(rows: Incidence, weight: Floats) -> tuple[Incidence, Floats, Ints]:
-    """Return the distinct rows that have candidates, their summed weights, and each row's place among them or -1.
+def _earlier_twins(lines: Incidence, among: Ints) -> Ints:
+    """Return for each of these lines an earlier one with the same items, or -1."""
+    key = lines.sums(np.sin(np.arange(1, lines.width + 1) ** 2.0))[among]  # equal lines have equal sums
+    _, first, group = np.unique(key, return_index=True, return_inverse=True)
+    twin = np.full(len(lines.sizes), -1)
+    twin[among] = among[first[group]]
+    _confirm(lines.start, lines.item, twin)
+    return twin
 
-    Rows are told apart by three sums of random marks: whole numbers so small that the sums are exact.
-    """
-    marks = np.random.default_rng(0).integers(0, 2**53 // (1 + rows.sizes.max(initial=0)), (3, rows.width))
-    filled = np.flatnonzero(rows.sizes)
-    keys = np.column_stack([rows.sums(own.astype(np.float64))[filled] for own in marks])
-    _, first, group = np.unique(keys.view("V24").ravel(), return_index=True, return_inverse=True)
-    rank = np.argsort(np.argsort(first))  # neighbours stay neighbours
-    place = np.full(len(rows), -1)
-    place[filled] = rank[group]
-    summed = np.bincount(place[filled], weight[filled], len(first)).astype(np.float64)
-    return rows.take(filled[np.sort(first)]), summed, place
+
+@kernel
+def _confirm(start: Array, item: Array, twin: Array) -> None:
+    for line, other in enumerate(twin):
+        size = start[line + 1] - start[line]
+        same = 0 <= other < line and start[other + 1] - start[other] == size
+        for step in range(size if same else 0):
+            same = same and item[start[line] + step] == item[start[other] + step]
+        if not same:
+            twin[line] = -1
 
 
 def _compare(lines: Incidence, marked: Bools, *, drop_larger: bool) -> Ints:
-    """Of two lines, one of which holds the other, drop one. Return for each line the one that replaces it, or -1."""
-    order = np.lexsort((~marked, -lines.sizes))[: np.count_nonzero(lines.sizes)]
+    """Of two lines, one of which holds the other, drop one. Return for each line the one that replaces it, or -1.
+
+    Only a marked line replaces a larger one, and only a marked line replaces a smaller one that is marked.
+    """
+    order = np.lexsort((marked if drop_larger else ~marked, -lines.sizes))[: np.count_nonzero(lines.sizes)]
     first, last = lines.start[order], lines.start[order + 1] - 1
     probes = np.column_stack([lines.item[first], lines.item[last]])
     rival = np.full(len(lines), -1)
@@ -100,8 +118,8 @@ def _find_subsets(
         members, later, marked_members = 0, 0, np.uint64(0)
         for k in range(waiting):
             line, inside = order[k], holders[probes[k, 0]] & holders[probes[k, 1]]
-            if inside and marked[line]:
-                inside &= marked_members
+            if inside and marked[line] != drop_larger:
+                inside &= np.uint64(0) if drop_larger else marked_members
             at = start[line] if inside else 0
             while inside and at < start[line + 1]:
                 inside &= holders[item[at]]

@@ -1,81 +1,140 @@
 """The linear relaxation of a covering problem, by primal-dual steps (Chambolle and Pock) with restarts.
 
-Give each row a price from 0 to its weight. A candidate's savings are the prices of its rows. Then any p sites leave
-out at least `sum(price) - (the p largest savings)` of the weight, whatever the prices are.
+Give each row a price from 0 to its weight. A column's savings are the prices of its rows. Then any p sites leave
+out at least `sum(price) - (the p largest savings)` of the weight, whatever the prices are. And it takes at least
+`sum(price) - sum(max(0, savings - 1))` sites to cover all rows.
 """
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from gpu_pmedian.base.arrays import Array, Floats, Ints
-from gpu_pmedian.base.jit import kernel
-from gpu_pmedian.methods.covering.incidence import Incidence
+from gpu_pmedian.base.jit import helper, kernel
+from gpu_pmedian.methods.covering.problem import Problem, Sites
+from gpu_pmedian.methods.covering.reductions import reduce
 
-STEPS = 100
-"""Steps between restarts."""
+STEPS, UNCOUNTED = 100, 30
+"""Steps between restarts, and the first of them, which the average leaves out."""
 
-NEAR_THE_LEAD = 0.85
-"""Candidates without a share rest while their savings are below this share of a site's price."""
+STRIDE = 1.9
+"""Each step is lengthened by this factor. Any below 2 converges (Condat, 2013)."""
 
+BALANCE, LEAST_BALANCE = 1.3, 1e-3
+"""Of the dual steps to the primal, for prices as large as their scales; and the least."""
+
+NEAR_THE_LEAD = 0.95
+"""Columns without a share rest while their savings are below this share of a site's price."""
+
+NO_SHARE = 1e-5
 ROUNDING = 1e-12
 """Above the relative error of the float64 sums."""
 
 
-class Relaxation:
-    """Raises a bound on the weight that p sites leave out or, without p, on the number of sites that cover all."""
+@dataclass(frozen=True)
+class Node:
+    """A problem, and how far its relaxation has come."""
 
-    def __init__(self, columns: Incidence, weight: Floats, p: int | None) -> None:
-        self._columns, self._weight, self._p = columns, weight, p
-        self.share = np.zeros(len(columns))  # how much each candidate is open
-        self._price = weight / 2 if p else np.zeros(len(weight))
-        self._latest = self.savings = columns.sums(self._price)
-        self._site_price = float(np.median(self.savings)) if p else 1.0
-        self._balance = 1.0 if p else 1 / max(1.0, float(columns.sizes.mean()))  # of the dual steps to the primal
-        self.bound = -np.inf  # `savings` and `threshold` belong to it
-        self.threshold = 0.0  # what a candidate must save to be open at no loss
-        self.rounds = 0
+    problem: Problem
+    share: Floats  # how much each column is open
+    price: Floats
+    scale: Floats  # each price moves in proportion to this
+    site_price: float
+    surcharge: float = 0.0  # on a column that is not marked
+    bound: float = -np.inf
+    rounds: int = 0
+
+    @classmethod
+    def root(cls, problem: Problem, room: Sites) -> Node:
+        share, soft = np.zeros(len(problem.names)), np.isfinite(problem.weight)
+        if room.counted:
+            return cls(problem, share, np.full(len(soft), len(share) / max(1, problem.size)), np.ones(len(soft)), 1.0)
+        scale = np.where(soft, problem.weight, problem.weight[soft].mean() if soft.any() else 1.0)
+        typical = float(np.median(problem.columns.sums(scale))) if len(share) else 0.0
+        return cls(problem, share, scale / 2, scale, typical / 2)
+
+    def among(self, columns: Ints) -> Node:
+        return replace(self, problem=self.problem.among(columns), share=self.share[columns])
+
+    def requiring(self, columns: Ints, scale: float) -> Node:
+        problem = self.problem.requiring(columns)
+        return replace(self, problem=problem, price=np.r_[self.price, 0], scale=np.r_[self.scale, scale])
+
+    def reduced(self, room: Sites) -> Node:
+        """Return the node after the reductions. What they drop leaves its share or its price to what replaces it."""
+        less = reduce(self.problem)
+
+        def gathered(place: Ints, values: Floats, count: int) -> Floats:
+            return np.bincount(place + 1, values, count + 1)[1:].astype(np.float64)
+
+        rows = len(less.problem.rows)
+        return replace(
+            self,
+            problem=less.problem,
+            share=np.minimum(gathered(less.stand_in, self.share, len(less.problem.names)), 1),
+            price=gathered(less.place, self.price, rows),
+            scale=np.ones(rows) if room.counted else gathered(less.place, self.scale, rows),
+        )
+
+
+class Relaxation:
+    """Raises a node's bound."""
+
+    def __init__(self, node: Node, room: Sites) -> None:
+        self.node, self._room = node, room
+        self.work = 0.0  # visits to ones of the matrix
+        self.own_bound = -np.inf  # the best that this problem's prices gave
+        self.rise = np.zeros(len(node.share))  # by which opening each column would lift that
+        self._savings = self._evaluate()
 
     def advance(self) -> None:
         """Take some steps, and start again from their average."""
-        resting = (self.share == 0) & (self._latest < NEAR_THE_LEAD * self._site_price) & (self.rounds > 1)
-        awake = np.flatnonzero(~resting) if not resting.all() else np.arange(len(resting))
-        columns, share, price = self._columns.take(awake), self.share[awake], self._price.copy()
-        held = columns.sums(self._weight)
-        typical = float(held.mean()) if self._p else 0.0
-        share_step = 1 / (self._balance * (held + typical + 1e-300))
-        price_step = self._balance * self._weight / np.maximum(np.bincount(columns.item, minlength=len(price)), 1)
-        steps = share_step, price_step, self._balance * typical / len(awake)
-        self._site_price = _climb(
-            columns.start, columns.item, self._weight, self._p or 0, share, price, self._site_price, *steps
+        node, room, problem = self.node, self._room, self.node.problem
+        resting = (node.share == 0) & (self._savings < NEAR_THE_LEAD * node.site_price) & (node.rounds > 1)
+        awake = np.arange(len(resting)) if resting.all() else np.flatnonzero(~resting)
+        columns, share, price = problem.columns.take(awake), node.share[awake], node.price.copy()
+        held, unmarked = columns.sums(node.scale), ~problem.marked[awake] & (room.reserved > 0)
+        typical, balance = float(held.mean()), max(LEAST_BALANCE, BALANCE * price.sum() / node.scale.sum())
+        share_step = 1 / (balance * (held + typical * (unmarked + float(not room.counted)) + 1e-300))
+        price_step = balance * node.scale / np.maximum(np.bincount(columns.item, minlength=len(price)), 1)
+        charges, limits = np.array([node.site_price, node.surcharge]), np.array([room.p, room.p - room.reserved], float)
+        charge_step = balance * typical / len(awake) * np.array([not room.counted, room.reserved > 0])
+        steps = share_step, price_step, charge_step
+        _climb(columns.start, columns.item, problem.weight, unmarked, limits, (share, price, charges), steps)
+        shares = np.zeros(len(resting))
+        shares[awake] = np.where(share > NO_SHARE, share, 0)
+        self.node = replace(
+            node,
+            share=shares,
+            price=np.minimum(price, problem.weight),
+            site_price=1.0 if room.counted else float(charges[0]),
+            surcharge=float(charges[1]),
+            rounds=node.rounds + 1,
         )
-        self._rebalance((share - self.share[awake]) ** 2 / share_step, (price - self._price) ** 2 / price_step)
-        self.share[awake], self._price = np.where(share > 1e-7, share, 0), price
-        self._evaluate()
-        self.rounds += 1
+        self._savings = self._evaluate()
+        self.work += STEPS * (len(columns.item) + 4 * (len(price) + len(awake))) + 5 * problem.size
 
-    def survivors(self, cutoff: float) -> Ints:
-        """Return the candidates that a solution with a value up to `cutoff` can hold."""
-        return np.flatnonzero(self.bound + (self.threshold - self.savings) <= cutoff)
+    def fixed(self, cutoff: float) -> Node:
+        """Return the node without the columns that no solution with a value up to `cutoff` can hold."""
+        return self.node.among(np.flatnonzero(self.own_bound + self.rise <= cutoff))
 
-    def _rebalance(self, share_moves: Floats, price_moves: Floats) -> None:
-        """Lengthen the steps of the side that has further to go (Applegate and others, 2021)."""
-        primal, dual = float(share_moves.sum()), float(price_moves.sum())
-        if primal > 0 and dual > 0:
-            self._balance *= float(np.clip(dual / primal, 1 / 16, 16)) ** 0.25
-
-    def _evaluate(self) -> None:
-        price = np.minimum(self._price, self._weight)
-        self._latest = savings = self._columns.sums(price)
-        if self._p:
-            leaders = np.sort(np.r_[np.zeros(self._p), savings])[-self._p :]
-            threshold, saved = float(leaders[0]), float(leaders.sum())
-        else:
+    def _evaluate(self) -> Floats:
+        node, room, problem = self.node, self._room, self.node.problem
+        price = np.minimum(node.price, problem.weight)
+        savings = problem.columns.sums(price) - node.surcharge * ~problem.marked
+        if room.counted:
             threshold, saved = 1.0, float(np.maximum(savings - 1, 0).sum())
-        paid = float(price.sum())
-        bound = paid - saved - ROUNDING * (paid + saved)
-        if bound > self.bound:
-            self.bound, self.savings, self.threshold = bound, savings, threshold
+        else:
+            leaders = np.partition(np.r_[np.zeros(room.p), savings], len(savings))[len(savings) :]
+            threshold, saved = float(leaders.min()), float(leaders.sum())
+        paid, refund = float(price.sum()), node.surcharge * (room.p - room.reserved)
+        bound = problem.lost + paid - saved - refund - ROUNDING * (problem.lost + paid + saved + refund)
+        if bound > self.own_bound:
+            self.own_bound, self.rise = bound, np.maximum(threshold - savings, 0)
+            self.node = replace(node, bound=max(bound, node.bound))
+        return savings
 
 
 @kernel
@@ -83,38 +142,56 @@ def _climb(
     start: Array,
     row: Array,
     weight: Array,
-    p: int,
-    share: Array,
-    price: Array,
-    site_price: float,
-    share_step: Array,
-    price_step: Array,
-    site_step: float,
-) -> float:
-    """Leave the averages of the steps in `share` and `price`, and return that of a site's price."""
-    covered, shares, prices = np.zeros(len(price)), np.zeros(len(share)), np.zeros(len(price))
-    site_prices = 0.0
-    for _ in range(STEPS):
-        opened = 0.0
+    unmarked: Array,
+    limits: Array,
+    point: tuple[Array, Array, Array],
+    steps: tuple[Array, Array, Array],
+) -> None:
+    """Leave the averages of the steps in `point`. Its charges hold all sites, and the unmarked, to `limits`."""
+    share, price, charge = point
+    share_step, price_step, charge_step = steps
+    shares, prices, charges = np.zeros(len(share)), np.zeros(len(price)), np.zeros(2)
+    covered, opened = np.zeros(len(price)), np.zeros(2)
+    for step in range(STEPS):
+        counts = (step >= UNCOUNTED) / (STEPS - UNCOUNTED)
         for j in range(len(share)):
-            savings = 0.0
-            for i in row[start[j] : start[j + 1]]:
-                savings += price[np.uint32(i)]
-            moved = min(1.0, max(0.0, share[j] + share_step[j] * (savings - site_price)))
-            ahead, share[j] = 2 * moved - share[j], moved
+            slope = _savings(row, start[j], start[j + 1], price) - charge[0] - charge[1] * unmarked[j]
+            moved = min(1.0, max(0.0, share[j] + share_step[j] * slope))
+            ahead = 2 * moved - share[j]
+            share[j] += STRIDE * (moved - share[j])
+            if moved == 0 and abs(share[j]) < 10 * NO_SHARE:
+                share[j] = 0
             if ahead != 0:
-                opened += ahead
-                shares[j] += moved
-                for i in row[start[j] : start[j + 1]]:
-                    covered[np.uint32(i)] += ahead
+                opened[0] += ahead
+                opened[1] += ahead * unmarked[j]
+                shares[j] += counts * moved
+                for at in range(np.uint64(start[j]), np.uint64(start[j + 1])):
+                    covered[np.uint32(row[at])] += ahead
         for i in range(len(price)):
-            price[i] = min(weight[i], max(0.0, price[i] + price_step[i] * (1 - covered[i])))
-            prices[i] += price[i]
+            moved = min(weight[i], max(0.0, price[i] + price_step[i] * (1 - covered[i])))
+            price[i] += STRIDE * (moved - price[i])
+            prices[i] += counts * moved
             covered[i] = 0
-        site_price = max(0.0, site_price + site_step * (opened - p))
-        site_prices += site_price
-    for j in range(len(share)):
-        share[j] = shares[j] / STEPS
-    for i in range(len(price)):
-        price[i] = prices[i] / STEPS
-    return site_prices / STEPS
+        for k in range(2):
+            moved = max(0.0, charge[k] + charge_step[k] * (opened[k] - limits[k]))
+            charge[k] += STRIDE * (moved - charge[k])
+            charges[k] += counts * moved
+            opened[k] = 0
+    for values, average in (share, shares), (price, prices), (charge, charges):
+        for k in range(len(values)):
+            values[k] = average[k]
+
+
+@helper
+def _savings(row: Array, begin: int, end: int, price: Array) -> float:
+    """Four sums at once, since each addition waits for the last of its own."""
+    a = b = c = d = 0.0
+    while begin + 4 <= end:
+        a += price[np.uint32(row[np.uint64(begin)])]
+        b += price[np.uint32(row[np.uint64(begin + 1)])]
+        c += price[np.uint32(row[np.uint64(begin + 2)])]
+        d += price[np.uint32(row[np.uint64(begin + 3)])]
+        begin += 4
+    for at in range(begin, end):
+        a += price[np.uint32(row[np.uint64(at)])]
+    return (a + b) + (c + d)

@@ -7,11 +7,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpu_pmedian.base.arrays import Array, Bools, Ints
+from gpu_pmedian.base.arrays import Array, Ints
 from gpu_pmedian.base.jit import helper, kernel
 from gpu_pmedian.methods.covering.chance import new_state, uniform
 from gpu_pmedian.methods.covering.incidence import Incidence
-from gpu_pmedian.methods.covering.reductions import Reduced
+from gpu_pmedian.methods.covering.problem import EMPTY, Problem
 from gpu_pmedian.methods.state import Search
 
 WORK_PER_CALL = 30_000_000
@@ -20,7 +20,6 @@ WORK_PER_CALL = 30_000_000
 STEP_WORK = 100
 """What a step costs beside those visits."""
 
-EMPTY = -1
 NEVER = 1 << 62
 
 Arrays = tuple[Array, ...]
@@ -38,17 +37,15 @@ def greedy_cover(rows: Incidence) -> Ints:
     return np.array(sites, np.int64)
 
 
-def find_cover(
-    search: Search, problem: Reduced, slots: Ints, marked: Bools, reserved: int, penalty: Ints, work: float
-) -> bool:
-    """Change `slots`, which hold distinct columns or `EMPTY`, until they cover all rows or the work is done.
+def find_cover(search: Search, problem: Problem, slots: Ints, reserved: int, penalty: Ints, work: float) -> bool:
+    """Change `slots`, as `seated` makes them, until they cover all rows or the work is done.
 
-    The first `reserved` slots take only `marked` columns. `penalty`, the rows' weights, grows in place.
+    `penalty`, the rows' weights, grows in place.
     """
     matrix = problem.columns.start, problem.columns.item, problem.rows.start, problem.rows.item
     state = new_state(search.rng)
     while True:
-        if _search(matrix, slots, marked, reserved, penalty, int(min(work, WORK_PER_CALL)), state):
+        if _search(matrix, slots, problem.marked, reserved, penalty, int(min(work, WORK_PER_CALL)), state):
             return True
         work -= WORK_PER_CALL
         if work <= 0 or search.seconds_left == 0:

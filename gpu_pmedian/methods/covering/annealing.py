@@ -1,0 +1,155 @@
+"""Looks for the p sites that cover most weight, by annealing. Each step lifts one site and puts it down anywhere.
+
+A table holds what every column would cover in the place of every site, so a step that changes nothing is nearly free.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gpu_pmedian.base.arrays import Array, Ints
+from gpu_pmedian.base.jit import helper, kernel
+from gpu_pmedian.base.threads import share
+from gpu_pmedian.methods.covering.chance import new_state, uniform
+from gpu_pmedian.methods.covering.problem import EMPTY, Problem
+from gpu_pmedian.methods.state import Search
+
+TOTAL = 2**29
+"""The weights are scaled to whole numbers with this sum, which leaves an int32 room for the noise."""
+HOTTEST = TOTAL / 64
+NOISE = 1 << 14
+HARD = 20
+"""A hard row weighs this many times the heaviest other."""
+
+CHAINS = 2
+THREADED_WORK = 1e8
+STAGES = 200
+FIRST_RATE, FORGETTING_RATE, LAST_RATE = 0.3, 0.15, 0.03
+"""The share of the steps that make things worse. The temperature follows it, whatever the weights are."""
+
+Arrays = tuple[Array, ...]
+
+
+def anneal(search: Search, problem: Problem, start: Ints, reserved: int, work: float) -> list[Ints]:
+    """Cool `CHAINS` times from these slots, on threads if there are any. Return the best columns that each met."""
+    chains = [_Chain(problem, start, reserved, rng) for rng in search.rng.spawn(CHAINS)]
+
+    def stage(_: None, begin: int, end: int) -> None:
+        for chain in chains[begin:end]:
+            chain.advance(rate, int(work / CHAINS / STAGES))
+
+    threads = search.task.threads if work > THREADED_WORK else 1
+    for rate in [*np.geomspace(FIRST_RATE, LAST_RATE, STAGES), 0.0]:  # noqa: B007
+        share(threads, CHAINS, stage, lambda: None, 1)
+        if search.seconds_left == 0:
+            break
+    return [chain.best[chain.best != EMPTY] for chain in chains]
+
+
+class _Chain:
+    def __init__(self, problem: Problem, slots: Ints, reserved: int, rng: np.random.Generator) -> None:
+        soft, rows, count = np.isfinite(problem.weight), len(problem.rows), len(problem.names)
+        weight = np.where(soft, problem.weight, HARD * problem.weight[soft].max(initial=0) or 1.0)
+        weight = np.maximum(np.round(weight * (TOTAL / weight.sum())), 1)
+        self.best, self._heat, self._reserved = slots.copy(), min(float(np.median(weight)), HOTTEST), reserved
+        self._matrix = problem.columns.start, problem.columns.item, problem.rows.start, problem.rows.item
+        gain = problem.columns.sums(weight).astype(np.int32)
+        self._tables = np.zeros(rows, np.int32), np.zeros(rows, np.int32), weight.astype(np.int32), gain
+        self._extra = np.zeros((len(slots), count), np.int32)
+        self._placing = slots.copy(), self.best, np.zeros(2, np.int64), new_state(rng)
+        self._noise = np.clip(rng.gumbel(size=NOISE + count), -4, 16)
+        self._barred = np.where(problem.marked, 0, -2 * TOTAL).astype(np.int32)
+        _seat(self._matrix, self._tables, self._extra, slots, self._placing[2])
+
+    def advance(self, wanted: float, work: int) -> None:
+        """Take some steps, and steer the temperature towards the wanted rate."""
+        if wanted > FORGETTING_RATE:  # the start is known, and a plan that differs from it is worth more
+            slots, best, covered, _ = self._placing
+            best[:], covered[1] = slots, covered[0]
+        noise = (self._noise * (self._heat if wanted else 0)).astype(np.int32)
+        rate = _steps(self._matrix, self._tables, self._extra, self._placing, noise, self._barred, self._reserved, work)
+        self._heat = min(HOTTEST, self._heat * float(np.clip((wanted + 1e-3) / (rate + 1e-3), 0.25, 4)) ** 0.2)
+
+
+@kernel
+def _seat(matrix: Arrays, tables: Arrays, extra: Array, slots: Array, covered: Array) -> None:
+    for slot, j in enumerate(slots):
+        covered[0] += _swap(matrix, tables, extra, slot, EMPTY, j)[0]
+    covered[1] = covered[0]
+
+
+@kernel
+def _steps(
+    matrix: Arrays, tables: Arrays, extra: Array, placing: Arrays, noise: Array, barred: Array, reserved: int, work: int
+) -> float:
+    """Return the share of the steps that lost weight. With Gumbel noise the best place is a draw by Boltzmann's law."""
+    slots, best, covered, state = placing
+    gain, steps, worse = tables[3], 0, 0
+    value = np.empty(len(gain), np.int32)
+    while work > 0 or steps < len(slots):
+        slot = int(uniform(state) * len(slots))
+        shaken = noise[int(uniform(state) * NOISE) :]
+        own = extra[slot]
+        for j in range(len(value)):
+            value[j] = gain[j] + own[j] + shaken[j]
+        if slot < reserved:
+            for j in range(len(value)):
+                value[j] += barred[j]
+        top = value[0]
+        for j in range(len(value)):
+            top = max(top, value[j])
+        steps += 1
+        work -= len(value) // 4 + 20
+        if top < -TOTAL // 2 or (slots[slot] != EMPTY and value[slots[slot]] == top):
+            continue
+        chosen = 0
+        while value[chosen] != top:
+            chosen += 1
+        change, visits = _swap(matrix, tables, extra, slot, slots[slot], chosen)
+        slots[slot] = chosen
+        work -= visits + chosen
+        worse += change < 0
+        covered[0] += change
+        if covered[0] > covered[1]:
+            covered[1] = covered[0]
+            for k in range(len(slots)):
+                best[k] = slots[k]
+    return worse / steps
+
+
+@helper
+def _swap(matrix: Arrays, tables: Arrays, extra: Array, slot: int, old: int, new: int) -> tuple[int, int]:
+    """Change the rows that only one of the two columns has. Return the weight gained and the work done.
+
+    `gain` is the uncovered weight of each column, and `extra[slot]` the weight that this slot alone covers. `owner`
+    is the sum of the slots that cover a row.
+    """
+    start, row, row_start, column = matrix
+    count, owner, weight, gain = tables
+    a, a_end = (0, 0) if old == EMPTY else (start[old], start[old + 1])
+    b, b_end = (0, 0) if new == EMPTY else (start[new], start[new + 1])
+    change = visits = 0
+    while a < a_end or b < b_end:
+        if a < a_end and b < b_end and row[a] == row[b]:
+            a, b = a + 1, b + 1
+            continue
+        if b == b_end or (a < a_end and row[a] < row[b]):
+            i, sign, a = row[a], -1, a + 1
+        else:
+            i, sign, b = row[b], 1, b + 1
+        others, other = count[i] - (sign < 0), owner[i] - slot * (sign < 0)
+        count[i] += sign
+        owner[i] += sign * slot
+        amount, holders = np.int32(sign * weight[i]), column[row_start[i] : row_start[i + 1]]
+        if others == 0:
+            change += int(amount)
+            own = extra[slot]
+            for j in holders:
+                gain[np.uint32(j)] -= amount
+                own[np.uint32(j)] += amount
+        elif others == 1:
+            own = extra[other]
+            for j in holders:
+                own[np.uint32(j)] -= amount
+        visits += len(holders) * max(0, 2 - others) + 10
+    return change, visits

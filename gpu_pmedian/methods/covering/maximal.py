@@ -1,0 +1,156 @@
+"""Maximal covering: a task in which every cost is 0, or else the ceiling or 1."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gpu_pmedian.base.arrays import LANES, Floats, Ints
+from gpu_pmedian.methods.covering.annealing import anneal
+from gpu_pmedian.methods.covering.branching import ROOT_SLOW, Tree, relax
+from gpu_pmedian.methods.covering.cover import ANY_TRIP, Covering
+from gpu_pmedian.methods.covering.incidence import Incidence
+from gpu_pmedian.methods.covering.problem import EMPTY, Problem, Sites, conforming, filled, marks, seated
+from gpu_pmedian.methods.covering.reach import near_rows
+from gpu_pmedian.methods.covering.reductions import reduce
+from gpu_pmedian.methods.covering.relaxation import Node, Relaxation
+from gpu_pmedian.methods.search.greedy import extend
+from gpu_pmedian.methods.state import Search, Task
+
+BYTES_PER_TILE = 14 * LANES
+"""The problem with its transpose and a working copy, if most lanes of a tile are covered."""
+
+CORE_COLUMNS, CORE_PER_SITE = 2500, 15
+"""Annealing chooses among so many columns, those that the bound likes best."""
+
+FIRST_WORK = 500_000
+"""Of annealing, for each site. Each turn has `GROWTH` times as much, up to `MOST_WORK`."""
+GROWTH = 1.5
+MOST_WORK = 15_000_000
+BRANCHING_SHARES, HOPEFUL = (0.1, 5.0), 4
+"""The tree's least and most work, over that of annealing. They are equal when it has closed a quarter of the gap."""
+PLANS = 12
+"""The sites of so many of the best plans are recombined at first; of more, while the tree gets through them."""
+
+
+def fits(task: Task) -> bool:
+    """Whether the lists of a task fit in memory."""
+    tiles = sum(int(task.costs.tile_counts(radius).sum()) for radius in _radii(task))
+    return tiles * BYTES_PER_TILE <= task.host_bytes
+
+
+def maximal(search: Search) -> None:
+    """Offer solutions and prove bounds until they meet. Raises `NoCoverError` if the hard rows cannot be covered."""
+    search.prove(0.0)
+    task = search.task
+    if search.sites is None:
+        search.offer(conforming(task, extend(search, np.empty(0, np.int64))))
+    if search.objective >= task.feasible_below:
+        search.enter("covering")
+        covering = Covering(search, task)
+        covering.narrow(ANY_TRIP, search.best)
+        search.offer(covering.decide(task.p).or_raise(task.p))
+    if not search.done:
+        _Maximal(search).run()
+
+
+def _radii(task: Task) -> tuple[Floats, Floats]:
+    """Return the radii of the lanes that are still to be covered, and of those that must be served."""
+    return np.where(task.ceiling > 0, 0.5, 0.0), np.where(task.weight * task.ceiling >= task.feasible_below, 2.0, 0.0)
+
+
+def _read(task: Task) -> Problem:
+    parts, weights, count = (
+        [Incidence(np.zeros(1, np.int64), np.empty(0, np.int32), task.costs.shape[1])],
+        [],
+        task.costs.shape[1],
+    )
+    for radius, weight in zip(_radii(task), (task.weight, np.full(len(task.weight), np.inf)), strict=True):
+        for lanes, rows, _ in near_rows(task, radius) if radius.any() else ():
+            parts.append(rows)
+            weights.append(weight[lanes])
+    return Problem(Incidence.stacked(parts), np.concatenate([[], *weights]), np.arange(count), marks(task))
+
+
+class _Maximal:
+    """Annealing, recombining its plans, and branching take turns."""
+
+    def __init__(self, search: Search) -> None:
+        self._search, self._room = search, Sites.of(search.task)
+        whole = _read(search.task)
+        reduced = reduce(whole)
+        self._marked, self._problem, self._stand_in = whole.marked, reduced.problem, reduced.stand_in
+        self._plans: dict[tuple[int, ...], float] = {}
+        self._parents = PLANS
+
+    def run(self) -> None:
+        search, room, problem = self._search, self._room, self._problem
+        if room.allow(problem.marked):
+            self._offer(problem.names)
+            search.prove(problem.lost * (1 - 1e-12))
+            return
+        search.enter("bound")
+        root = self._relax(Node.root(problem, room))
+        work, tree = float(FIRST_WORK), None
+        while not search.done:
+            if tree is None or not tree.nodes:
+                self._offer(problem.names[self._rounded(root.node)])
+            self._anneal(root, work * room.p)
+            if tree is None:
+                root = self._relax(root.node)
+                tree = Tree(search, root.node, room, self._offer)
+                search.enter("branching")
+            if len(self._plans) > 1:
+                self._recombine(root.node, work * room.p / 2)
+            closed = (tree.bound - root.node.bound) / max(search.cutoff - root.node.bound, 1e-300) if tree.nodes else 1
+            self._branch(tree, work * room.p * float(np.clip((HOPEFUL * closed) ** 2, *BRANCHING_SHARES)))
+            search.prove(min(tree.bound, search.objective))
+            if tree.finished:
+                return
+            work = min(GROWTH * work, MOST_WORK)
+
+    def _relax(self, node: Node) -> Relaxation:
+        relaxation = relax(self._search, node, self._room, self._search.cutoff, 60, ROOT_SLOW)
+        self._search.prove(min(relaxation.node.bound, self._search.objective))
+        return relaxation
+
+    def _rounded(self, node: Node) -> Ints:
+        slots = seated(np.argsort(-node.share, kind="stable"), node.problem.marked, self._room)
+        return slots[slots != EMPTY]
+
+    def _anneal(self, root: Relaxation, work: float) -> None:
+        search, room = self._search, self._room
+        best = self._columns(search.best)
+        count = min(max(CORE_COLUMNS, CORE_PER_SITE * room.p), search.task.host_bytes // (16 * room.p))
+        shaken = root.rise * search.rng.uniform(0.3, 1.7, len(root.rise))
+        liked = np.argsort(shaken - root.node.share * root.node.site_price, kind="stable")[:count]
+        core = np.union1d(liked[root.own_bound + root.rise[liked] <= search.cutoff], best)
+        reduced = reduce(self._problem.among(core))
+        problem, start = reduced.problem, np.unique(reduced.stand_in[np.searchsorted(core, best)])
+        if search.done or not len(problem.names):
+            return
+        for columns in anneal(search, problem, seated(start[start >= 0], problem.marked, room), room.reserved, work):
+            self._offer(problem.names[columns])
+
+    def _recombine(self, root: Node, work: float) -> None:
+        leading = sorted(self._plans, key=self._plans.__getitem__)[: self._parents]
+        tree = Tree(self._search, root.among(self._columns(np.concatenate(leading))), self._room, self._offer)
+        self._branch(tree, work)
+        self._parents = max(PLANS // 2, len(leading) + (2 if tree.finished else -2))
+
+    def _branch(self, tree: Tree, work: float) -> None:
+        def stop() -> bool:
+            tree.cutoff = self._search.cutoff
+            return self._search.done
+
+        if not stop():
+            tree.run(work, stop)
+
+    def _columns(self, sites: Ints) -> Ints:
+        columns = np.unique(self._stand_in[sites])
+        return columns[columns >= 0]
+
+    def _offer(self, sites: Ints) -> None:
+        value = self._problem.left_out(self._columns(sites))
+        self._plans[tuple(np.unique(sites).tolist())] = value
+        if value < self._search.objective:
+            self._search.offer(filled(sites, self._marked, self._room))

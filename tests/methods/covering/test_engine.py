@@ -1,0 +1,75 @@
+"""The covering engine against HiGHS, on problems that its bound alone does not settle."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import LinearConstraint, milp
+
+from gpu_pmedian.methods.covering import cover, maximal
+from gpu_pmedian.methods.covering.incidence import Incidence, starts
+from gpu_pmedian.methods.covering.problem import Problem
+from gpu_pmedian.methods.covering.reductions import reduce
+from gpu_pmedian.methods.state import Search
+from tests.helpers import make_task
+
+SIZE = 70
+
+
+def near(seed):
+    """Points in the plane, or for odd seeds without any geography; and every third seed marks candidates."""
+    rng = np.random.default_rng(seed)
+    xy = rng.random((SIZE, 2))
+    covers = rng.random((SIZE, SIZE)) < 0.07 if seed % 2 else np.linalg.norm(xy[:, None] - xy, axis=2) < 0.2
+    marked = rng.permutation(SIZE) < 6
+    rules = {"marked": marked, "least_marked": 4} if seed % 3 == 0 else {}
+    return covers | np.eye(SIZE, dtype=bool), rng.integers(1, 30, SIZE) * (1.0 if seed % 4 else np.pi), rules
+
+
+def highs(covers, weights, site_cost, p, rules):
+    rows = [LinearConstraint(np.c_[covers, np.eye(SIZE)], 1), LinearConstraint(np.repeat([1, 0], SIZE), 0, p)]
+    if rules:
+        rows.append(LinearConstraint(np.r_[rules["marked"], np.zeros(SIZE)], rules["least_marked"]))
+    costs = np.r_[np.full(SIZE, site_cost), weights]
+    return milp(costs, constraints=rows, integrality=1, bounds=(0, 1), options={"mip_rel_gap": 0}).fun
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_tree_alone_finds_a_cover_and_refutes_a_smaller_one(seed, monkeypatch):
+    """The local search is reduced to a check, and rows come in only as they are violated."""
+    covers, _, rules = near(seed)
+    least = round(highs(covers, np.full(SIZE, SIZE), 1, SIZE, rules))
+    walk = cover.find_cover
+    monkeypatch.setattr(cover, "find_cover", lambda *given: walk(*given[:-1], 0))
+    monkeypatch.setattr(cover, "FEW_TILES", seed % 2 * 1000)
+    task = replace(make_task(np.where(covers, 1, np.inf), np.ones(SIZE), 1), **rules)
+    covering = cover.Covering(Search(task), task)
+    assert covering.decide(least - 1).needed == least
+    sites = covering.decide(least).sites
+    assert len(set(sites)) == least and covers[:, sites].any(axis=1).all() and task.rules.cost(sites) == 0
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_most_covered_is_found_and_proven(seed, monkeypatch):
+    covers, weights, rules = near(seed)
+    p = 5 if seed % 2 else 8
+    if seed >= 4:
+        monkeypatch.setattr(maximal, "anneal", lambda *_: [])
+    task = replace(make_task(np.where(covers, 0, np.inf), weights, p), feasible_below=2 * weights.sum(), **rules)
+    bounds, best = [], highs(covers, weights, 0, p, rules)
+    search = Search(replace(task, ceiling=np.sign(task.weight)), report=lambda now: bounds.append(now.bound))
+    maximal.maximal(search)
+    assert search.proven and search.objective == pytest.approx(best)
+    assert max(bounds) <= best * (1 + 1e-9)
+
+
+def test_the_reductions_leave_no_line_that_another_makes_needless():
+    rng = np.random.default_rng(0)
+    xy = rng.random((300, 2))
+    covers = np.linalg.norm(xy[:, None] - xy, axis=2) < 0.12
+    rows = Incidence(starts(covers.sum(axis=1)), np.nonzero(covers)[1].astype(np.int32), 300)
+    less = reduce(Problem(rows, np.ones(300), np.arange(300), np.zeros(300, bool)))
+    kept = covers[:, less.problem.names]
+    assert (covers <= kept[:, less.stand_in]).all()
+    assert ((kept[:, :, None] <= kept[:, None, :]).all(axis=0) == np.eye(kept.shape[1])).all()
+    assert len(less.problem.rows) == len(np.unique(kept, axis=0)) and less.problem.weight.sum() == 300
