@@ -54,7 +54,7 @@ def answer(
             report(Progress("reading"))
             solver = Solver(load(given()))
             outcome = work(solver, report)
-            mean = mean_cost(outcome) if outcome.question.goal == "mean" else None
+            mean = mean_cost(outcome) if outcome.question.goal == "mean" and outcome.opening is None else None
             ending = Progress("done", mean, outcome.gap, outcome.best.objective)
             with signals.held():
                 solver.close()  # the maps get the memory that the costs had

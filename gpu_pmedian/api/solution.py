@@ -71,6 +71,11 @@ class Solution:
         return self._outcome.p_lower_bound
 
     @property
+    def closed(self) -> list[str]:
+        """The ids of the existing sites that `close` has closed."""
+        return list(self._outcome.data.candidates.ids[tables.closed(self._outcome)])
+
+    @property
     def warnings(self) -> list[str]:
         """Sentences on what to check before trusting the result."""
         return tables.warnings(self._outcome)

@@ -121,8 +121,11 @@ class Outcome:
     seed: int = 0
     seconds: dict[str, float]  # read, network, distances, solve, total
     warnings: tuple[str, ...]  # the problem's, then the run's
-    existing: Assignment | None = None  # the sites that had to stay open, alone; may leave weighted points unreached
+    existing: Assignment | None = None  # the existing sites alone; may leave weighted points unreached
     max_cost: float | None = None
+    close: int | None = None  # how many of the existing sites were allowed to close
+    opening: Floats | None = None  # [candidates] opening costs, which the objective includes
+    any_count: bool = False  # the number of sites was free
     share: float | None = None  # of the weight, which the fewest sites had to cover
     p_lower_bound: int | None = None  # where the fewest sites were asked for: no fewer will do
     interrupted: bool = False  # by Ctrl-C

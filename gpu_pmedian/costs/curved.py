@@ -35,8 +35,10 @@ class Ramp:
         return self.start == self.end
 
     @property
-    def slope(self) -> float:
-        return math.inf if self.integral else 1 / (self.end - self.start)
+    def terms(self) -> tuple[float, float, float, float]:
+        """What the kernels take."""
+        slope = math.inf if self.integral else 1 / (self.end - self.start)
+        return float(self.whole), float(self.start), slope, float(self.limit)
 
     def at_most(self, trip: float) -> float:
         """Return a cost that no trip up to this one exceeds."""
@@ -49,7 +51,7 @@ class Ramp:
 
     def bend(self, cost: Array, access: Floats) -> None:
         """Replace `cost[tile, lane]`, to which `access[lane]` is added first."""
-        _ramp(cost, access, self.whole, self.start, self.slope, self.limit)
+        _ramp(cost, access, *self.terms)
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,10 @@ class Doubling:
 
     integral = False
 
+    @property
+    def terms(self) -> tuple[float, float, float, float]:
+        return 1 / self.length, self.shift, 2.0**-self.shift, float(self.limit)
+
     def at_most(self, trip: float) -> float:
         return 2.0 ** max(FEWEST_DOUBLINGS, min(min(trip, self.limit) / self.length - self.shift, MOST_DOUBLINGS))
 
@@ -70,7 +76,7 @@ class Doubling:
         return np.minimum(np.where(cost < 2.0 ** (MOST_DOUBLINGS - 1), doublings * self.length, np.inf), self.limit)
 
     def bend(self, cost: Array, access: Floats) -> None:
-        _double(cost, access, 1 / self.length, self.shift, 2.0**-self.shift, self.limit)
+        _double(cost, access, *self.terms)
 
 
 Curve = Ramp | Doubling
@@ -121,7 +127,7 @@ class CurvedSource:
         return skips_far(self.plain)
 
     def near(self, blocks: Ints, reach: Floats, candidates: Ints, span: int) -> Ints:
-        return cast(NearSource, self.plain).near(blocks, self._plain_reach(reach), candidates, span)
+        return cast(NearSource, self.plain).near(blocks, self.plain_reach(reach), candidates, span)
 
     def nearest_reach(self, blocks: Ints, candidates: Ints) -> Floats:
         trips = cast(NearSource, self.plain).nearest_reach(blocks, candidates) + self.lane_access(blocks).max(axis=1)
@@ -130,7 +136,7 @@ class CurvedSource:
         return limits.widened(cost[:, 0], limits.SUMMED) + float(np.finfo(np.float32).tiny)
 
     def fill_pairs(self, pairs: Pairs, reach: Floats, cost: Array, low: Array) -> None:
-        cast(NearSource, self.plain).fill_pairs(pairs, self._plain_reach(reach), cost, low)
+        cast(NearSource, self.plain).fill_pairs(pairs, self.plain_reach(reach), cost, low)
         for begin, end, access in zip(pairs.start, pairs.start[1:], self.lane_access(pairs.blocks), strict=False):
             self._bend(cost[begin:end], low[begin:end], access)
 
@@ -138,7 +144,8 @@ class CurvedSource:
         """Return `access[block, lane]` for these blocks."""
         return self.access.take(blocks[:, None] * LANES + np.arange(LANES), mode="clip")
 
-    def _plain_reach(self, reach: Floats) -> Floats:
+    def plain_reach(self, reach: Floats) -> Floats:
+        """Return plain costs from which on no cost here is below `reach`."""
         with np.errstate(over="ignore"):  # a reach of exactly 1 must stay 1, at which a ramp ends
             cost = np.where(reach == 1, reach, limits.widened(reach, limits.SUMMED))
         trips = np.nextafter(limits.widened(self.curve.trips_below(cost), limits.SUMMED), np.inf)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from gpu_pmedian.base.arrays import Floats
 from gpu_pmedian.base.model import ProblemData, Question
 from gpu_pmedian.goals.coverage import Coverage
 from gpu_pmedian.goals.fair import Fair
@@ -13,13 +14,13 @@ from gpu_pmedian.goals.mean import Mean
 from gpu_pmedian.options.questions import GoalOptions
 
 
-def goal_of(question: Question, data: ProblemData) -> Goal:
+def goal_of(question: Question, data: ProblemData, opening: Floats | None = None) -> Goal:
     """Return the goal that a question names."""
     if question.within is not None:
-        return Coverage(data, *question.within)
+        return Coverage(data, *question.within, opening=opening)
     if question.doubling is not None:
         return Fair(data, question.doubling)
-    return Longest(data) if question.goal == "longest" else Mean(data)
+    return Longest(data) if question.goal == "longest" else Mean(data, opening=opening)
 
 
 def question_of(options: GoalOptions) -> Question:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from gpu_pmedian.base.arrays import Floats
+from gpu_pmedian.base.arrays import Floats, Ints
 from gpu_pmedian.base.model import ProblemData
 from gpu_pmedian.costs.curved import Curve
 from gpu_pmedian.methods.catalogue import BY_NAME
@@ -24,6 +24,7 @@ class Goal(ABC):
     """
 
     data: ProblemData
+    opening: Floats | None = field(default=None, kw_only=True)  # [candidates] what each adds to the objective
 
     leaves_out = False
     """Whether somebody with a weight may be left without a site."""
@@ -37,6 +38,9 @@ class Goal(ABC):
     @abstractmethod
     def score(self, trips: Floats) -> float:
         """Return the objective of these trips of all demand points, without opening costs."""
+
+    def objective(self, sites: Ints, trips: Floats) -> float:
+        return self.score(trips) + (0.0 if self.opening is None else float(self.opening[sites].sum()))
 
     def from_task(self, value: float) -> float:
         """Return the objective that belongs to a value of the task. It rises with the value."""

@@ -17,6 +17,7 @@ _NEEDS = {
     "fair": ("doubling", "the extra trip that counts double"),
 }
 _DOUBLING = number(lambda cost: 0 < cost < math.inf, "a cost above 0, such as half of a typical trip")
+_PRICE = number(lambda cost: 0 <= cost < math.inf, "a cost of 0 or more, or a column of the candidates' file")
 
 
 def site_count(value: Any, flag: str) -> int | str:
@@ -43,6 +44,17 @@ def _within(value: Any, flag: str) -> tuple[float, ...]:
     return trips
 
 
+def _opening_cost(value: Any, flag: str) -> Any:
+    """Return a number, a column's name, or else the sequence as it is: `solving.opening` looks those two up."""
+    if isinstance(value, str):
+        try:
+            value = float(value)
+        except ValueError:
+            if value.strip():
+                return value
+    return value if hasattr(value, "__len__") and len(value) else _PRICE(value, flag)
+
+
 @dataclass(frozen=True, kw_only=True)
 class GoalOptions(Options):
     """What solving, scoring and a study have in common."""
@@ -58,9 +70,19 @@ class GoalOptions(Options):
     doubling: Annotated[
         float | None, Option("For fair: a trip that is this much longer counts double.", "C", check=_DOUBLING)
     ] = None
+    opening_cost: Annotated[
+        Any,
+        Option(
+            "What a new site adds to the objective. Without -p, any number may open.", "N|COLUMN", check=_opening_cost
+        ),
+    ] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.opening_cost is not None and self.goal not in ("mean", "coverage"):
+            raise InputError(
+                f"--opening-cost is not supported with --goal {self.goal}; leave it out, or choose mean or coverage."
+            )
         for goal, (name, meaning) in _NEEDS.items():
             if self.goal == goal and getattr(self, name) is None:
                 raise InputError(f"--goal {goal} needs --{name}, {meaning}, in the unit of the costs.")

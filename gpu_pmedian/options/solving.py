@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.options.checks import number, whole
-from gpu_pmedian.options.definition import Option
+from gpu_pmedian.options.definition import Option, listed
 from gpu_pmedian.options.questions import FEWEST, GoalOptions, site_count
 from gpu_pmedian.options.resources import Threads
 
@@ -54,6 +54,7 @@ class SolvingOptions(GoalOptions):
     time_limit: Annotated[float, Option("Stop after this many seconds of solving.", "S", check=_SECONDS)] = 300.0
     seed: Annotated[int, Option("The same seed gives the same sites.", "N", check=whole(0))] = 0
     existing: Annotated[Any, Option("Sites that stay open. They count towards p.", "FILE|ID,...", is_file=True)] = None
+    close: Annotated[int | None, Option("Up to K of the existing sites may close.", "K", check=whole(0))] = None
     max_cost: Annotated[float | None, Option("Nobody with a weight travels further than this.", "C", check=_COST)] = (
         None
     )
@@ -61,6 +62,11 @@ class SolvingOptions(GoalOptions):
         Mapping[str, Any] | None,
         Option("A setting of the method. May be repeated.", "NAME=VALUE", flag="--set", parse=_settings, repeated=True),
     ] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.close is not None and self.existing is None:
+            raise InputError("--close has a meaning only with --existing; name the existing sites, or leave it out.")
 
 
 @dataclass(frozen=True)
@@ -89,9 +95,17 @@ class SolveOptions(SolvingOptions):
             raise InputError(
                 "-p fewest needs a standard to meet: give --max-cost, or --goal coverage with --within and --share."
             )
-        if self.method != "auto" and (self.p == FEWEST or self.goal == "longest"):
-            asked = "-p fewest" if self.p == FEWEST else "--goal longest"
-            raise InputError(f"{asked} is not supported by method {self.method}; use method auto.")
+        if self.p == FEWEST and self.opening_cost is not None:
+            raise InputError("--opening-cost is not supported with -p fewest; leave out -p to let the costs decide.")
+        supported = {
+            "-p fewest": ("auto",) if self.p == FEWEST else METHODS,
+            "--goal longest": ("auto",) if self.goal == "longest" else METHODS,
+            "--opening-cost": METHODS if self.opening_cost is None else ("auto", "swap"),
+            "--close": ("auto", "swap") if self.close else METHODS,
+        }
+        for asked, methods in supported.items():
+            if self.method not in methods:
+                raise InputError(f"{asked} is not supported by method {self.method}; use {listed(methods, 'or')}.")
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 from gpu_pmedian.base.model import OPTIMAL_GAP
-from gpu_pmedian.outputs.text import cost_text, count_text, gap_text, share_text, within_text
+from gpu_pmedian.outputs.text import cost_text, count_text, gap_text, printable, share_text, within_text
 
 Record = dict[str, Any]
+
+NAMED = 10
+"""Closed sites that a sentence names."""
 
 _SHORTENED = {"mean": "mean trip", "longest": "longest trip", "fair": "fair trip"}
 
@@ -20,14 +23,14 @@ def verdict(result: Record) -> str:
         return "proven optimal"
     if result["gap"] <= OPTIMAL_GAP:
         return f"at least {count_text(result['p_lower_bound'], 'site')} are needed"
-    if "coverage" in result:
+    if "coverage" in result and "opening" not in result:
         return f"at most {_shares(result)[1]} can be"
     return f"proven gap {gap_text(result['gap'])}"
 
 
 def sentences(result: Record) -> list[str]:
     """What the sites achieve, how few will do, and what no others can."""
-    return [sentence for sentence in (_achieved(result), _fewest(result), _claim(result)) if sentence]
+    return [sentence for sentence in (_achieved(result), _closed(result), _fewest(result), _claim(result)) if sentence]
 
 
 def _achieved(result: Record) -> str:
@@ -41,7 +44,9 @@ def _achieved(result: Record) -> str:
         return ""
     within, (share, most) = result["coverage"]["within"], _shares(result)
     verb = "reach" if isinstance(within, list) else "bring"
-    ceiling = "" if most is None or most == share == "100%" else f", and no {result['p']:,} can reach more than {most}"
+    rivals = f"{result['p']:,}{' under these rules' * bool(result['existing'] or result['max_cost'] is not None)}"
+    bounded = most is not None and share != "100%" and "opening" not in result
+    ceiling = f", and no {rivals} can reach more than {most}" if bounded else ""
     return f"{sites} {verb}{s} {share} of the people {within_text(within, unit)}{ceiling}."
 
 
@@ -53,6 +58,14 @@ def _shares(result: Record) -> tuple[str, str | None]:
     decimals = next((count for count in range(1, 6) if 100 * (most - share) >= 10.0**-count), 6)
     step = 10.0 ** -(decimals + 2)
     return share_text(share, decimals), share_text(min(1.0, -(-most // step) * step), decimals)
+
+
+def _closed(result: Record) -> str:
+    if "closed" not in result:
+        return ""
+    closed = result["closed"]
+    more = f" and {len(closed) - NAMED:,} more" * (len(closed) > NAMED)
+    return f"The plan closes {', '.join(map(printable, closed[:NAMED])) or 'no site'}{more}."
 
 
 def _fewest(result: Record) -> str:
@@ -76,6 +89,10 @@ def _claim(result: Record) -> str:
             f"Not proven: method {result['method']} gives no bound, so better sites may exist. Method auto gives one."
         )
     opening = "Proven optimal" if result["status"] == "optimal" else "Not proven optimal, but bounded"
+    if "opening" in result:
+        what = f"the opening costs and {'those left out' if 'coverage' in result else 'all trips'}"
+        margin = f" by more than {gap_text(result['gap'])}" * (result["gap"] > 0)
+        return f"{opening}: {_rivals(result)} lowers the sum of {what}{margin}."
     if "coverage" in result:
         more = "more people" if result["gap"] <= OPTIMAL_GAP else f"more than {_shares(result)[1]}"
         margin = f" by more than {gap_text(result['gap'])} of those left out" * (0 < result["gap"] <= OPTIMAL_GAP)
@@ -87,8 +104,11 @@ def _claim(result: Record) -> str:
 
 
 def _rivals(result: Record) -> str:
-    rivals = f"no choice of {result['p']:,} among the {count_text(result['counts']['candidates'], 'candidate')}"
+    count = "any number" if result.get("opening", {}).get("any_count") else f"{result['p']:,}"
+    rivals = f"no choice of {count} among the {count_text(result['counts']['candidates'], 'candidate')}"
     rules = ["keeps the existing sites"] if result["existing"] else []
+    if result.get("close"):
+        rules = [f"closes at most {count_text(result['close'], 'existing site')}"]
     if result["max_cost"] is not None:
         rules.append(f"holds every trip to {cost_text(result['max_cost'], result['unit'])}")
     return f"{rivals} that {' and '.join(rules)}" if rules else rivals

@@ -60,7 +60,8 @@ def plot(scene: Scene, result: wording.Record, ax: Axes | None) -> Axes:
     ax.legend(
         handles=[entry for layer in reversed(layers) for entry in layer],
         loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False, fontsize=8, labelcolor=_INK,
-        ncols=4 if scene.left_out.any() else 6, handlelength=1.3, handletextpad=0.4, columnspacing=1.1,
+        ncols=4 if scene.left_out.any() or len(scene.closed) else 6,
+        handlelength=1.3, handletextpad=0.4, columnspacing=1.1,
     )  # fmt: skip
     _scale_bar(ax, scene)
     ax.set_title(plot_label(wording.title(result), 100), loc="left", pad=23, size=13, weight="bold", color=_INK)
@@ -125,6 +126,10 @@ def _sites(ax: Axes, scene: Scene) -> list[Artist]:
     known, numbered = np.isfinite(scene.sites).all(axis=1), len(scene.sites) <= NUMBERED_SITES
     size = (13 if known.size <= 25 else 10) if numbered else max(2.0, 80 / math.sqrt(known.size))
     entries: list[Artist] = []
+    if len(scene.closed):
+        cross: dict[str, Any] = {"ls": "", "marker": "X", "color": EXISTING_COLOUR, "mec": "white", "mew": 0.8}
+        ax.add_artist(Line2D(*scene.closed.T, ms=max(size, 7), zorder=3.9, **cross))
+        entries.append(Line2D([], [], ms=9, label="Closed site", **cross))
     for chosen, marker, colour, label in (
         (known & ~scene.existing, "o", NEW_COLOUR, "New site" if scene.existing.any() else "Site"),
         (known & scene.existing, "s", EXISTING_COLOUR, "Existing site"),

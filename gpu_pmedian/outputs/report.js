@@ -118,6 +118,19 @@ function drawPeople(leftOut) {
   pen.globalAlpha = 1;
 }
 
+function drawClosed() {
+  const xy = unpack(scene.closed, Float32Array);
+  pen.beginPath();
+  for (let i = 0; i < xy.length; i += 2) {
+    for (const slant of [-6, 6]) {
+      pen.moveTo(screenX(xy[i]) - 6, screenY(xy[i + 1]) - slant);
+      pen.lineTo(screenX(xy[i]) + 6, screenY(xy[i + 1]) + slant);
+    }
+  }
+  stroke("#fff", 6);
+  stroke(scene.colours.sites[1], 3);
+}
+
 function drawSites() {
   const place = (site) => [screenX(sites.xy[2 * site]), screenY(sites.xy[2 * site + 1])];
   const visible = [...sites.tint.keys()].filter((site) => onScreen(...place(site)));
@@ -167,6 +180,7 @@ function draw() {
   if (isShown("roads")) drawRoads();
   if (isShown("people")) [0, 1].forEach(drawPeople);
   drawChosen();
+  drawClosed();
   drawSites();
   Object.assign(still.picture, { width: canvas.width, height: canvas.height }).getContext("2d").drawImage(canvas, 0, 0);
   still.view = view;

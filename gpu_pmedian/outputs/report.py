@@ -68,6 +68,8 @@ def _legend(scene: Scene) -> str:
     entries = [f"<span>{mark(NEW_COLOUR, '⬤')}{'New site' if scene.existing.any() else 'Site'}</span>"]
     if scene.existing.any():
         entries.append(f"<span>{mark(EXISTING_COLOUR, '■')}Existing site</span>")
+    if len(scene.closed):
+        entries.append(f"<span>{mark(EXISTING_COLOUR, '✕')}Closed site</span>")
     layers = {"people": mark(PEOPLE_COLOUR, "●") + "Demand", "catchments": mark(TINTS[0], "■") + "Catchments"}
     if scene.left_out.any():
         entries.append(f"<span>{mark(LEFT_OUT_COLOUR, '●')}{scene.left_out_name}</span>")
@@ -115,6 +117,7 @@ def _payload(outcome: Outcome, scene: Scene) -> dict[str, Any]:
             "existing": _packed(scene.existing, "u1"),
             "tint": _packed(scene.tint, "u1"),
         },
+        "closed": places(scene.closed),
         "catchments": {**lines(rings, first), "site": _packed(site[first], "<u4")},
         "roads": [lines(strokes.xy, strokes.first) for strokes in roads],
         "people": {

@@ -13,7 +13,7 @@ from gpu_pmedian.base.model import Outcome, ProblemData
 from gpu_pmedian.outputs.catchments import catchments
 from gpu_pmedian.outputs.plane import Plane, choose_plane, convert
 from gpu_pmedian.outputs.strokes import Strokes, thin
-from gpu_pmedian.outputs.tables import covered, is_existing
+from gpu_pmedian.outputs.tables import closed, covered, is_existing
 
 TINTS = ("#cfe3f3", "#fbe6bd", "#d5ecd0", "#ead9ee", "#fad9d2", "#cdeceb", "#eeeec0", "#dcdcf5")
 ROAD_COLOURS = ("#6b7178", "#959ba2", "#b9bdc2")  # by tier
@@ -32,6 +32,7 @@ class Scene:
     weights: Floats
     sites: Floats  # [sites, 2]
     existing: Bools  # [sites]
+    closed: Floats  # [closed sites, 2]
     catchments: Array  # [sites] MultiPolygon or None
     tint: Ints  # [sites] position in `TINTS`; neighbours differ
     roads: Strokes | None
@@ -69,7 +70,10 @@ def make_scene(outcome: Outcome) -> Scene:
     demand, sites = convert(demand, data.crs, plane.crs), convert(sites, data.crs, plane.crs)
     shapes, neighbours = catchments(demand, best.slot, len(sites))
     part, within = covered(outcome, best), outcome.question.within
-    box = _box(np.r_[demand, sites, shapely.bounds(shapes).reshape(-1, 2)])
+    gone = np.empty((0, 2))
+    if data.candidates.xy is not None and len(closed(outcome)):
+        gone = convert(data.candidates.xy[closed(outcome)], data.crs, plane.crs)
+    box = _box(np.r_[demand, sites, gone, shapely.bounds(shapes).reshape(-1, 2)])
     return Scene(
         plane=plane,
         box=box,
@@ -77,6 +81,7 @@ def make_scene(outcome: Outcome) -> Scene:
         weights=data.weights,
         sites=sites,
         existing=is_existing(outcome),
+        closed=gone,
         catchments=shapes,
         tint=_tints(len(sites), neighbours),
         roads=_roads(data, plane, box),

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_pmedian.base.arrays import Array, Bools, Floats
+from gpu_pmedian.base.arrays import Array, Bools, Floats, Ints
 from gpu_pmedian.base.model import Assignment, Outcome, ProblemData
 from gpu_pmedian.goals.coverage import Coverage
 
@@ -33,6 +33,7 @@ def site_columns(outcome: Outcome) -> dict[str, Array]:
         "existing": is_existing(outcome),
         **({"name": np.array(names, object)} if any(names) else {}),
         **({} if part is None else {"covered": np.bincount(slot, weight * part[counted], len(demand))}),
+        **({} if outcome.opening is None else {"opening_cost": outcome.opening[best.sites]}),
     }
 
 
@@ -58,8 +59,13 @@ def covered(outcome: Outcome, assignment: Assignment) -> Floats | None:
 
 
 def is_existing(outcome: Outcome) -> Bools:
-    """Which of the sites had to stay open."""
+    """Which of the sites were there before."""
     return np.isin(outcome.best.sites, [] if outcome.existing is None else outcome.existing.sites)
+
+
+def closed(outcome: Outcome) -> Ints:
+    """The existing sites that the plan does without."""
+    return np.setdiff1d(outcome.best.sites if outcome.existing is None else outcome.existing.sites, outcome.best.sites)
 
 
 def mean_cost(outcome: Outcome) -> float:
@@ -148,11 +154,15 @@ def coverage(outcome: Outcome, assignment: Assignment, bound: float | None = Non
 
 def _asked(outcome: Outcome) -> dict[str, Any]:
     """The keys that only some questions have."""
+    paid = None if outcome.opening is None else outcome.opening[outcome.best.sites]
     keys = {
         "p_lower_bound": outcome.p_lower_bound,
         "coverage": coverage(outcome, outcome.best, outcome.lower_bound),
         "required_share": outcome.share,
         "doubling": outcome.question.doubling,
+        "opening": None if paid is None else {"cost": paid.sum(), "any_count": outcome.any_count},
+        "close": outcome.close,
+        "closed": None if outcome.close is None else outcome.data.candidates.ids[closed(outcome)].tolist(),
     }
     return {key: value for key, value in keys.items() if value is not None}
 

@@ -14,7 +14,8 @@ TRIP_NAMES = {"mean": "Mean trip", "median": "Median trip", "p95": "95th percent
 def title(result: Record) -> str:
     sites = count_text(result["p"], "given site" if result["method"] == "evaluate" else "site")
     kept = sum(site["existing"] for site in result["sites"])
-    split = f" ({kept:,} existing, {result['p'] - kept:,} new)" if kept else ""
+    closed = f"; {len(result['closed']):,} closed" if result.get("closed") else ""
+    split = f" ({kept:,} existing, {result['p'] - kept:,} new{closed})" if kept or closed else ""
     return f"{sites}{split} for {count_text(result['counts']['demand_points'], 'demand point')}"
 
 
@@ -44,6 +45,8 @@ def figures(result: Record) -> dict[str, str]:
         own["Left out"] = number(max(0.0, total_demand(result) - cover["weight"]))
     if result["goal"] == "fair":
         own["Fair trip"] = cost_text(result["objective"], unit)
+    if "opening" in result:
+        own["Opening costs"] = number(result["opening"]["cost"])
     return own | {name: cost_text(result["trips"][key], unit) for key, name in TRIP_NAMES.items()}
 
 
@@ -78,7 +81,7 @@ def access(result: Record) -> str:
 def comparison(result: Record) -> tuple[list[str], list[list[str]]]:
     """Header and rows that set the existing sites beside the plan."""
     today, unit = result["existing"], result["unit"]
-    kept = sum(site["existing"] for site in result["sites"])
+    kept = sum(site["existing"] for site in result["sites"]) + len(result.get("closed", ()))
     rows = []
     if "coverage" in result:
         before, after = today["coverage"]["share"], result["coverage"]["share"]

@@ -13,6 +13,7 @@ from gpu_pmedian.base.errors import RunError
 from gpu_pmedian.goals.goal import Goal
 from gpu_pmedian.methods.covering.cover import Covering
 from gpu_pmedian.methods.covering.least import Count, fewest_sites
+from gpu_pmedian.methods.covering.problem import conforming, marks
 from gpu_pmedian.methods.proof.cover import NoCoverError
 from gpu_pmedian.methods.search.descent import Layout
 from gpu_pmedian.methods.search.greedy import extend
@@ -60,6 +61,7 @@ class Fewest:
     """Counts new sites. `count` holds the best that is known at any moment."""
 
     def __init__(self, goal: Goal, task: Task, options: SolveOptions, report: Callable[[Count], None]) -> None:
+        task = replace(task, any_count=False)
         self._goal, self._task, self._options = goal, task, options
         self._clock = Search(task, options.gap, options.time_limit, options.seed)
         self.count = Count(report)
@@ -72,7 +74,11 @@ class Fewest:
             self.count.prove(serving.least)
         if self._options.share is not None:
             total = float(self._task.weight.sum())
-            start = np.empty(0, np.int64) if self._options.max_cost is None else serving.best
+            start = (
+                np.flatnonzero(marks(self._task))[: self._task.least_marked]
+                if self._options.max_cost is None
+                else serving.best
+            )
             self._cover_share(start, total * (1 - self._options.share * (1 - SHARE_ROUNDING)))
 
     def _cover_share(self, start: Ints, target: float) -> None:
@@ -80,7 +86,7 @@ class Fewest:
         if (least := self._value(everything)) > target:
             raise ShareError(1 - least / float(self._task.weight.sum()))
         self.count.offer(self._greedy(start, target))
-        self.count.prove(int(self._value(everything[:0]) > target))
+        self.count.prove(max(int(self._value(everything[:0]) > target), self._task.least_marked))
         undecided: set[int] = set()
         while self._clock.seconds_left and not self.count.proven:
             p = self._next(undecided)
@@ -100,7 +106,7 @@ class Fewest:
         last = self.count.least == p == len(self.count.best) - 1
         search = Deciding(replace(self._task, p=p), 0.0, left if last else TIME_SHARE * left, self._options.seed)
         search.target = target
-        search.offer(resize(search, self.count.best))
+        search.offer(conforming(search.task, resize(search, self.count.best)))
         try:
             self._goal.solve(search, self._options)
         except NoCoverError:

@@ -11,14 +11,12 @@ import numpy as np
 from gpu_pmedian.base.arrays import Bools
 from gpu_pmedian.base.errors import InputError, RunError
 from gpu_pmedian.base.model import ProblemData
-from gpu_pmedian.goals.catalogue import goal_of, question_of
 from gpu_pmedian.goals.goal import Goal
 from gpu_pmedian.goals.longest import Longest
 from gpu_pmedian.methods.covering.cover import Covering
 from gpu_pmedian.methods.covering.least import Count, fewest_sites
 from gpu_pmedian.methods.proof.cover import NoCoverError
 from gpu_pmedian.methods.state import Search, Task
-from gpu_pmedian.options.questions import FEWEST
 from gpu_pmedian.solving.prepared import Prepared
 from gpu_pmedian.solving.request import Request
 from gpu_pmedian.solving.scoring import assign, nearest_sites
@@ -40,7 +38,7 @@ def name_points(data: ProblemData, marked: Bools) -> str:
 
 def explain_unserved(prepared: Prepared, request: Request, error: NoCoverError, seconds: float) -> InputError:
     """Name the demand points that no candidate can serve, or else say that p is too small."""
-    task = prepared.task(goal_of(question_of(request.options), prepared.data), request)
+    task = prepared.task(request.goal(prepared.data), request)
     least = task.costs.nearest(np.arange(task.costs.shape[1]), task.ceiling).first
     if (unreached := task.weight * least >= task.feasible_below).any():
         return _unreached(prepared, request, unreached)
@@ -49,7 +47,7 @@ def explain_unserved(prepared: Prepared, request: Request, error: NoCoverError, 
     del task  # its costs make room for those without the limit
     limit = _least_limit(prepared, request, seconds) if max_cost is not None and request.advise else None
     goal = "reach every demand point" if max_cost is None else f"bring everybody within --max-cost {max_cost:.10g}"
-    kept = f", the {existing} existing included" if existing else ""
+    kept = f", the {request.staying} existing included" if request.staying else ""
     other_way = "" if limit is None else f", or --max-cost to {_rounded(limit, ROUND_CEILING)}"
     return InputError(
         f"There is no solution: p = {request.p} is too small to {goal}. That takes at least {count.least + existing} "
@@ -80,7 +78,7 @@ def _unreached(prepared: Prepared, request: Request, unreached: Bools) -> InputE
             f"There is no solution: no candidate can be reached from {points}. "
             f"Add the missing costs or a candidate, or set their weight to 0.{name_islands(data)}"
         )
-    least = "to" if request.options.p == FEWEST else "to at least"
+    least = "to" if request.p is None else "to at least"
     return InputError(
         f"There is no solution: no candidate is within --max-cost {max_cost:.10g} of "
         f"{name_points(data, np.isin(lanes.of_point, rows))}. Raise --max-cost {least} "
@@ -98,7 +96,7 @@ def _count(task: Task, needed: int, seconds: float) -> Count:
 def _least_limit(prepared: Prepared, request: Request, seconds: float) -> float | None:
     """Return the least longest trip that is found for these sites, or None if they cannot reach everybody."""
     options = replace(request.options, max_cost=None, time_limit=seconds, gap=1e-6)
-    goal, request = Longest(prepared.data), replace(request, options=options, start=None)
+    goal, request = Longest(prepared.data), replace(request, options=options, start=None, opening=None)
     with suppress(NoCoverError, RunError, InputError):
         search = goal.new_search(prepared.task(goal, request), prepared.lanes.access, options, None)
         search_goal(goal, search, request, request.allowed(prepared.data))

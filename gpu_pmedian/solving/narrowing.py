@@ -22,7 +22,7 @@ _log = logging.getLogger("gpu_pmedian")
 
 def may_narrow(options: SolvingOptions) -> bool:
     """The rule moves a site to shorten the sum of the trips, which may lengthen some. Nothing else may matter."""
-    return options.goal == "mean" and options.max_cost is None
+    return options.goal == "mean" and options.max_cost is None and options.opening_cost is None and not options.close
 
 
 @dataclass(frozen=True)

@@ -90,7 +90,7 @@ class Prepared:
         return make_task(
             self.store,
             self.lanes.weight,
-            p=request.p,
+            rules=request.rules(goal),
             kept=request.kept,
             allowed=request.allowed(self.data),
             dearest=dearest if self.limit is None or max_cost is None else min(dearest, max_cost),

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_pmedian.base.arrays import Ints
+from gpu_pmedian.base.arrays import Floats, Ints
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.model import ProblemData
+from gpu_pmedian.goals.catalogue import goal_of, question_of
+from gpu_pmedian.goals.goal import Goal
 from gpu_pmedian.methods.catalogue import default_settings
+from gpu_pmedian.methods.rules import Rules
 from gpu_pmedian.methods.settings import check_settings
 from gpu_pmedian.options.solving import SolveOptions
 
@@ -18,33 +21,61 @@ from gpu_pmedian.options.solving import SolveOptions
 class Request:
     """The options, with what they name looked up. Arrays hold positions in `ProblemData.candidates`."""
 
-    p: int  # where the fewest are asked for, the least that the existing sites allow
+    p: int | None  # None where the number of sites is free, or the fewest are still to be found
     options: SolveOptions
-    existing: Ints | None = None  # stay open, and count towards p
+    existing: Ints | None = None  # count towards p, and stay open unless `options.close` lets them close
     candidates: Ints | None = None  # choose among these only
     start: Ints | None = None  # any number of sites to begin from
+    opening: Floats | None = None  # [candidates] opening costs
     advise: bool = False  # a refusal may replace the costs, to find the limit that would do
 
     @property
-    def kept(self) -> Ints:
+    def today(self) -> Ints:
         """The existing sites, ascending."""
         return np.unique([] if self.existing is None else self.existing).astype(np.int64)
 
+    @property
+    def kept(self) -> Ints:
+        """The sites that are open whatever is chosen. Where some may close, all are candidates instead."""
+        return self.today[:0] if self.options.close else self.today
+
+    @property
+    def staying(self) -> int:
+        """How many of the existing sites must stay open."""
+        return max(0, len(self.today) - (self.options.close or 0))
+
     def allowed(self, data: ProblemData) -> Ints:
         """Return the candidates to choose among, ascending."""
-        return np.arange(len(data.candidates.ids)) if self.candidates is None else np.unique(self.candidates)
+        allowed = np.arange(len(data.candidates.ids)) if self.candidates is None else np.unique(self.candidates)
+        if self.options.close:
+            return np.union1d(allowed, self.today)
+        return allowed if self.opening is None else np.setdiff1d(allowed, self.today)  # lest one fill a place for free
+
+    def goal(self, data: ProblemData) -> Goal:
+        return goal_of(question_of(self.options), data, self.opening)
+
+    def rules(self, goal: Goal) -> Rules:
+        """Return which sets of all the candidates are plans. A plan has at least one site."""
+        count = len(goal.data.candidates.ids)
+        if self.options.close and self.staying:
+            return Rules(self.p, goal.opening, np.isin(np.arange(count), self.today), self.staying)
+        if self.p is None and goal.opening is not None and goal.leaves_out and not len(self.kept):
+            return Rules(None, goal.opening, np.ones(count, bool), 1)
+        return Rules(self.p, goal.opening)
 
 
 def check(data: ProblemData, request: Request) -> None:
     """Refuse a request that makes no sense, before any cost is computed."""
     allowed = request.allowed(data)
     count = len(allowed) + len(request.kept) - int(np.isin(allowed, request.kept).sum())  # a union would sort millions
-    if request.p > count:
-        raise InputError(f"p is {request.p:,}, but there are only {count:,} candidates; lower p or add candidates.")
-    if request.p < len(request.kept):
+    p, staying = request.p, request.staying
+    if p is not None and p > count:
+        raise InputError(f"p is {p:,}, but there are only {count:,} candidates; lower p or add candidates.")
+    if p is not None and p < staying:
+        closing = f", or --close {len(request.today) - p} to let some close"
         raise InputError(
-            f"p is {request.p}, but {len(request.kept)} existing sites stay open and count towards p; "
-            f"give a p of at least {len(request.kept)}."
+            f"p is {p}, but {staying} existing sites stay open and count towards p; "
+            f"give a p of at least {staying}{closing}."
         )
     method, settings = request.options.method, request.options.settings or {}
     known = default_settings(method)

@@ -9,11 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpu_pmedian.base import clock
 from gpu_pmedian.base.arrays import Ints
 from gpu_pmedian.base.errors import CostsLostError
 from gpu_pmedian.base.memory import thread_count
 from gpu_pmedian.base.model import Assignment, Outcome, ProblemData, Progress, relative_gap
-from gpu_pmedian.goals.catalogue import goal_of, question_of
+from gpu_pmedian.goals.catalogue import question_of
 from gpu_pmedian.goals.fair import Fair
 from gpu_pmedian.goals.longest import Longest
 from gpu_pmedian.goals.mean import Mean
@@ -63,8 +64,9 @@ class _Run:
     def __init__(self, prepared: Prepared, request: Request, progress: Callable[[Progress], None]) -> None:
         self._prepared, self._request, self._progress = prepared, request, progress
         self._options, self._allowed = request.options, request.allowed(prepared.data)
-        self._goal = goal_of(question_of(request.options), prepared.data)
+        self._goal = request.goal(prepared.data)
         self._began, self._on_costs = time.perf_counter(), prepared.seconds
+        self._deadline = clock.now() + request.options.time_limit
         self._threads = thread_count(prepared.resources.threads)
         self._count: Count | None = None
         self._search: Search | None = None
@@ -97,7 +99,7 @@ class _Run:
         search_goal(goal, search, request, self._allowed)
         if search.seconds_left == 0 and not search.proven:
             search.warnings.append(self._late("the search"))
-        if shortens and 0 < task.p < len(self._allowed):
+        if shortens and 0 < len(search.best) < len(self._allowed):
             search.enter("shortening")
             self._shortening = Shortening(self._prepared, goal, request, search, self._seconds_left)
             self._shortening.run()
@@ -143,12 +145,16 @@ class _Run:
 
     @property
     def _seconds_left(self) -> float:
-        return max(0.0, self._options.time_limit - self._seconds)
+        return max(0.0, self._deadline - clock.now())
 
     @property
     def _seconds(self) -> float:
         """Those spent solving, without any on costs."""
         return time.perf_counter() - self._began - (self._prepared.seconds - self._on_costs)
+
+    @property
+    def _is_plain_mean(self) -> bool:
+        return isinstance(self._goal, Mean) and self._goal.opening is None
 
     def _within(self, share: float) -> SolveOptions:
         return replace(self._options, time_limit=share * self._seconds_left)
@@ -162,13 +168,14 @@ class _Run:
             return
         objective = self._goal.from_task(search.objective)
         gap = None if search.bound is None else relative_gap(objective, self._goal.from_task(search.bound))
-        mean = objective / float(search.task.weight.sum()) if isinstance(self._goal, Mean) else None
+        mean = objective / float(search.task.weight.sum()) if self._is_plain_mean else None
         self._progress(Progress(search.stage, mean, gap, objective))
 
     def _checked(self, stop: BaseException | None) -> Outcome:
         prepared, goal, options, search = self._prepared, self._goal, self._options, self._search
         kept, data, limits = self._request.kept, prepared.data, (options.max_cost, *self._goal.limits)
         failure = str(stop) if isinstance(stop, CostsLostError) else None
+        today = self._request.today
         assert self._sites is not None
         best = assign(goal, _all_sites(self._allowed[self._sites], kept, self._allowed), self._threads)
         bound = 0.0 if options.method in PROVING else None
@@ -179,6 +186,8 @@ class _Run:
             bound = None if bound is None else reported_bound(prepared, goal, search, best)
         best = held_to(limits, goal, best)
         warnings = [*data.warnings, *(search.warnings if search else ()), *unassigned_warning(data, best)]
+        if goal.leaves_out and self._request.p is None and best.objective > data.weights.sum() and not len(today):
+            warnings.append("No site covers as much as it costs to open. This is the one that loses least.")
         if self._count is not None and not self._count.proven and stop is None:
             warnings.append(self._late("the search for fewer sites"))
         return Outcome(
@@ -189,10 +198,13 @@ class _Run:
             method=options.method,
             backend=prepared.backend,
             seed=options.seed,
-            existing=held_to(goal.limits, goal, assign(goal, kept, self._threads)) if len(kept) else None,
+            existing=held_to(goal.limits, goal, assign(goal, today, self._threads)) if len(today) else None,
             seconds=stage_seconds(data, prepared.seconds, self._seconds),
             warnings=tuple(warnings),
             max_cost=options.max_cost,
+            close=options.close,
+            opening=goal.opening,
+            any_count=self._request.p is None and self._count is None,
             share=options.share,
             p_lower_bound=None if self._count is None else len(kept) + (self._count.least if trusted else 0),
             interrupted=isinstance(stop, KeyboardInterrupt),

@@ -38,7 +38,7 @@ def assign(goal: Goal, sites: Ints, threads: int) -> Assignment:
     slot, cost = slot[data.rows], cost[data.rows]
     if data.access_cost is not None:
         cost += data.access_cost
-    return Assignment(sites, slot, cost, goal.score(cost))
+    return Assignment(sites, slot, cost, goal.objective(sites, cost))
 
 
 def held_to(limits: Iterable[float | None], goal: Goal, assignment: Assignment) -> Assignment:
@@ -46,4 +46,4 @@ def held_to(limits: Iterable[float | None], goal: Goal, assignment: Assignment) 
     cost = assignment.cost
     for limit in sorted(limit for limit in limits if limit is not None):
         cost = np.where(cost <= widened(limit, goal.data.source.rounding), np.minimum(cost, limit), cost)
-    return replace(assignment, cost=cost, objective=goal.score(cost))
+    return replace(assignment, cost=cost, objective=goal.objective(assignment.sites, cost))

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpu_pmedian.base.arrays import Ints
 from gpu_pmedian.goals.goal import Goal
+from gpu_pmedian.methods.covering.problem import conforming
 from gpu_pmedian.methods.covering.serving import serve_everybody
 from gpu_pmedian.methods.proof.cover import NoCoverError
 from gpu_pmedian.methods.search.warm import resize
@@ -16,13 +17,13 @@ from gpu_pmedian.solving.request import Request
 def search_goal(goal: Goal, search: Search, request: Request, allowed: Ints) -> None:
     """Raises `NoCoverError` if no p sites serve everybody."""
     task = search.task
-    if task.p in (0, len(allowed)):
-        search.prove(search.offer(np.arange(task.p), None if task.p else float((task.weight * task.ceiling).sum())))
+    if task.p in (0, len(allowed)) and not task.any_count:
+        search.prove(search.offer(np.arange(task.p)))
         if search.objective >= task.feasible_below:
             raise NoCoverError(task.p + 1)
         return
     if request.start is not None and len(start := np.flatnonzero(np.isin(allowed, request.start))):
-        search.offer(resize(search, start))
+        search.offer(start if task.any_count else conforming(task, resize(search, start)))
     goal.solve(search, request.options)
     if search.objective >= task.feasible_below:
         serve_everybody(search)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import itertools
 import math
-import time
+from dataclasses import replace
 
 import numpy as np
 
 from gpu_pmedian.backends.cpu.device import CpuDevice
+from gpu_pmedian.base import clock
 from gpu_pmedian.base.arrays import LANES, Floats, Ints, tile_bytes
 from gpu_pmedian.base.limits import widened
 from gpu_pmedian.goals.goal import Goal
@@ -46,14 +47,15 @@ class Shortening:
     def __init__(self, prepared: Prepared, goal: Goal, request: Request, search: Search, seconds: float) -> None:
         self._goal, self._request, self._search, self._lanes = goal, request, search, prepared.lanes
         self._allowed, self._device = request.allowed(prepared.data), CpuDevice(search.task.threads)
-        self._deadline, self._blocks = time.monotonic() + seconds, len(self._lanes.weight) // LANES
+        self._deadline, self._blocks = clock.now() + seconds, len(self._lanes.weight) // LANES
         self._unserved = 2 * self._lanes.source.cost_bound or 1.0
         self._room = min(CORE_TILES, search.task.core_bytes // 2 // tile_bytes(self._lanes.source.dtype))
+        self._rules = replace(search.task.rules, count=len(search.best))
         self.sites = search.best
 
     def run(self) -> None:
         count = len(self._allowed)
-        if is_due(self._search.task, self._search.task.costs.shape[1]):
+        if is_due(replace(self._search.task, p=len(self.sites), any_count=False), count):
             self._try_all()
             return
         whole = count * self._blocks <= self._room
@@ -66,7 +68,7 @@ class Shortening:
 
     @property
     def _seconds_left(self) -> float:
-        return max(0.0, self._deadline - time.monotonic())
+        return max(0.0, self._deadline - clock.now())
 
     def _limits(self) -> Floats:
         """Return the most that each lane's cost may be."""
@@ -87,7 +89,7 @@ class Shortening:
         return make_task(
             OpenCosts(tiles, "cpu", whole.core_bytes // 2, whole.host_bytes, whole.threads),
             self._lanes.weight,
-            p=self._request.p,
+            rules=replace(self._rules.among(core), count=len(self.sites) + len(kept), opening=None),
             kept=len(core) + np.arange(len(kept)),
             allowed=np.arange(len(core)),
             dearest=self._unserved,
@@ -104,16 +106,22 @@ class Shortening:
         polish(aside, aside.best)
         if small:
             auto(aside)
+        if self._rules.cost(core[aside.best]) > self._rules.cost(self.sites):
+            return 0.0
         self.sites = core[aside.best]
         return 1 - aside.objective / before if before else 0.0
 
     def _try_all(self) -> None:
         """This also finds the plans that cover other people of the same weight."""
         task, count = self._search.task, len(self._allowed)
-        plans = np.array(list(itertools.combinations(range(count), task.p)))
+        plans = np.array(list(itertools.combinations(range(count), len(self.sites))))
         limit = np.full(len(task.weight), np.inf) if self._goal.leaves_out else self._limits()
+        if task.marked is not None:
+            plans = plans[task.marked[plans].sum(axis=1) >= task.least_marked]
         if self._goal.leaves_out:
-            plans = plans[task.costs.evaluate(task.weight, task.ceiling, plans) <= self._search.objective * EQUAL]
+            opening = self._rules.prices(np.arange(count))[plans].sum(axis=1)
+            values = task.costs.evaluate(task.weight, task.ceiling, plans) + opening
+            plans = plans[values <= self._search.objective * EQUAL]
         plain = self._task(np.arange(count), limit)
         if len(plans):
             self.sites = plans[plain.costs.evaluate(plain.weight, plain.ceiling, plans).argmin()]

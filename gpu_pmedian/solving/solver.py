@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpu_pmedian.assemble.sites import resolve_sites
+from gpu_pmedian.assemble.sites import find_sites, resolve_sites
 from gpu_pmedian.backends.startup import start_cuda
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.memory import thread_count
@@ -20,6 +20,7 @@ from gpu_pmedian.options.resources import Resources
 from gpu_pmedian.options.solving import EvaluateOptions, SolveOptions
 from gpu_pmedian.solving.infeasible import name_islands, name_points
 from gpu_pmedian.solving.narrowing import Narrowing, may_narrow
+from gpu_pmedian.solving.opening import opening_costs
 from gpu_pmedian.solving.prepared import Prepared, prepare
 from gpu_pmedian.solving.request import Request, check
 from gpu_pmedian.solving.run import run, stage_seconds, unassigned_warning
@@ -44,12 +45,11 @@ class Solver:
         data, kept = self.data, None
         if options.existing is not None:
             data, kept = resolve_sites(data, options.existing, existing=True)
-        p = data.default_p if options.p is None else options.p
-        if p is None:
+        p = data.default_p if options.p is None and options.opening_cost is None else options.p
+        if p is None and options.opening_cost is None:
             raise InputError("The number of sites is missing; give it, as in -p 10.")
-        if not isinstance(p, int):  # the fewest
-            p = 1 if kept is None else max(1, len(kept))
-        request = Request(p, options, kept, advise=True)
+        opening = opening_costs(options.opening_cost, data, len(self.data.candidates.ids), free=kept)
+        request = Request(p if isinstance(p, int) else None, options, kept, opening=opening, advise=True)
         check(data, request)
         if progress is not None:
             progress(Progress("distances"))
@@ -59,7 +59,7 @@ class Solver:
             data, purpose = narrowing.problem(whole), (purpose, narrowing.columns.tobytes())
             request = replace(request, existing=narrowing.positions(request.kept))
         try:
-            prepared = self._prepare(goal_of(question_of(options), data), resources, options.max_cost, purpose)
+            prepared = self._prepare(request.goal(data), resources, options.max_cost, purpose)
             outcome = run(prepared, request, progress)
             return outcome if narrowing is None else narrowing.widen(whole, outcome)
         finally:
@@ -68,9 +68,11 @@ class Solver:
 
     def evaluate(self, options: EvaluateOptions) -> Outcome:
         """Score given sites."""
-        data, chosen = resolve_sites(self.data, options.sites)
+        named = find_sites(self.data, options.sites)
+        data, chosen = named.data, named.positions
+        opening = opening_costs(options.opening_cost, data, len(self.data.candidates.ids), given=named)
         began = time.perf_counter()
-        goal = goal_of(question_of(options), data)
+        goal = goal_of(question_of(options), data, opening)
         given = held_to(goal.limits, goal, assign(goal, np.unique(chosen), thread_count(options.threads)))
         stranded = (given.slot < 0) & (data.weights > 0)
         if stranded.any() and not goal.leaves_out:
@@ -82,6 +84,7 @@ class Solver:
             data=data,
             question=question_of(options),
             best=given,
+            opening=opening,
             method="evaluate",
             seconds=stage_seconds(data, time.perf_counter() - began, 0.0),
             warnings=(*data.warnings, *unassigned_warning(data, given)),
@@ -100,6 +103,7 @@ class Solver:
 
     def _narrow(self, data: ProblemData, request: Request) -> Narrowing:
         """Reuse the last narrowing where it is the one that would be made again."""
+        assert request.p is not None
         known = self._narrowed
         purpose = self._identity(data), request.kept.tobytes()
         if known is not None and known[0] == purpose and known[1].serves(request.p):

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpu_pmedian.base.arrays import Ints
 from gpu_pmedian.base.errors import CostsLostError, InputError, RunError
-from gpu_pmedian.base.model import Progress, Question
+from gpu_pmedian.base.model import Progress
 from gpu_pmedian.goals.catalogue import goal_of, question_of
 from gpu_pmedian.options.resources import Resources
 from gpu_pmedian.outputs.tables import mean_cost
@@ -56,7 +56,8 @@ def run_cell(prepared: Prepared, job: Job, progress: Report | None = None) -> Re
         raise CostsLostError(outcome.failure)
     sites = tuple(map(str, prepared.data.candidates.ids[outcome.best.sites]))
     message = " ".join(outcome.warnings[len(prepared.data.warnings) :])
-    seconds, mean = outcome.seconds["solve"], None if outcome.question == Question() else mean_cost(outcome)
+    is_plain_mean = outcome.question.goal == "mean" and outcome.opening is None
+    seconds, mean = outcome.seconds["solve"], None if is_plain_mean else mean_cost(outcome)
     figures = outcome.best.objective, outcome.lower_bound, seconds
     return Result(cell, outcome.status, sites, *figures, message, mean_cost=mean)
 

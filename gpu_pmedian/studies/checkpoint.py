@@ -88,6 +88,10 @@ class Checkpoint:
         options = {**wishes.solving, "max_cost": wishes.max_cost, **wishes.settings[cell.method]}
         if wishes.options.goal != "mean":  # the names of the mean's cells hold no goal
             options.update(goal=wishes.options.goal, within=wishes.options.within, doubling=wishes.options.doubling)
+        if wishes.options.close:
+            options["close"] = wishes.options.close
+        if self._plan.opening is not None:
+            options["opening_cost"] = hashlib.sha256(self._plan.opening.astype("<f8").tobytes()).hexdigest()
         plain = {name: _plain(value) for name, value in options.items()}
         asked = {**cell._asdict(), "input": self._inputs.current[cell.level], "options": plain}
         if version == 1:  # it named the release, of which there was one

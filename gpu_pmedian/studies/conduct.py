@@ -17,6 +17,7 @@ from gpu_pmedian.options.inputs import Input, RoadInput
 from gpu_pmedian.options.resources import Resources
 from gpu_pmedian.outputs.files import check_directory
 from gpu_pmedian.solving.narrowing import Narrowing, may_narrow
+from gpu_pmedian.solving.opening import opening_costs
 from gpu_pmedian.studies import files
 from gpu_pmedian.studies.cells import Report, Result, run_cells
 from gpu_pmedian.studies.checkpoint import FOLDER, Checkpoint
@@ -51,10 +52,10 @@ def make_plan(given: ProblemData | Input, wishes: Wishes) -> Plan:
         data = load_roads(given, wishes.levels or ("all" if given.candidates is None else None))
     else:
         data = given if isinstance(given, ProblemData) else load(given)
-    kept = None
+    kept, own = None, len(data.candidates.ids)
     if wishes.options.existing is not None:
         data, kept = resolve_sites(data, wishes.options.existing)
-    plan = Plan.of(data, wishes, kept)
+    plan = Plan.of(data, wishes, kept, opening_costs(wishes.options.opening_cost, data, own, free=kept))
     return _narrowed(plan) if ALL_NODES in plan.levels and may_narrow(wishes.options) else plan
 
 

@@ -92,7 +92,9 @@ def _opening(findings: Findings) -> str:
         count_text(len(plan.cells), "cell"),
     ]
     if plan.existing is not None:
-        sizes.append(f"{count_text(len(set(plan.existing)), 'existing site')} kept open and counted in p")
+        close = plan.wishes.options.close
+        rule = f"of which up to {close:,} may close" if close else "kept open and counted in p"
+        sizes.append(f"{count_text(len(set(plan.existing)), 'existing site')} {rule}")
     if plan.wishes.max_cost is not None:
         sizes.append(f"no trip longer than {cost_text(plan.wishes.max_cost, data.unit)}")
     if (options := plan.wishes.options).goal != "mean":

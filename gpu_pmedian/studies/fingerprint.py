@@ -30,7 +30,7 @@ class Fingerprints:
 
 
 def fingerprints(plan: Plan) -> Fingerprints:
-    data, kept = plan.data, plan.request(plan.cells[0]).kept
+    data, kept = plan.data, plan.request(plan.cells[0]).today
     rest = [data.weights, data.rows, data.access_cost, data.unit, json.dumps(list(map(str, data.candidates.ids))), kept]
     costs, first_costs = _cost_digests(data.source)
     common, first_common = _digest(map(_portable, [costs, *rest])), _digest([first_costs, *rest])

@@ -23,6 +23,8 @@ class Measure:
     @classmethod
     def of(cls, plan: Plan) -> Measure:
         options, unit, people = plan.wishes.options, plan.data.unit, float(plan.data.weights.sum())
+        if plan.opening is not None:
+            return cls("total_cost", "total with opening costs", None, 1.0)
         if options.goal == "coverage":
             covers = within_text(options.within, unit)
             return cls("left_out_percent", "share left out", "%", people / 100, covers)

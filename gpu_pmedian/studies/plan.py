@@ -5,12 +5,12 @@ from __future__ import annotations
 import numbers
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_pmedian.base.arrays import Ints
+from gpu_pmedian.base.arrays import Floats, Ints
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.model import ALL_NODES, Level, ProblemData, level_name
 from gpu_pmedian.methods.catalogue import default_settings
@@ -47,7 +47,8 @@ class Wishes:
     def of(cls, options: StudyOptions) -> Wishes:
         if isinstance(options.p, str) and options.p == FEWEST:
             raise InputError("-p fewest is not supported by a study; give numbers of sites, or use solve.")
-        chosen = _methods("auto" if options.methods is None and options.goal != "mean" else options.methods)
+        plain = options.goal == "mean" and options.opening_cost is None and not options.close
+        chosen = _methods("auto" if options.methods is None and not plain else options.methods)
         for method in chosen:
             options.only(SolveOptions, p=None, method=method)  # refuses a method that the goal lacks
         if options.exact_levels is not None and "exact" not in chosen:
@@ -77,26 +78,28 @@ class Plan:
     levels: dict[int, Level]  # ascending; an input without road levels has the one level 0
     existing: Ints | None
     cells: list[Cell]  # in running order: the proofs first, so that a study cut short has its main result
+    opening: Floats | None = None  # [candidates] opening costs
 
     @classmethod
-    def of(cls, data: ProblemData, wishes: Wishes, existing: Ints | None) -> Plan:
+    def of(cls, data: ProblemData, wishes: Wishes, existing: Ints | None, opening: Floats | None = None) -> Plan:
         offered = data.levels or {0: Level(np.arange(len(data.candidates.ids)), "", float("nan"))}
         levels = {level: offered[level] for level in _among(wishes.levels, sorted(offered), "--levels")}
         exact_levels = _among(wishes.exact_levels or [min(levels)], list(levels), "--exact-levels")
-        kept = Request(1, SolveOptions(), existing).kept
-        least, most = max(1, len(kept)), max(len(np.union1d(level.candidates, kept)) for level in levels.values())
+        asked = Request(1, wishes.options.only(SolveOptions, settings=None), existing)
+        least = max(1, asked.staying)
+        most = max(len(np.union1d(level.candidates, asked.today)) for level in levels.values())
         counts = (
             wishes.p or [p for p in DEFAULT_P if least <= p <= most] or list(range(least, min(most, least + 9) + 1))
         )
         usable = next((p for p in counts if least <= p <= most), counts[0])
-        check(data, Request(usable, wishes.options.only(SolveOptions, settings=None), existing))
+        check(data, replace(asked, p=usable))
         cells = [
             Cell(level, p, method)
             for method in wishes.settings
             for level in (exact_levels if method == "exact" else levels)
             for p in counts
         ]
-        return cls(data, wishes, levels, existing, cells)
+        return cls(data, wishes, levels, existing, cells, opening)
 
     @property
     def candidates(self) -> int:
@@ -106,8 +109,8 @@ class Plan:
 
     def request(self, cell: Cell, start: Ints | None = None) -> Request:
         settings = self.wishes.settings[cell.method]
-        options = self.wishes.options.only(SolveOptions, method=cell.method, settings=settings, existing=None)
-        return Request(cell.p, options, self.existing, self.levels[cell.level].candidates, start)
+        options = self.wishes.options.only(SolveOptions, method=cell.method, settings=settings, existing=self.existing)
+        return Request(cell.p, options, self.existing, self.levels[cell.level].candidates, start, self.opening)
 
 
 def _levels(given: Levels | None, option: str) -> list[int] | None:

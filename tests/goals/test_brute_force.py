@@ -38,7 +38,8 @@ def solve(costs, weights, p, existing=(), **options):
 
 
 def rules(seed):
-    return {"existing": [(), (2,), (0, 5)][seed // 2 % 3], "max_cost": [None, None, 11, 13][seed // 3 % 4]}
+    today = [{}, {"existing": (2,)}, {"existing": (0, 5)}, {"existing": (0, 5, 7), "close": 1 + seed % 3}]
+    return today[seed // 2 % 4] | {"max_cost": [None, None, 11, 13, None][seed % 5]}
 
 
 def assert_optimal(solution, sites, values):
@@ -60,10 +61,10 @@ def test_the_optimum_is_found_and_proven_or_there_is_none(question, no_enumerati
 
 
 def test_the_fewest_sites_and_then_the_goal(question, no_enumeration):
-    for seed in range(12):
+    for seed in range(16):
         (costs, weights), asked = small_problem(seed), question | rules(seed)
         if asked.get("goal") == "coverage" and (seed % 4 or asked["max_cost"] is None):
-            asked["share"] = (0.5, 0.7, 0.85, 1)[seed // 3]
+            asked["share"] = (0.5, 0.7, 0.85, 1)[seed // 4]
         elif asked["max_cost"] is None:
             asked["max_cost"] = 9
         if (answer := fewest(costs, weights, **asked)) is None:
@@ -73,6 +74,23 @@ def test_the_fewest_sites_and_then_the_goal(question, no_enumeration):
         solution, sites = solve(costs, weights, "fewest", **asked)
         assert len(sites) == solution.p_lower_bound == answer[0]
         assert_optimal(solution, sites, answer[1])
+
+
+@pytest.mark.parametrize("name", ["mean", "sharp", "fading"])
+def test_opening_costs_with_a_given_and_with_a_free_number_of_sites(name, no_enumeration):
+    for seed in range(24):
+        (costs, weights), p = small_problem(seed), None if seed % 3 else 4
+        scale = (30 if name == "mean" else 4) * (1, 3, 0.3, 20)[seed // 6]
+        opening = scale * np.random.default_rng(seed).integers(0, 3, 9) if seed % 2 else scale
+        asked = QUESTIONS[name] | rules(seed) | {"opening_cost": opening}
+        values = {
+            k: v for size in ([p] if p else range(1, 10)) for k, v in plans(costs, weights, size, **asked).items()
+        }
+        if values:
+            assert_optimal(*solve(costs, weights, p, **asked), values)
+        else:
+            with pytest.raises(gp.InputError, match="There is no solution"):
+                solve(costs, weights, p, **asked)
 
 
 @pytest.mark.parametrize("name", ["sharp", "fading", "longest"])
