@@ -7,6 +7,8 @@ from typing import Protocol
 import cupyx
 import numpy as np
 
+from gpu_pmedian.backends.cuda.curved import bend
+from gpu_pmedian.backends.cuda.pairs import DevicePairs
 from gpu_pmedian.backends.cuda.rapids import CugraphEngine, Forecast
 from gpu_pmedian.backends.cuda.runtime import DeviceArray, synchronize
 from gpu_pmedian.backends.cuda.straight import StraightEngine
@@ -14,6 +16,7 @@ from gpu_pmedian.backends.cuda.sweep import Launch, SweepEngine, plan_launches
 from gpu_pmedian.base.arrays import LANES, Floats, Ints
 from gpu_pmedian.base.source import Pairs, Source, skips_far
 from gpu_pmedian.base.threads import share
+from gpu_pmedian.costs.curved import CurvedSource
 from gpu_pmedian.costs.near import batches
 from gpu_pmedian.costs.network import NetworkSource
 from gpu_pmedian.costs.straight import StraightSource
@@ -68,6 +71,21 @@ class HostEngine:
             first += len(batch.blocks)
 
 
+class CurvedEngine:
+    """Another engine's costs, with a goal's curve."""
+
+    def __init__(self, source: CurvedSource, plain: Engine) -> None:
+        self._source, self._plain = source, plain
+
+    def fill(self, first_block: int, blocks: int, cost: DeviceArray) -> None:
+        self._plain.fill(first_block, blocks, cost)
+        bend(self._source, first_block + np.arange(blocks), DevicePairs.every(blocks, self._source.shape[1]), cost)
+
+    def fill_pairs(self, pairs: Pairs, reach: Floats, listed: DeviceArray, cost: DeviceArray) -> None:
+        self._plain.fill_pairs(pairs, self._source.plain_reach(reach), listed, cost)
+        bend(self._source, pairs.blocks, DevicePairs.some(pairs.start, listed), cost)
+
+
 class Engines:
     """Makes engines. Unless cuGraph is asked for, roads take the sweep: it needs a launch per level of the hierarchy
     for any number of blocks, where cuGraph needs a round trip to the host per step of each search.
@@ -79,6 +97,8 @@ class Engines:
         self._forecast = Forecast()
 
     def make(self, source: Source) -> Engine:
+        if isinstance(source, CurvedSource):
+            return CurvedEngine(source, self.make(source.plain))
         if isinstance(source, StraightSource):
             return StraightEngine(source)
         if not isinstance(source, NetworkSource):

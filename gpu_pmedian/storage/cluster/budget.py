@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from gpu_pmedian.base.source import Source
+from gpu_pmedian.costs.curved import plain_source
 from gpu_pmedian.costs.matrix import SENT_BYTES, MatrixSource
 from gpu_pmedian.options.resources import Resources
 from gpu_pmedian.storage.cluster.session import worker_threads
@@ -25,7 +26,7 @@ def divide(source: Source, resources: Resources, *, split: bool) -> tuple[Plan, 
     rows, count = source.shape
     needs = Needs((-(-rows // workers) if split else rows, count), dtype_so_far(source), worker_threads(resources))
     recipe = 600 * (rows + count)
-    if isinstance(source, MatrixSource) and needs.dense <= SENT_BYTES:
+    if isinstance(plain_source(source), MatrixSource) and needs.dense <= SENT_BYTES:
         recipe += 2 * needs.dense  # once more on the scheduler, which runs in this process
         fixed += 2 * own.dense
     each = PROCESS_BYTES + recipe + needs.vectors + needs.scratch + needs.core + needs.host + needs.tiles

@@ -16,6 +16,7 @@ from gpu_pmedian.base.errors import CostsLostError, InputError
 from gpu_pmedian.base.memory import thread_count
 from gpu_pmedian.base.sizes import format_size
 from gpu_pmedian.base.source import Source
+from gpu_pmedian.costs.curved import plain_source
 from gpu_pmedian.costs.matrix import MatrixSource
 from gpu_pmedian.options.resources import Resources
 from gpu_pmedian.storage.cluster.budget import divide
@@ -126,7 +127,7 @@ def share_blocks(blocks: int, workers: int) -> list[Ints]:
 def _deal(session: Session, source: Source, limit: Floats | None) -> list[Share]:
     """A matrix is cut before it is sent. Any other source is sent once, for it is small and all need all of it."""
     workers, shares = session.workers(), []
-    whole = None if isinstance(source, MatrixSource) else session.submit(workers[0], as_is, source)
+    whole = None if isinstance(plain_source(source), MatrixSource) else session.submit(workers[0], as_is, source)
     for worker, blocks in zip(workers, share_blocks(block_count(source.shape[0]), len(workers)), strict=False):
         lanes = lanes_of(blocks)
         rows = lanes[lanes < source.shape[0]]
