@@ -19,10 +19,13 @@ from gpu_pmedian.options.solving import SolvingOptions
 
 _log = logging.getLogger("gpu_pmedian")
 
+_HARMLESS = frozenset({"p", "existing", "method", "settings", "gap", "time_limit", "seed", "group_columns"})
+"""The options beside which only the sum of the trips matters. A limit, a capacity or a price of a site is not."""
+
 
 def may_narrow(options: SolvingOptions) -> bool:
-    """The rule moves a site to shorten the sum of the trips, which may lengthen some. Nothing else may matter."""
-    return options.goal == "mean" and options.max_cost is None and options.opening_cost is None and not options.close
+    """The rule moves a site to shorten the sum of the trips, which may lengthen some."""
+    return _HARMLESS.issuperset(options.changed())
 
 
 @dataclass(frozen=True)

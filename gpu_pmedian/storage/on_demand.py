@@ -15,8 +15,12 @@ from gpu_pmedian.storage.kept import Kept
 from gpu_pmedian.storage.pieces import Maker, Piece, Visit
 from gpu_pmedian.storage.plan import RESIDENT_BYTES, Plan
 
-SLACK, TIGHT_SLACK = 1.45, 1.05
-"""How far beyond the radii a block is kept, since the methods ask a little further too; and once room has run out."""
+SLACK, TIGHT_SLACK = 1.45, 1.08
+"""How far beyond the radii a block is kept, since the methods ask a little further too. The second is for long radii,
+and for when room has run out."""
+
+LONG_SHARE = 0.08
+"""Radii are long if they take in this share of all tiles, as they do with very few sites."""
 
 PASSING_VISITS, PASSING_ROW_VISITS = 64, 4
 """Computing a block this often for a few candidates costs about as much as keeping it; the second is for sources
@@ -43,7 +47,7 @@ class OnDemand(Composed):
         self._maker = Maker(source, device, limit, plan.batch, threads)
         self._kept = Kept(device, blocks, self._tile_bytes, plan.kept)
         self._farthest = np.full(blocks, np.inf) if limit is None else np.nextafter(_per_block(limit), np.inf)
-        self._debt, self._slack = np.zeros(blocks), SLACK
+        self._debt, self._crowded = np.zeros(blocks), False
         self._whole: Tiles | None = None
         self._whole_fits = blocks * count * self._tile_bytes <= min(plan.kept - plan.batch, RESIDENT_BYTES)
         self._scattered = 0
@@ -149,15 +153,22 @@ class OnDemand(Composed):
         return (super().swap_changes if whole is None else whole.swap_changes)(weight, near, entering, leaving)
 
     def best_swaps(self, weight: Floats, near: Nearest, p: int) -> tuple[Floats, Ints]:
+        """Scoring swaps copies the near tiles, which takes longer than computing all where so many are near."""
+        need = self._need(near.second)
+        if self._whole is None and self._whole_fits and self._are_long(need > 0, need):
+            self._keep_whole()
         return (super().best_swaps if self._whole is None else self._whole.best_swaps)(weight, near, p)
 
     def _whole_for_scattered(self) -> Tiles | None:
         self._scattered += 1
         if self._whole is None and self._whole_fits and self._scattered > SCATTERED_REQUESTS:
-            self._kept.clear()
-            self._whole = self._maker.everything()
-            self._kept.add(np.arange(len(self._debt)), self._whole, np.full(len(self._debt), np.inf))
+            self._keep_whole()
         return self._whole
+
+    def _keep_whole(self) -> None:
+        self._kept.clear()
+        self._whole = self._maker.everything()
+        self._kept.add(np.arange(len(self._debt)), self._whole, np.full(len(self._debt), np.inf))
 
     def _within(self, need: Floats, candidates: Ints | None, visit: Visit) -> None:
         """Visit every block that has a need once, with all its costs below that."""
@@ -191,27 +202,35 @@ class OnDemand(Composed):
 
     def _keep(self, due: Bools, need: Floats, visit: Visit) -> None:
         """Compute and visit these blocks for all candidates, and keep as many as there is room for."""
-        if due.any() and self._slack != TIGHT_SLACK:
-            due = self._keep_while_room(due, need, visit)
+        if due.any() and not self._crowded:
+            slack = TIGHT_SLACK if self._are_long(due, need) else SLACK
+            due = self._keep_while_room(due, self._reach(need, slack), visit)
         if due.any():
-            self._slack = TIGHT_SLACK
-            self._kept.trim(self._reach(need))
-            due = self._keep_while_room(due, need, visit)
+            self._crowded, reach = True, self._reach(need, TIGHT_SLACK)
+            self._kept.trim(reach)
+            due = self._keep_while_room(due, reach, visit)
         self._maker.visit(np.flatnonzero(due), need, None, visit)
 
-    def _keep_while_room(self, due: Bools, need: Floats, visit: Visit) -> Bools:
+    def _keep_while_room(self, due: Bools, reach: Floats, visit: Visit) -> Bools:
         """Return the blocks that have not been visited."""
-        kept, reach, left = self._kept, self._reach(need), due.copy()
+        kept, left = self._kept, due.copy()
         for piece in self._maker.near(np.flatnonzero(due), reach, kept.part_bytes, kept.has_room):
             kept.add(piece.blocks, piece.tiles, reach[piece.blocks])
             visit(piece)
             left[piece.blocks] = False
         return left
 
-    def _reach(self, need: Floats) -> Floats:
+    def _reach(self, need: Floats, slack: float) -> Floats:
         # A curve may be flat at its top, where a little slack would take in every candidate.
-        slack = np.where(need < self._source.cost_bound / self._slack, self._slack, 1)
-        return np.minimum(slack * need, self._farthest)
+        return np.minimum(np.where(need < self._source.cost_bound / slack, slack, 1) * need, self._farthest)
+
+    def _are_long(self, wanted: Bools, need: Floats) -> bool:
+        """Judge by a sample of the wanted blocks."""
+        blocks = np.flatnonzero(wanted)
+        if len(blocks) == 0 or not skips_far(self._source):
+            return False
+        sample = blocks[:: block_count(len(blocks))]
+        return near_counts(self._source, sample, need[sample], 1).mean() > LONG_SHARE * len(sample)
 
     def _need(self, radius: Floats) -> Floats:
         """Return the reach that each block must have. Beyond its limit there is nothing to miss."""

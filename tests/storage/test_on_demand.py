@@ -67,7 +67,7 @@ def test_only_near_tiles_are_computed_and_only_once():
     on_demand, passes_for = along_a_road()
     assert on_demand.passes == 0
     assert 0 < passes_for(40.0) < (32 + 2 * 60) / 2048
-    assert passes_for(44.0) == 0
+    assert passes_for(42.0) == 0
 
 
 def test_nearest_sites_and_tile_counts_take_few_tiles_under_any_ceiling():

@@ -13,13 +13,17 @@ import pytest
 import gpu_pmedian as gp
 from gpu_pmedian.backends.cpu.device import CpuDevice
 from gpu_pmedian.base.errors import InputError
+from gpu_pmedian.base.model import Places, ProblemData
 from gpu_pmedian.base.sizes import parse_size
 from gpu_pmedian.costs.network import NetworkSource
 from gpu_pmedian.costs.straight import StraightSource
 from gpu_pmedian.options.resources import Resources
+from gpu_pmedian.options.solving import SolveOptions
+from gpu_pmedian.solving.solver import Solver
 from gpu_pmedian.storage import local, plan
 from gpu_pmedian.storage.store import open_costs
-from tests.costs.oracles import street_grid
+from tests.costs.oracles import shortest_paths, street_grid
+from tests.helpers import brute_force
 
 MEASURED = """
 import atexit, runpy, sys
@@ -134,3 +138,28 @@ def test_a_budget_that_is_too_small_is_refused_before_the_roads_are_contracted(w
     with pytest.raises(InputError, match="Give --memory"):
         open_costs(source, Resources(backend="cpu", memory="50MB", workers=workers))
     assert source.arcs_to_contract() is not None
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_solves_on_one_way_streets_with_existing_sites_and_a_limit_find_the_optimum(monkeypatch, seed):
+    monkeypatch.setattr(plan, "SMALL_BYTES", 0)
+    rng, (nodes, tail, head, cost) = np.random.default_rng(seed), street_grid(12, seed, one_way=0.15, lengths=(5, 15))
+    network = nodes, tail, head, cost, np.arange(nodes), rng.permutation(nodes)[:40]
+    costs = shortest_paths(*network)
+    weights = rng.integers(1, 9, nodes) * (np.sort(costs)[:, 9] < 60)
+    names = [Places(np.arange(count).astype(str).astype(object)) for count in costs.shape]
+    solver = Solver(ProblemData(names[0], weights * 1.0, names[1], NetworkSource(*network), np.arange(nodes)))
+    longest = costs[weights > 0][:, brute_force(costs, weights, 2)[1][0]].min(axis=1).max()
+    for existing, limit in ([], None), ([7], None), ([], longest - 1), ([7], longest - 1):
+        allowed = np.where(costs <= (limit or np.inf), costs, np.inf)
+        optimum = brute_force(
+            np.minimum(allowed, allowed[:, existing].min(axis=1, initial=np.inf)[:, None]), weights, 2
+        )[0]
+        options = SolveOptions(2 + len(existing), existing=[*map(str, existing)] or None, max_cost=limit)
+        if np.isinf(optimum):
+            with pytest.raises(InputError, match="no solution"):
+                solver.solve(options, Resources(backend="cpu"))
+        else:
+            outcome = solver.solve(options, Resources(backend="cpu"))
+            assert (outcome.status, outcome.best.objective) == ("optimal", optimum)
+            assert solver.prepared.store.costs.passes > 0
