@@ -52,7 +52,7 @@ def measure(folder: Path, p: int, memory: str, gap: float, time_limit: float) ->
         column[stage.capitalize()] = f"{seconds[stage]:.1f} s, {peak / 1e9:.2f} GB"
     column["In all"] = f"{ended - began:.1f} s, {peak_bytes() / 1e9:.2f} GB"
     passes = getattr(problem._solver.prepared.store.costs, "passes", 1.0)
-    return {**column, "Times the matrix was computed": f"{passes:.2f}", "Gap": f"{result['gap']:.4%}"}
+    return {**column, "Times the matrix was computed": f"{passes:.3f}", "Gap": f"{result['gap']:.4%}"}
 
 
 def main() -> None:

@@ -30,7 +30,7 @@ ROUNDS = {
     "tile_counts": "Tile counts",
     "nearest": "Nearest two sites",
     "first_costs": "Objective",
-    "gather": "A core's tiles",
+    "restrict": "A core's tiles",
 }
 
 
