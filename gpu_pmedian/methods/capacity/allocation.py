@@ -1,0 +1,146 @@
+"""From sites to a plan: allocate the demand, move each site to the middle of its own, and again."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpu_pmedian.base.arrays import Floats, Ints
+from gpu_pmedian.base.jit import kernel
+from gpu_pmedian.methods.capacity.flow import Choices, choices_at, first_best, priced, transport
+from gpu_pmedian.methods.capacity.lists import Lists, spans
+from gpu_pmedian.methods.capacity.repair import repair
+from gpu_pmedian.methods.capacity.task import FREE, Plan
+
+MOST_MOVES = 6
+"""Rounds of moving the sites."""
+LEAST_USE = 0.2
+WARM_POINTS = 50
+"""With more points than this to a site, a flow is quicker from rough prices than from none."""
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """Who goes to which of some columns."""
+
+    columns: Ints
+    choices: Choices
+    share: Floats  # [choices]
+    price: Floats  # [slots] of room
+
+    @property
+    def main(self) -> Ints:
+        """Each point's choice with the largest share."""
+        return first_best(self.choices, -self.share)
+
+    @property
+    def dual(self) -> Floats:
+        return priced(self.choices, self.price)[0]
+
+    def plan(self, lists: Lists) -> Plan:
+        used, choices = np.flatnonzero(self.share), self.choices
+        sites, share = lists.candidate[np.append(self.columns, -1)], self.share[used]
+        paid = share * choices.cost[used]
+        objective = float(paid.sum() + lists.opening[self.columns].sum())
+        return Plan(sites[:-1], choices.point[used], sites[choices.slot[used]], share, paid, objective)
+
+
+def by_flow(lists: Lists, columns: Ints, price: Floats | None = None) -> Allocation | None:
+    """Return the best split allocation, if there is any. `price` is a guess for each slot."""
+    if (choices := choices_at(lists, columns)) is None:
+        return None
+    if price is None or len(lists.load) < WARM_POINTS * len(columns):
+        price = np.zeros(len(columns) + 1)
+    found = transport(choices, price)
+    return None if found is None else Allocation(columns, choices, *found)
+
+
+def by_repair(
+    lists: Lists, columns: Ints, slot: Ints, price: Floats, swings: int, rng: np.random.Generator
+) -> Allocation | None:
+    """Return a whole allocation, if one is found. It starts from each point's `slot`, or its cheapest for -1."""
+    if (choices := choices_at(lists, columns)) is None:
+        return None
+    start = first_best(choices, np.where(choices.slot == slot[choices.point], -1, priced(choices, price)[1]))
+    if (chosen := repair(choices, start, price, swings, rng)) is None:
+        return None
+    share = np.zeros(len(choices.cost))
+    share[chosen] = 1
+    return Allocation(columns, choices, share, price)
+
+
+def favourites(lists: Lists, use: Floats, columns: Ints) -> Ints:
+    """Return the slot that each point used most in a relaxation, or -1 if it hardly used any."""
+    entries, there = spans(lists.start, columns)
+    used = np.flatnonzero(use[entries] > LEAST_USE)
+    used = used[np.argsort(use[entries[used]], kind="stable")]
+    slot = np.full(len(lists.load), -1)
+    slot[lists.point[entries[used]]] = there[used]
+    return slot
+
+
+def settle(lists: Lists, flow: Allocation | None, cutoff: float, swings: int, rng: np.random.Generator) -> Plan | None:
+    """Improve the sites of a flow, and make it whole if it must be and could then stay below `cutoff`."""
+    if flow is None:
+        return None
+    plan = flow.plan(lists)
+    for _ in range(MOST_MOVES):
+        columns = _recentred(lists, flow)
+        moved = None if columns is None else by_flow(lists, columns, flow.price)
+        if moved is None or (better := moved.plan(lists)).objective >= plan.objective:
+            break
+        flow, plan = moved, better
+    if not lists.whole or plan.objective >= cutoff:
+        return None if lists.whole else plan
+    return settle_whole(lists, flow.columns, flow.choices.slot[flow.main], flow.price, swings, rng)
+
+
+def settle_whole(
+    lists: Lists, columns: Ints, slot: Ints, price: Floats, swings: int, rng: np.random.Generator
+) -> Plan | None:
+    """Like `by_repair`, and move the sites."""
+    plan = None
+    for _ in range(MOST_MOVES):
+        if (whole := by_repair(lists, columns, slot, price, swings, rng)) is None:
+            break
+        plan = whole.plan(lists)
+        if (moved := _recentred(lists, whole)) is None:
+            break
+        columns, slot = moved, whole.choices.slot[whole.main]
+    return plan
+
+
+def _recentred(lists: Lists, allocation: Allocation) -> Ints | None:
+    """Return the columns that serve each site's points most cheaply, or None if no site moves."""
+    choices, main, columns = allocation.choices, allocation.main, allocation.columns
+    slots, slot = len(choices.room), choices.slot[main]
+    now = np.bincount(slot, choices.cost[main], slots)[:-1] + lists.opening[columns]
+    now = np.where(lists.state[columns] == FREE, now * (1 - 1e-9), -np.inf)
+    held = np.minimum(np.bincount(slot, lists.load, slots), choices.room)
+    free = lists.state == FREE
+    free[columns] = False
+    best = columns.copy()
+    sites = np.bincount(slot, minlength=slots), held, np.append(now, -np.inf), np.append(lists.marked[columns], False)
+    _best_centres(lists, np.flatnonzero(free), slot, sites, (np.zeros(slots), np.zeros(slots, np.int64)), best)
+    first = np.unique(best, return_index=True)[1]  # two sites may want the same place
+    moved = columns.copy()
+    moved[first] = best[first]
+    return None if (moved == columns).all() else moved
+
+
+@kernel
+def _best_centres(lists: Lists, free: Ints, slot: Ints, sites: tuple, sums: tuple[Floats, Ints], best: Ints) -> None:
+    (size, held, least, marked), (cost, count) = sites, sums
+    for column in free:
+        for entry in range(lists.start[column], lists.start[column + 1]):
+            own = slot[lists.point[entry]]
+            cost[own] += lists.cost[entry]
+            count[own] += 1
+        for entry in range(lists.start[column], lists.start[column + 1]):
+            own = slot[lists.point[entry]]
+            total = cost[own] + lists.opening[column]
+            fits = count[own] == size[own] and held[own] <= lists.room[column] + lists.give
+            if fits and total < least[own] and (lists.marked[column] or not marked[own]):
+                least[own], best[own] = total, column
+            cost[own], count[own] = 0.0, 0

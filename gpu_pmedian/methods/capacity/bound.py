@@ -1,0 +1,161 @@
+"""The knapsack bound over all candidates, and the plans that it suggests."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpu_pmedian.backends.protocol import fixed_point_scale
+from gpu_pmedian.base.arrays import LANES, Floats, Ints
+from gpu_pmedian.methods.capacity.lists import ENTRY_BYTES, Lists, near_lists
+from gpu_pmedian.methods.capacity.relaxation import ROUNDING, Ascent, Relaxed, relax
+from gpu_pmedian.methods.capacity.task import OPEN, CapacitySearch, CapacityTask, Quota
+from gpu_pmedian.methods.search.core import fitting
+
+CORE_TILES = 30_000
+BATCH_TILES = 100_000
+STEPS = 100
+"""Steps on a core between passes over all candidates."""
+BOX = 0.2
+"""The share by which a dual may grow on one core."""
+SLOW = 0.03
+"""A round that closes less than this share of the gap counts as slow."""
+RUNGS = (0.2, 0.4, 0.6, 0.8, 1.0)
+"""The quantiles of the leaders' prices of room at which all candidates are priced."""
+
+
+@dataclass(frozen=True)
+class Pricing:
+    """Duals, with the bound and the worths that they give over all candidates."""
+
+    dual: Floats
+    bound: float
+    worth: Floats  # at least the savings, less the opening cost
+    threshold: float  # the worth that an unmarked candidate must pass to be among the leaders
+
+    @classmethod
+    def of(cls, task: CapacityTask, dual: Floats, worth: Floats) -> Pricing:
+        leaders, threshold = task.quota.leaders(worth, task.state, task.marks)
+        size = dual.sum() + np.abs(worth[leaders]).sum() + task.prices[leaders].sum()
+        return cls(dual, float(dual.sum() - worth[leaders].sum() - ROUNDING * size), worth, threshold)
+
+    def survivors(self, task: CapacityTask, cutoff: float) -> Ints:
+        """Return the candidates that a plan with an objective up to `cutoff` can hold."""
+        return np.flatnonzero((self.bound + (self.threshold - self.worth) <= cutoff) | task.kept | task.marks)
+
+
+def price_all(search: CapacitySearch, dual: Floats, core: Ints, relaxed: Relaxed, margin: float = 0.0) -> Pricing:
+    """Extend the relaxation of a core to all candidates.
+
+    At any price of room, savings are those of the problem without capacities at lower duals, which the backend sums.
+    Only candidates that then still come within `margin` of the core's leaders have their knapsacks packed.
+    """
+    task, worth = search.task, np.full(len(search.task.capacity), np.inf)
+    if len(core) < len(worth):
+        prices = relaxed.price[relaxed.chosen]
+        for price in np.unique(np.append(np.quantile(prices, RUNGS) if len(prices) else [], 0.0)):
+            worth = np.minimum(worth, _savings_at(task, dual, price) - task.prices)
+    worth[core] = relaxed.worth[:-1]
+    threshold = task.quota.leaders(worth[core], task.state[core], task.marks[core])[1]
+    rivals = np.setdiff1d(np.flatnonzero(worth > threshold - margin), core)
+    if len(rivals):
+        most = max(1, min(BATCH_TILES, task.core_bytes // (LANES * ENTRY_BYTES)))
+        batch = np.cumsum(task.costs.tile_counts(task.radius(dual))[rivals]) // most
+        for candidates in np.split(rivals, np.flatnonzero(np.diff(batch)) + 1):
+            if search.seconds_left == 0:
+                break
+            lists, count = near_lists(task, candidates, dual), len(candidates)
+            every = lists._replace(state=np.full(count + 1, OPEN, np.int8), quota=Quota(count, count, 0))
+            worth[candidates] = relax(every, dual)[1].worth[:-1]
+    return Pricing.of(task, dual, worth)
+
+
+def _savings_at(task: CapacityTask, dual: Floats, price: float) -> Floats:
+    """A point without weight is taken to be within reach of every candidate."""
+    net = np.maximum(dual - price * task.load, 0)
+    radius = task.radius(net)
+    radius[: task.points][net == 0] = 0
+    anywhere = np.isinf(radius)
+    radius[anywhere] = 0
+    scale = fixed_point_scale(task.weight, radius)
+    room = np.minimum(task.capacity, task.load.sum()) + task.give
+    return task.costs.savings(task.weight, radius, scale) / scale + net[anywhere[: task.points]].sum() + price * room
+
+
+class Bounding:
+    """Alternates between climbing on a core and pricing all candidates, which also picks the next core."""
+
+    def __init__(self, search: CapacitySearch, ascent: Ascent, sites: Ints) -> None:
+        task = search.task
+        self._search, self.ascent, self.core = search, ascent, np.sort(sites)
+        ascent.dual = np.minimum(ascent.dual, task.leaving)
+        self.share = np.zeros(len(task.capacity))  # how much each candidate is open in the relaxation
+        self.share[sites] = 1
+        self.best = self._latest = self._price(ascent.dual)
+        self.rounds = self._slow = 0
+        search.prove(self.best.bound)
+        if math.isfinite(task.left_out):  # exact where room is so short that every site fills up
+            self.consider(task.leaving)
+
+    def consider(self, dual: Floats, margin: float = 0.0) -> None:
+        """Keep these duals if they give the best bound."""
+        self._keep(self._price(dual, margin))
+
+    def advance(self) -> bool:
+        """Make a round. Return whether it and the last two were slow."""
+        search, ascent, before = self._search, self.ascent, self._latest.bound
+        top = ascent.dual + BOX * (ascent.dual + ascent.floor)
+        self.core = self.next_core(top, CORE_TILES)
+        lists = near_lists(search.task, self.core, top)
+        cutoff = search.objective if search.plan else 2 * search.task.feasible_below
+        on_core, relaxed = ascent.climb(lists, top, STEPS, cutoff, 1e-5 * abs(before))
+        self.share = 0.3 * self.share
+        self.share[self.core] += 0.7 * relaxed.share[:-1]
+        pressing = (ascent.dual >= top) & (top < search.task.leaving)
+        ascent.floor = np.where(pressing, 1.5 * ascent.floor, ascent.floor)
+        before, self._latest = self.best.bound, price_all(search, ascent.dual, self.core, relaxed)
+        self._keep(self._latest)
+        self.rounds += 1
+        gap = min(search.objective - self.best.bound, 0.05 * abs(self.best.bound))
+        slow = self.best.bound - before <= SLOW * gap and (
+            on_core - self._latest.bound <= 0.2 * gap or self.rounds > 60
+        )
+        self._slow = self._slow + 1 if slow and self.rounds > 3 else 0
+        if slow:
+            ascent.memory = max(ascent.memory / 1.5, 0.02)
+        ascent.pace = max(ascent.pace, 0.003)
+        return self._slow >= 3
+
+    def next_core(self, amount: Floats, tiles: int) -> Ints:
+        """Keep the candidates in use, and add the best of the last core, the best of all, and a draw of the good."""
+        search, task, latest, core = self._search, self._search.task, self._latest, self.core
+        in_use = (self.share > 1e-3) | task.kept | task.marks
+        in_use[search.best if search.plan else []] = True
+        rank = np.empty(len(in_use))
+        rank[np.argsort(-latest.worth, kind="stable")] = np.arange(len(rank))
+        threshold = task.quota.leaders(latest.worth[core], task.state[core], task.marks[core])[1]
+        good = np.flatnonzero(latest.worth >= threshold)
+        rank[good] = np.minimum(rank[good], search.rng.permutation(len(good)))
+        kept = core[np.argsort(rank[core], kind="stable")]
+        rank[kept] = np.minimum(rank[kept], 2.0 * np.arange(len(kept)))
+        ranked, least = np.argsort(rank, kind="stable"), 8 * max(search.size, task.quota.least) + 100
+        frugal = replace(task, core_bytes=task.core_bytes // 4)  # lists are larger than tiles
+        return fitting(CapacitySearch(frugal), np.flatnonzero(in_use), ranked, task.radius(amount), tiles, least)
+
+    def wide_lists(self) -> Lists:
+        """Return lists in which there is room for plans to differ from the relaxation."""
+        search, dual = self._search, self.best.dual
+        paid = np.bincount(search.plan.point, search.plan.paid, len(dual)) if search.plan else dual
+        amount = np.maximum(1.5 * dual, 1.2 * paid) + 3 * self.ascent.floor
+        return near_lists(search.task, self.next_core(amount, 4 * CORE_TILES), amount)
+
+    def _price(self, dual: Floats, margin: float = 0.0) -> Pricing:
+        relaxed = relax(near_lists(self._search.task, self.core, dual), dual)[1]
+        return price_all(self._search, dual, self.core, relaxed, margin)
+
+    def _keep(self, pricing: Pricing) -> None:
+        if pricing.bound >= self.best.bound:
+            self.best = pricing
+            self._search.prove(pricing.bound)

@@ -1,0 +1,110 @@
+"""The most that one site can save: a knapsack of the demand points whose dual is above their cost there."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_pmedian.base.arrays import Floats, Ints
+from gpu_pmedian.base.jit import helper
+from gpu_pmedian.methods.capacity.heap import ZERO, heapify, pop
+from gpu_pmedian.methods.capacity.lists import Lists
+
+MOST_STATES = 256
+MOST_CHANGES = 62
+"""Beyond these the dynamic programme stops, with an upper bound. The changes are bits of an int64."""
+
+
+class Scratch(NamedTuple):
+    key: Floats  # a heap of entries
+    item: Ints
+    slack: Floats  # [2, states] two generations of packings: the room that is left, descending,
+    gain: Floats  # what they save,
+    changes: Ints  # and how they differ from the greedy packing
+
+
+def scratch(points: int) -> Scratch:
+    shape = 2, 2 * MOST_STATES
+    return Scratch(
+        np.empty(points + 1),
+        np.empty(points + 1, np.int64),
+        np.empty(shape),
+        np.empty(shape),
+        np.empty(shape, np.int64),
+    )
+
+
+@helper
+def pack(lists: Lists, column: int, dual: Floats, taken: Floats, work: Scratch) -> tuple[float, float, float]:
+    """Return at least the best savings, the continuous knapsack's, and its price of room. Fill in `taken[entry]`."""
+    room, key, item = lists.room[column] + lists.give, work.key, work.item
+    count, held, gain, weightless = ZERO, 0.0, 0.0, 0.0
+    for entry in range(lists.start[column], lists.start[column + 1]):
+        profit, load = dual[lists.point[entry]] - lists.cost[entry], lists.load[lists.point[entry]]
+        taken[entry] = 0.0
+        if profit > 0 and (load <= room or not lists.whole):
+            taken[entry] = 1.0
+            if load > 0:
+                key[count], item[count] = profit / load, entry
+                count, held, gain = count + 1, held + load, gain + profit
+            else:
+                weightless += profit
+    if held <= room:
+        return gain + weightless, gain + weightless, 0.0
+
+    heapify(key, item, count)
+    size, price = count, 0.0
+    while held > room and size:
+        price, held, taken[item[0]] = key[0], held - lists.load[lists.point[item[0]]], 0.0
+        size = pop(key, item, size)
+    slack, gain = room, weightless
+    for at in range(count):  # summed afresh, since a difference would keep the rounding of what was dropped
+        entry = item[at]
+        profit, load = dual[lists.point[entry]] - lists.cost[entry], lists.load[lists.point[entry]]
+        slack, gain = slack - taken[entry] * load, gain + taken[entry] * profit
+        key[at] = abs(profit - price * load)
+    continuous = gain + price * slack
+    if not lists.whole:
+        taken[item[size]] = slack / lists.load[lists.point[item[size]]]
+        return continuous, continuous, price
+    work.slack[0, 0], work.gain[0, 0], work.changes[0, 0] = slack, gain, 0
+    return _pack_whole(lists, dual, taken, work, count, price), continuous, price
+
+
+@helper
+def _pack_whole(lists: Lists, dual: Floats, taken: Floats, work: Scratch, count: int, price: float) -> float:
+    """Change the greedy packing, first by the points that are nearest to being worth their room (as Pisinger does).
+
+    Changing a point lowers `gain + price * slack`, which bounds all that can come of a packing, by its key.
+    """
+    key, item, slack, gain, changes = work
+    continuous, best, best_changes = gain[0, 0] + price * slack[0, 0], gain[0, 0], 0
+    heapify(key, item, count)
+    size, states, old = count, 1, 0
+    while size and continuous - key[0] > best and states <= MOST_STATES and count - size < MOST_CHANGES:
+        entry, bit, new = item[0], 1 << (count - size), 1 - old
+        size = pop(key, item, size)
+        sign, next_loss = 1 - 2 * taken[entry], key[0] if size else np.inf
+        load = sign * lists.load[lists.point[entry]]
+        profit = sign * (dual[lists.point[entry]] - lists.cost[entry])
+        same, changed, kept, highest = 0, 0, 0, -np.inf
+        while same < states or changed < states:
+            if changed == states or (same < states and slack[old, same] >= slack[old, changed] - load):
+                left, saved, bits = slack[old, same], gain[old, same], changes[old, same]
+                same += 1
+            else:
+                left, saved, bits = slack[old, changed] - load, gain[old, changed] + profit, changes[old, changed] | bit
+                changed += 1
+            if saved > highest:  # otherwise a packing with more room left saves as much
+                highest = saved
+                if left >= 0 and saved > best:
+                    best, best_changes = saved, bits
+                if saved + price * left - next_loss > best:
+                    slack[new, kept], gain[new, kept], changes[new, kept] = left, saved, bits
+                    kept += 1
+        states, old = kept, new
+    for change in range(count - size):
+        if best_changes >> change & 1:
+            taken[item[count - 1 - change]] = 1 - taken[item[count - 1 - change]]
+    return max(best, continuous - key[0]) if size else best

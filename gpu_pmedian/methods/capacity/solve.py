@@ -1,0 +1,171 @@
+"""The method for capacities: allocate, bound, dive, and then improve and branch in turns."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from gpu_pmedian.base.arrays import LANES, Floats, Ints
+from gpu_pmedian.methods.capacity.allocation import Allocation, by_flow, settle
+from gpu_pmedian.methods.capacity.bound import Bounding
+from gpu_pmedian.methods.capacity.dive import dive
+from gpu_pmedian.methods.capacity.lists import ENTRY_BYTES, Lists, near_lists
+from gpu_pmedian.methods.capacity.neighbourhoods import Neighbourhoods
+from gpu_pmedian.methods.capacity.relaxation import Ascent
+from gpu_pmedian.methods.capacity.task import CapacitySearch, CapacityTask
+from gpu_pmedian.methods.capacity.tree import Tree
+
+FIRST_DIVES = (3, 8, 20)
+"""The rounds of the bound after which a plan is made from it."""
+TREE_TILES = 100_000
+LEAST_WORK = 5e7
+"""Of a turn at branching."""
+FEW_SITES = 60
+"""With more sites to choose, branching seldom ends, and gets a small share of the work."""
+
+
+def solve(search: CapacitySearch, start: Ints) -> None:
+    """Offer plans and prove bounds until they meet. `start` are sites that obey the rules, capacities apart."""
+    search.prove(0.0)
+    sites = _with_room(search.task, start)
+    ascent = _first_plan(search, sites)
+    if search.done:
+        return
+    search.enter("bound")
+    bounding = Bounding(search, ascent, sites)
+    while not search.done and not bounding.advance():
+        if bounding.rounds in FIRST_DIVES and not search.done:
+            _dive(search, bounding)
+    if not search.done:
+        _close(search, bounding)
+
+
+def _with_room(task: CapacityTask, sites: Ints) -> Ints:
+    """Add the largest candidates, or trade the smallest sites for them, until there is room with a little to spare."""
+    wanted = 1.05 * float(task.load.sum()) if math.isinf(task.left_out) else 0.0
+    chosen, others = sites.tolist(), np.setdiff1d(np.arange(len(task.capacity)), sites)
+    room, spare = float(task.capacity[sites].sum()), int(task.marks[sites].sum()) - task.least_marked
+    for other in others[np.argsort(-task.capacity[others], kind="stable")].tolist():
+        if room >= wanted and len(chosen) >= task.quota.least:
+            break
+        if len(chosen) == task.quota.most:
+            free = [site for site in chosen if not task.kept[site] and spare + task.marks[other] >= task.marks[site]]
+            smallest = min(free, key=lambda site: task.capacity[site], default=other)
+            if task.capacity[smallest] >= task.capacity[other]:
+                continue
+            chosen.remove(smallest)
+            room, spare = room - task.capacity[smallest], spare - int(task.marks[smallest])
+        chosen.append(other)
+        room, spare = room + task.capacity[other], spare + int(task.marks[other])
+    return np.sort(chosen)
+
+
+def _first_plan(search: CapacitySearch, sites: Ints) -> Ascent:
+    """Allocate the demand to these sites, and return duals to start from."""
+    task, points = search.task, search.task.points
+    near, weight = task.costs.nearest(sites, task.ceiling), task.weight[:points]
+    reached = near.slot[:points] >= 0
+    first = np.where(reached, weight * near.first[:points], 0)
+    second = np.where(near.second_slot[:points] >= 0, weight * near.second[:points], 2 * first)
+    total = float(first.sum() + task.prices[sites].sum()) or float(second.sum()) or 1e-2 * task.feasible_below
+    floor = 0.25 * total * (weight / weight.sum() + (task.load / task.load.sum() if task.load.any() else 0))
+    dual = np.where(reached, first + 0.3 * np.minimum(second - first, 4 * floor), 4 * floor)
+    amount = np.maximum(1.5 * second, 4 * floor)
+    for last in False, True:
+        lists, flow = _widening_flow(task, sites, np.full(points, np.inf) if last else amount)
+        search.take(settle(lists, flow, math.inf, 3, search.rng))
+        if search.plan is not None or flow is None or not _affordable(task, sites, np.full(points, np.inf)):
+            break
+    if flow is not None and task.kept.sum() == task.quota.most:
+        return Ascent(flow.dual, floor, pace=0.02)
+    return Ascent(dual, floor)
+
+
+def _widening_flow(task: CapacityTask, sites: Ints, amount: Floats) -> tuple[Lists, Allocation | None]:
+    """Find the best flow on near costs, and look further until no point would pay more than it has looked."""
+    price, failures = None, 0
+    while True:
+        lists = near_lists(task, sites, amount)
+        flow = by_flow(lists, np.arange(len(sites)), price)
+        if flow is None:
+            if np.isinf(amount).all():
+                return lists, None
+            failures += 1
+            amount = amount * (2 if failures < 6 else np.inf)
+        elif (flow.dual > amount).any():
+            amount, price = np.maximum(amount, 1.2 * flow.dual), flow.price
+        else:
+            return lists, flow
+
+
+def _dive(search: CapacitySearch, bounding: Bounding) -> None:
+    best = bounding.best
+    sites = dive(search, bounding.wide_lists(), Ascent(best.dual, bounding.ascent.floor), bounding.share, best.worth)
+    if search.plan is None and not search.done:
+        _first_plan(search, sites)
+
+
+def _close(search: CapacitySearch, bounding: Bounding) -> None:
+    """Neighbourhoods grow when they stop helping. Branching gets more of the work when they do."""
+    task, tree, planted_at = search.task, None, math.inf
+    size, work = max(3, min(8, 300 * search.size // task.points)), LEAST_WORK
+    while not search.done:
+        before, spent = search.objective, 0
+        if tree is None or search.plan is None or size < search.size:
+            search.enter("improving")
+            _dive(search, bounding)
+        if search.plan is not None and not search.done and (tree is None or size < search.size):
+            spent = _improve(search, bounding, size)
+        gap = search.cutoff - bounding.best.bound
+        helped = before - search.objective > 0.05 * gap
+        size = size if helped else min(size + max(1, size // 2), max(search.size, 3))
+        if not search.done and (gap < planted_at / 2 or tree is None):
+            tree, planted_at = _plant(search, bounding), gap
+        if tree is not None and not search.done:
+            search.enter("branching")
+            few = search.size - task.kept.sum() <= FEW_SITES
+            work = max(LEAST_WORK, spent * (0.05 if not few else 0.5 if helped else 3)) if spent else 1.3 * work
+            _branch(search, tree, work)
+            if tree.exhausted:
+                return
+        for _ in range(2 if tree is None or search.size > FEW_SITES else 0):
+            if not search.done:
+                bounding.advance()
+
+
+def _improve(search: CapacitySearch, bounding: Bounding, size: int) -> int:
+    lists = bounding.wide_lists()
+    neighbourhoods = Neighbourhoods(search, lists, Ascent(bounding.best.dual, bounding.ascent.floor))
+    neighbourhoods.sweep(size)
+    if not search.done:
+        flow = by_flow(lists, np.searchsorted(lists.candidate, search.best))
+        search.take(settle(lists, flow, search.objective, 10, search.rng))
+    return neighbourhoods.work
+
+
+def _branch(search: CapacitySearch, tree: Tree, work: float) -> None:
+    end = tree.work + work
+    while tree.work < end and not tree.exhausted and not search.done:
+        tree.run(LEAST_WORK)
+        search.prove(tree.bound)
+
+
+def _plant(search: CapacitySearch, bounding: Bounding) -> Tree | None:
+    """Return a tree over all that a better plan could use, unless that is too much.
+
+    A whole point that pays more than its dual lifts the bound by the difference.
+    """
+    task, best = search.task, bounding.best
+    gap = search.cutoff - best.bound
+    candidates = best.survivors(task, search.cutoff)
+    amount = best.dual + (np.inf if task.split else gap)
+    if not _affordable(task, candidates, amount):
+        return None
+    ascent = Ascent(best.dual, bounding.ascent.floor)
+    return Tree(near_lists(task, candidates, amount), ascent, search, task.host_bytes // 2)
+
+
+def _affordable(task: CapacityTask, candidates: Ints, amount: Floats) -> bool:
+    tiles = int(task.costs.tile_counts(task.radius(amount))[candidates].sum())
+    return tiles <= min(TREE_TILES, task.host_bytes // (2 * LANES * ENTRY_BYTES))
