@@ -16,12 +16,13 @@ class _Recorder(logging.Filter):
     def __init__(self) -> None:
         super().__init__()
         self.lock = threading.Lock()
-        self.notes: dict[int, list[str]] = {}  # by thread
+        self.notes: dict[int, list[list[str]]] = {}  # by thread, the outermost first
         self.own_level = self.wanted_level = logging.NOTSET
 
     def filter(self, record: logging.LogRecord) -> bool:
-        if record.levelno == logging.INFO and (notes := self.notes.get(threading.get_ident())) is not None:
-            notes.append(record.getMessage())
+        if record.levelno == logging.INFO:
+            for notes in self.notes.get(threading.get_ident(), ()):
+                notes.append(record.getMessage())
         return record.levelno >= self.wanted_level
 
     def begin(self) -> list[str]:
@@ -30,11 +31,16 @@ class _Recorder(logging.Filter):
                 self.own_level, self.wanted_level = _logger.level, _logger.getEffectiveLevel()
                 _logger.addFilter(self)
                 _logger.setLevel(min(self.wanted_level, logging.INFO) or self.own_level)
-            return self.notes.setdefault(threading.get_ident(), [])
+            nested = self.notes.setdefault(threading.get_ident(), [])
+            nested.append([])
+            return nested[-1]
 
     def end(self) -> None:
         with self.lock:
-            del self.notes[threading.get_ident()]
+            nested = self.notes[threading.get_ident()]
+            nested.pop()
+            if not nested:
+                del self.notes[threading.get_ident()]
             if not self.notes:
                 _logger.setLevel(self.own_level)
                 _logger.removeFilter(self)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import operator
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -25,6 +26,9 @@ EXACT_IN_FLOAT32 = 2.0**24
 
 SAFE_IN_FLOAT32 = 1e37
 
+Remember = Callable[..., Any]
+"""Takes a function and its arguments, and returns its result, perhaps from an earlier run."""
+
 
 class _Network:
     """The preprocessing that all selections share. Each stage runs once, when first needed."""
@@ -34,6 +38,7 @@ class _Network:
         self._reduced: ReducedGraph | None = None
         self._hierarchy: Hierarchy | None = None
         self._ranks: Ints | None = None
+        self.remember: Remember = operator.call
         self.lock = threading.RLock()
         self.integral = all(np.array_equal(part, np.floor(part)) for part in (cost[:100], cost))
         self._total = float(cost.sum())
@@ -55,14 +60,15 @@ class _Network:
     def reduced(self) -> ReducedGraph:
         with self.lock:
             if self._reduced is None:
-                self._reduced = reduce_graph(*self._given) if self._given else self.hierarchy().as_graph()
+                given = self._given
+                self._reduced = self.remember(reduce_graph, *given) if given else self.hierarchy().as_graph()
                 self._given = None
             return self._reduced
 
     def hierarchy(self) -> Hierarchy:
         with self.lock:
             if self._hierarchy is None:
-                exact = build_hierarchy(self.reduced())
+                exact = self.remember(build_hierarchy, self.reduced())
                 narrow = self._fits_float32(min(self._total, exact.cost_bound))
                 self._hierarchy = exact.rounded(np.dtype(np.float32)) if narrow else exact
             return self._hierarchy
@@ -77,7 +83,9 @@ class _Network:
         return {"_hierarchy": self.hierarchy(), "integral": self.integral, "_total": self._total}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _given=None, _reduced=None, _ranks=None, lock=threading.RLock())
+        vars(self).update(
+            state, _given=None, _reduced=None, _ranks=None, remember=operator.call, lock=threading.RLock()
+        )
 
 
 class NetworkSource:
@@ -134,6 +142,11 @@ class NetworkSource:
     def rounding(self) -> float:
         return limits.EXACT if self.integral else limits.SUMMED
 
+    def remembering(self, remember: Remember) -> NetworkSource:
+        """Have the preprocessing go through `remember`, and return this source."""
+        self._network.remember = remember
+        return self
+
     def reduced(self) -> ReducedGraph:
         """Return a small graph with this selection's costs, for another shortest-path engine."""
         return self._selected(self._network.reduced())
@@ -149,7 +162,8 @@ class NetworkSource:
     def narrowed(self, candidates: Ints) -> NetworkSource:
         """Like `select`, but with preprocessing of its own, to which no other candidate adds. Rounding may differ."""
         graph, xy = self.select(candidates=candidates).graph(), None if self._xy is None else self._xy[self._rows]
-        return NetworkSource(graph.nodes, graph.tail, graph.head, graph.cost, graph.origins, graph.targets, xy)
+        narrow = NetworkSource(graph.nodes, graph.tail, graph.head, graph.cost, graph.origins, graph.targets, xy)
+        return narrow.remembering(self._network.remember)
 
     def _selected(self, graph: ReducedGraph) -> ReducedGraph:
         return replace(graph, origins=graph.origins[self._rows], targets=graph.targets[self._candidates])
