@@ -18,7 +18,7 @@ from gpu_pmedian.inputs.meaning.weights import choose_weight
 from gpu_pmedian.inputs.tables import names
 from gpu_pmedian.inputs.tables.table import Table
 
-_ROWS, _FEWEST_ROWS, _CELLS = 200, 10, 100_000
+_ROWS, _FEWEST_ROWS, _CELLS = 200, 10, 40_000
 _EDGE = 16  # columns at either end whose names are looked at
 _MOST_ODD = 4  # more columns of another size than this are no exceptions
 _TELLING_NAMES = (names.is_likely_weight, names.is_measure, names.is_id, names.is_cost, names.is_position)

@@ -21,7 +21,7 @@ from gpu_pmedian.inputs.tables.numbers import is_text
 from gpu_pmedian.inputs.tables.table import SAMPLE, Table
 
 _FIRST_COLUMN = "To be clear, name the column of ids with --origin-column, or the candidates with --site-columns."
-_LAST_ROWS, _COLUMNS, _CELLS = 4, 30, 100_000
+_LAST_ROWS, _COLUMNS, _CELLS = 4, 30, 40_000
 _MANY_ROWS = 1_000_000  # no pivot table has more
 
 

@@ -140,10 +140,11 @@ def _regular_batches(text: Text, blank: Table, separator: str) -> Iterator[Table
 def _regular_columns(block: bytes, separator: str, width: int) -> list[pa.Array] | None:
     codes = np.frombuffer(block, np.uint8)
     lines = np.count_nonzero(codes[:-1] == ord("\n")) + 1
-    lines += np.count_nonzero((codes[:-1] == ord("\r")) & (codes[1:] != ord("\n")))
+    if b"\r" in block:
+        lines += np.count_nonzero((codes[:-1] == ord("\r")) & (codes[1:] != ord("\n")))
     if lines * width > 2 * len(block) + _BLOCK_BYTES:
         return None  # Arrow would spend a cell on each column of every empty line
-    quotes = np.flatnonzero(codes == ord('"'))
+    quotes = np.flatnonzero(codes == ord('"') if b'"' in block else ())
     if len(quotes) % 2 or (codes[quotes[::2] - 1] == ord(" ")).any():
         return None  # a quote left open, or one after a space, which Arrow takes for text
     keys = [str(column) for column in range(width)]

@@ -27,7 +27,7 @@ _NOTE = re.compile(r"```|#|©|\*|\x1a|(sources?|notes?|quelle|kilde|fonte|fuente
 
 def filled(cells: list[str]) -> list[str]:
     """Return the cells that are not empty."""
-    return [cell.strip() for cell in cells if cell.strip()]
+    return list(filter(None, map(str.strip, cells)))
 
 
 def find_header(sample: list[Row]) -> int:
