@@ -108,6 +108,7 @@ EXPORTS = {
         NUMBERED,
     ),
     "second least": (wide(second=np.sort(COSTS)[:, 1]), NAMED),
+    "only the rank named as a site": (long("origin,qq,time,DestinationRank", "{i},50{j},{c},{r}"), NUMBERED),
     "QGIS": (long("InputID,TargetID,Distance", "{i},{j},{c}"), NUMBERED),
     "QNEAT3": (
         long(

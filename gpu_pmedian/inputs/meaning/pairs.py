@@ -207,6 +207,8 @@ class Survey:
 def names_both_ends(pair: Pair) -> bool:
     """Whether one column is called an origin and the other a site."""
     first, second, columns = pair.first.title, pair.second.title, pair.survey.columns
+    if any(names.is_rank(title) or names.is_position(title) for title in (first, second)):
+        return False  # `DestinationRank` and `origin_lon` only describe an end
     if len(first) == 1 and sum(len(each.title) == 1 for each in columns) > 4:
         return False  # I and J, among candidates from A to Z
     if len(columns) > 3 and any(names.is_weight(end.title) and not end.is_text for end in pair.ends):
