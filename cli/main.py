@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import os
 import sys
@@ -25,6 +26,9 @@ COMMANDS = {
     "doctor": "Show the backends and test the GPU against the CPU.",
 }
 """Each is `command` in the module of its name, imported only when it is called."""
+
+_OBJECTS_PER_COLLECTION = 50_000
+"""At Python's own 700, the garbage collector runs hundreds of times during the imports, and finds nothing."""
 
 
 class _LazyGroup(click.Group):
@@ -56,9 +60,11 @@ def main() -> NoReturn:
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     signals.install()
     status = run(sys.argv[1:])
     signals.ignore()
+    gc.freeze()  # or Python would go through every object of every library before it ends
     sys.exit(status)
 
 
