@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from gpu_pmedian.base.arrays import Array, Floats, Ints
 
@@ -18,6 +17,14 @@ def node_levels(nodes: int, ends: Ints, rank: Ints) -> Ints:
     for side in ends.T:
         np.minimum.at(level, side, rank)
     return level
+
+
+def _numbered(keys: Ints) -> tuple[Ints, int]:
+    """Return numbers for these keys, which are not negative, and a bound on them that is no larger than their count."""
+    if (bound := int(keys.max()) + 1) <= len(keys):
+        return keys, bound
+    distinct, numbers = np.unique(keys, return_inverse=True)
+    return numbers, len(distinct)
 
 
 def grid_candidates(
@@ -41,9 +48,9 @@ def grid_candidates(
     node_rank = node_levels(len(xy), ends, rank)
     node_level = node_rank if node_level is None else node_level
     column, row = (np.floor(axis / size).astype(np.int64) for axis in xy.T)
-    cell, cells = pd.factorize((column - column.min()) * (np.ptp(row) + 1) + (row - row.min()))
+    cell, cells = _numbered((column - column.min()) * (np.ptp(row) + 1) + (row - row.min()))
     if island is not None:
-        cell, cells = pd.factorize(island.astype(np.int64) * len(cells) + cell)
+        cell, cells = _numbered(island.astype(np.int64) * cells + cell)
     del column, row
 
     def preferences() -> Iterator[Array]:
@@ -62,7 +69,7 @@ def grid_candidates(
         # The order of preference is the same on every level, so a node that lost once can be forgotten.
         left = np.concatenate([left, np.flatnonzero(node_level == level)])
         for key in preferences():
-            least = np.full(len(cells), key.max(initial=0), dtype=key.dtype)
+            least = np.full(cells, key.max(initial=0), dtype=key.dtype)
             np.minimum.at(least, cell[left], key)
             left = left[key == least[cell[left]]]
         found.append(np.union1d(left, found[-1]) if nested and found else np.sort(left))

@@ -1,5 +1,6 @@
 """How roads are read, where sites may stand on them, and what a trip costs."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -28,6 +29,13 @@ def _text(value: Any, flag: str) -> str:
     if not isinstance(value, str):
         raise InputError(f"{flag} is {value!r}; give a SQL condition as text, or all.")
     return value
+
+
+def _folder(value: Any, flag: str) -> str:
+    text = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not isinstance(text, str) or not text.strip() or "\0" in text:
+        raise InputError(f"{flag} is {value!r}; give the path of a folder.")
+    return text
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +80,9 @@ class RoadOptions(PlaceOptions):
     count_access: Annotated[bool, Option("Count the way from home to the road.")] = False
     join_ends: Annotated[float, Option("Join each loose road end to a road within M metres.", "M", check=_metres)] = 0.0
     join_crossings: Annotated[bool, Option("Join roads where they cross on one layer.")] = False
+    cache: Annotated[
+        str | os.PathLike[str] | None, Option("Keep the built network here for the next run.", "DIR", check=_folder)
+    ] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -9,14 +9,14 @@ import numpy as np
 
 from gpu_pmedian.assemble.roads.minutes import segment_minutes
 from gpu_pmedian.assemble.roads.plane import FARTHEST, Plane, choose_plane
-from gpu_pmedian.assemble.roads.roads import Roads, Segments
+from gpu_pmedian.assemble.roads.roads import Repairs, Roads, Segments
 from gpu_pmedian.assemble.roads.topology import build_network
 from gpu_pmedian.base.arrays import Bools, Ints
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.crs import transform
 from gpu_pmedian.inputs.roads import tags
 from gpu_pmedian.inputs.roads.classes import read_classes
-from gpu_pmedian.inputs.roads.columns import find_columns
+from gpu_pmedian.inputs.roads.columns import find_columns, read_column
 from gpu_pmedian.inputs.roads.kinds import NAME_COLUMNS
 from gpu_pmedian.inputs.roads.lines import Lines
 from gpu_pmedian.inputs.roads.modes import Mode
@@ -29,14 +29,6 @@ from gpu_pmedian.network.barriers import cut_at, nodes_at
 from gpu_pmedian.network.graph import Network
 
 log = logging.getLogger("gpu_pmedian")
-
-
-@dataclass(frozen=True)
-class Repairs:
-    """The options `--join-ends` and `--join-crossings`."""
-
-    ends: float = 0.0
-    crossings: bool = False
 
 
 @dataclass(frozen=True)
@@ -94,7 +86,7 @@ def build_roads(
         against=costs[1],
         guessed=guessed,
     )
-    names = lines.columns.select(find_columns(lines, NAME_COLUMNS))
+    names = [read_column(lines.columns, name) for name in find_columns(lines, NAME_COLUMNS)]
     return Roads(lines.label, lines.crs, plane, network, segments, classes, names)
 
 

@@ -6,27 +6,35 @@ import logging
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from gpu_pmedian.assemble.roads.build import Repairs, build_roads
-from gpu_pmedian.assemble.roads.islands import Kept, describe_islands, keep_pieces
+from gpu_pmedian.assemble.cache.steps import Cache
+from gpu_pmedian.assemble.roads.islands import describe_islands
 from gpu_pmedian.assemble.roads.levels import CandidateRule, level_candidates
 from gpu_pmedian.assemble.roads.minutes import check_minutes, minutes
-from gpu_pmedian.assemble.roads.placing import Placer, warn_of_far
-from gpu_pmedian.assemble.roads.roads import Roads
+from gpu_pmedian.assemble.roads.placing import Placer
+from gpu_pmedian.assemble.roads.plane import Plane
+from gpu_pmedian.assemble.roads.roads import Repairs, Roads, Segments
+from gpu_pmedian.assemble.roads.settling import Settled, settle
+from gpu_pmedian.assemble.roads.sources import PlaceFile, RoadFile, bare
 from gpu_pmedian.assemble.roads.trips import Trips, stop_positions
 from gpu_pmedian.base.arrays import Floats, Ints
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.model import Level, Places, ProblemData, RoadMap
-from gpu_pmedian.inputs.crs import datum_warning, parse_crs, transform
+from gpu_pmedian.inputs.crs import parse_crs, transform
 from gpu_pmedian.inputs.places.points import Points
-from gpu_pmedian.inputs.places.read import read_demand, read_places
+from gpu_pmedian.inputs.roads.classes import Classes
+from gpu_pmedian.inputs.roads.columns import Column
 from gpu_pmedian.inputs.roads.maxspeed import WALKING_KMH
 from gpu_pmedian.inputs.roads.modes import MODES
 from gpu_pmedian.inputs.roads.options import ALL, ReadOptions, parse_class_order, parse_speeds, parse_time_column
-from gpu_pmedian.inputs.roads.read import read_roads, settle_crs
 from gpu_pmedian.network import stops
+from gpu_pmedian.network.graph import Network, NodeNames
+from gpu_pmedian.network.hierarchy import Hierarchy
+from gpu_pmedian.network.reduction import ReducedGraph
+from gpu_pmedian.network.through import Arcs
 from gpu_pmedian.options.inputs import RoadInput
 
 log = logging.getLogger("gpu_pmedian")
@@ -34,52 +42,74 @@ log = logging.getLogger("gpu_pmedian")
 _ACCESS = "access"
 """The name in `speeds` of the way from home to the road."""
 
+_CACHED = (
+    Points,
+    Roads,
+    Plane,
+    Network,
+    NodeNames,
+    Segments,
+    Classes,
+    Column,
+    Settled,
+    Level,
+    Arcs,
+    ReducedGraph,
+    Hierarchy,
+)
+
+_Candidates = tuple[Ints, dict[int, Level], list[str]]
+"""Their stops, each level's share of them, and warnings."""
+
 
 def load_roads(asked: RoadInput, levels: Sequence[int] | str | None = None) -> ProblemData:
     """Read the inputs and apply the conventions for roads.
 
     A study gives `levels`, a list or "all", in place of one level; the candidates are those of all together.
     """
-    options = _read_options(asked)
+    options, cache, crs = _read_options(asked), Cache(asked.cache, _CACHED), parse_crs(asked.crs)
     rule = _candidate_rule(asked, levels, options.sites_where)
 
     began = time.perf_counter()
-    people = read_demand(asked.demand, layer=asked.demand_layer, weight_column=asked.weight_column, crs=asked.crs)
-    given = read_places(asked.candidates, crs=asked.crs) if rule is None else None
-    lines = read_roads(asked.roads, options)
-    warnings = [*people.warnings, *(given.warnings if given else ()), *lines.warnings]
-    files = (*lines.files, *people.files, *(given.files if given else ()))
-    lines = settle_crs(lines, parse_crs(asked.crs), people.crs, warnings)
-    warnings += datum_warning(people.name, people.xy, people.crs, lines.crs)
-    system = people.crs or lines.crs
+    people = PlaceFile(
+        source=asked.demand, crs=crs, is_demand=True, layer=asked.demand_layer, weight_column=asked.weight_column
+    ).points(cache)
+    given = PlaceFile(source=asked.candidates, crs=crs).points(cache) if rule is None else None
+    file = RoadFile(
+        source=asked.roads,
+        options=options,
+        repairs=Repairs(asked.join_ends, asked.join_crossings),
+        crs=crs,
+        needs_order=rule is not None and (rule.nested or rule.levels is not None),
+    )
+    placer = Placer.of(file.roads(cache, people.crs), asked.snap)
+    read = time.perf_counter() - file.building_seconds
+    system = people.crs or placer.roads.file_crs
     if people.crs is None and system is not None:
         log.info("%s carries no coordinate system, and is taken to be in the roads': %s.", people.name, system.name)
-    read = time.perf_counter()
 
-    needs_order = rule is not None and (rule.nested or rule.levels is not None)
-    whole = build_roads(
-        lines, options, Repairs(asked.join_ends, asked.join_crossings), warnings, needs_order=needs_order
-    )
-    del lines
-    placer, kept, homes, access = _settle(Placer.of(whole, asked.snap), people, asked.islands, warnings)
-    del whole
-    roads = kept.roads
+    key = cache.key(file.key, placer.roads.label, bare(people), asked.snap, asked.islands)
+    settled = cache.step("homes", key, partial(settle, placer, people, asked.islands))
+    placer = replace(placer, roads=settled.kept_of(placer.roads))  # which frees the whole network
+    roads, homes, access = placer.roads, settled.homes, settled.metres
+    warnings = [*people.warnings, *(given.warnings if given else ()), *file.warnings, *settled.warnings]
     if options.time:
         check_minutes(roads, warnings)
 
-    found: dict[int, Level] = {}
+    key = cache.key(key, repr(rule), given and bare(given))
     if given is not None:
         if options.sites_where not in (None, ALL):
             warnings.append(f"--sites-where chooses among road nodes, so every place in {given.name} is a candidate.")
-        targets = placer.place_sites(given, warnings)
+        targets, found, doubts = cache.step("candidates", key, lambda: _given_candidates(placer, given))
         places = replace(given.places, xy=transform(given.xy, given.crs or roads.file_crs, system))
     else:
         assert rule is not None
-        targets, found = level_candidates(roads, rule, homes, warnings)
+        targets, found, doubts = cache.step("candidates", key, lambda: _chosen_candidates(roads, rule, homes))
         places = Places(stops.stop_ids(roads.network, targets), stop_positions(roads, targets, system))
+    warnings += doubts
     numbers = stops.number_stops(len(roads.network.xy), homes)[0]
     _, origins, rows = np.unique(numbers, return_index=True, return_inverse=True)
-    trips = Trips(placer, homes[origins], targets, from_site=asked.direction == "from-site")
+    trips = Trips(placer, homes[origins], targets, from_site=asked.direction == "from-site", cache=cache)
     access_cost = _access_cost(access, asked)
     islands = describe_islands(roads, homes, people, warnings)
     return ProblemData(
@@ -93,7 +123,7 @@ def load_roads(asked: RoadInput, levels: Sequence[int] | str | None = None) -> P
         access_metres=access,
         access_cost=access_cost if asked.count_access else None,
         uncounted_access=None if asked.count_access else access_cost,
-        moved=kept.moved,
+        moved=settled.moved,
         islands=islands,
         name_sites=trips.name_sites,
         roads=_road_map(roads),
@@ -102,11 +132,11 @@ def load_roads(asked: RoadInput, levels: Sequence[int] | str | None = None) -> P
         counts={
             "nodes": len(roads.network.xy),
             "segments": int(np.count_nonzero(roads.segments.distinct)),
-            "dropped_nodes": kept.dropped_nodes,
+            "dropped_nodes": int(np.count_nonzero(~settled.nodes)),
         },
         seconds={"read": read - began, "network": time.perf_counter() - read},
         warnings=tuple(warnings),
-        files=files,
+        files=(*file.files, *people.files, *(given.files if given else ())),
         add_candidates=trips.add_candidates,
     )
 
@@ -143,18 +173,14 @@ def _candidate_rule(
     return None
 
 
-def _settle(placer: Placer, people: Points, islands: str, warnings: list[str]) -> tuple[Placer, Kept, Ints, Floats]:
-    """Keep the roads that the people live on. Returns their placer, them, and each home's stop and metres to it."""
-    xy = placer.in_plane(people)
-    homes, metres = placer.snap(xy)
-    placer.check_system(people, metres)
-    kept = keep_pieces(placer.roads, homes, people.weights, islands, warnings)
-    placer = replace(placer, roads=kept.roads)
-    if kept.dropped_nodes:
-        homes, metres = placer.snap_again(xy, homes, metres, kept)
-    placer.warn_of_outside(people, xy, warnings)
-    warn_of_far(people, metres, warnings, is_demand=True)
-    return placer, kept, homes, metres
+def _given_candidates(placer: Placer, given: Points) -> _Candidates:
+    warnings: list[str] = []
+    return placer.place_sites(given, warnings), {}, warnings
+
+
+def _chosen_candidates(roads: Roads, rule: CandidateRule, homes: Ints) -> _Candidates:
+    warnings: list[str] = []
+    return *level_candidates(roads, rule, homes, warnings), warnings
 
 
 def _access_cost(metres: Floats, asked: RoadInput) -> Floats:

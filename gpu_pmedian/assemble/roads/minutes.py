@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from gpu_pmedian.assemble.roads.roads import Roads
 from gpu_pmedian.base.arrays import Floats, Ints
 from gpu_pmedian.inputs.roads import kinds
 from gpu_pmedian.inputs.roads.modes import Mode
-from gpu_pmedian.inputs.roads.speeds import Speeds, lack_of_speeds
-from gpu_pmedian.inputs.roads.ways import Ways
+
+if TYPE_CHECKING:
+    from gpu_pmedian.inputs.roads.speeds import Speeds
+    from gpu_pmedian.inputs.roads.ways import Ways
 
 
 def minutes(metres: Floats, kmh: Floats | float) -> Floats:
@@ -34,6 +38,8 @@ def check_minutes(roads: Roads, warnings: list[str]) -> None:
     segments = roads.segments
     missing = np.isnan(segments.along) | np.isnan(segments.against)
     if missing.any():
+        from gpu_pmedian.inputs.roads.speeds import lack_of_speeds  # a run from the cache imports no reader
+
         raise lack_of_speeds(roads.label, roads.classes, roads.network.feature[missing])
     if segments.guessed.any():
         warnings.append(

@@ -10,11 +10,19 @@ import numpy as np
 from gpu_pmedian.assemble.roads.plane import Plane
 from gpu_pmedian.base.arrays import Bools, Floats, Ints
 from gpu_pmedian.inputs.roads.classes import Classes
+from gpu_pmedian.inputs.roads.columns import Column
 from gpu_pmedian.network.graph import Network
 
 if TYPE_CHECKING:
-    import pyarrow as pa
     from pyproj import CRS
+
+
+@dataclass(frozen=True)
+class Repairs:
+    """The options `--join-ends` and `--join-crossings`."""
+
+    ends: float = 0.0
+    crossings: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +50,7 @@ class Roads:
     network: Network
     segments: Segments
     classes: Classes
-    street_names: pa.Table  # a row per feature, and the columns that may name it, the best first
+    street_names: list[Column]  # those that may name a feature, the best first
     island: Ints | None = None  # [nodes] 0 on the main network, from 1 on kept islands; None if there are none
 
     def restrict(self, kept: Bools) -> Roads:

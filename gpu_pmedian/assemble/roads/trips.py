@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gpu_pmedian.assemble.cache.steps import Cache
 from gpu_pmedian.assemble.roads.placing import Placer
 from gpu_pmedian.assemble.roads.roads import Roads
 from gpu_pmedian.base.arrays import Floats, Ints
@@ -15,7 +16,7 @@ from gpu_pmedian.base.model import Places, ProblemData
 from gpu_pmedian.costs.network import NetworkSource
 from gpu_pmedian.inputs.crs import transform
 from gpu_pmedian.inputs.places.points import Points
-from gpu_pmedian.inputs.roads.columns import as_text, listed
+from gpu_pmedian.inputs.roads.columns import listed
 from gpu_pmedian.network import stops
 from gpu_pmedian.network.graph import arcs, per_arc
 from gpu_pmedian.network.through import Arcs, bar_through_traffic
@@ -34,12 +35,14 @@ class Trips:
     origins: Ints  # the stop of each row
     targets: Ints  # the stop of each candidate
     from_site: bool
+    cache: Cache
 
     def source(self) -> NetworkSource:
         """Return the recipe for the costs."""
         graph, origins, targets = self.graph()
         origin_xy = stops.positions(self.placer.roads.network.xy, self.origins)
-        return NetworkSource(graph.nodes, graph.tail, graph.head, graph.cost, origins, targets, origin_xy)
+        source = NetworkSource(graph.nodes, graph.tail, graph.head, graph.cost, origins, targets, origin_xy)
+        return source.remembering(self.cache.call)
 
     def graph(self) -> tuple[Arcs, Ints, Ints]:
         """Return the graph whose shortest paths are the costs, and the origins' and the targets' nodes in it."""
@@ -58,17 +61,19 @@ class Trips:
         if restricted.any():
             island = np.zeros(len(network.xy), dtype=np.int32) if roads.island is None else roads.island
             island = np.concatenate([island, island[splits[:, 0]]])
-            graph, targets = bar_through_traffic(graph, per_arc(oneway, restricted, restricted), island, targets)
+            restricted = per_arc(oneway, restricted, restricted)
+            graph, targets = self.cache.call(bar_through_traffic, graph, restricted, island, targets)
         return graph, origins, targets
 
     def name_sites(self, candidates: Ints) -> list[str | None]:
         """See `ProblemData.name_sites`. Ordinary roads come before others, and main roads before minor ones."""
         roads = self.placer.roads
         streets: list[list[str]] = [[] for _ in candidates]
-        if roads.street_names.num_columns:
+        if roads.street_names:
             row, segment = stops.touching(roads.network, self.targets[candidates])
-            columns = (column.to_pylist() for column in roads.street_names.take(roads.network.feature[segment]).columns)
-            names = [next(filter(None, map(as_text, cells)), "") for cells in zip(*columns, strict=True)]
+            feature = roads.network.feature[segment]
+            columns = ([own.values[code] for code in own.codes[feature].tolist()] for own in roads.street_names)
+            names = [next(filter(None, cells), "") for cells in zip(*columns, strict=True)]
             special, rank = roads.segments.kind[segment] != 0, roads.segments.rank[segment]
             for *_, name, site in sorted(zip(special.tolist(), rank.tolist(), names, row.tolist(), strict=True)):
                 streets[site] += [part for part in name.split(";") if part]

@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pyarrow as pa
 
 from gpu_pmedian.base.arrays import Array, Bools, Ints
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.roads.lines import Lines
+
+if TYPE_CHECKING:
+    import pyarrow as pa  # imported where it is used, since a run from the cache needs none of it
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ def read_column(table: pa.Table, name: str) -> Column:
 
 def distinct_values(column: pa.ChunkedArray) -> tuple[list[Any], Ints]:
     """Return a column's distinct values, None among them, and the position of each row's."""
+    import pyarrow as pa
+
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
     if pa.types.is_null(column.type) or not len(column):
@@ -69,6 +73,8 @@ def combinations(codes: Sequence[Ints], rows: int) -> tuple[Ints, Ints]:
 
 def is_text(kind: pa.DataType) -> bool:
     """Whether an Arrow type holds strings."""
+    import pyarrow as pa
+
     if pa.types.is_dictionary(kind):
         return is_text(kind.value_type)
     return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_string_view(kind))

@@ -5,10 +5,9 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pyarrow as pa
 
 from gpu_pmedian.base.arrays import Ints
 from gpu_pmedian.inputs.roads.columns import (
@@ -20,6 +19,9 @@ from gpu_pmedian.inputs.roads.columns import (
     plain_name,
     read_column,
 )
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 PACKED_COLUMNS = ("other_tags", "all_tags", "tags")
 _HSTORE = re.compile(r'"((?:[^"\\]|\\.)*)"\s*=>\s*"((?:[^"\\]|\\.)*)"')
@@ -46,6 +48,8 @@ def packed_columns(available: Iterable[str]) -> list[str]:
 
 def unpack_tags(table: pa.Table, keys: Collection[str], required: Collection[str] = ()) -> pa.Table:
     """Give these keys columns of their own, if any row has them packed. The `required` get one in any case."""
+    import pyarrow as pa
+
     for packed in packed_columns(table.column_names):
         column = table[packed]
         codes: Ints
@@ -65,6 +69,8 @@ def unpack_tags(table: pa.Table, keys: Collection[str], required: Collection[str
 
 def text_column(values: list[Any], codes: Ints) -> pa.Array:
     """Return the column that has `values[code]` in each row."""
+    import pyarrow as pa
+
     return pa.array([as_text(value) or None for value in values], pa.string()).dictionary_encode().take(codes)
 
 

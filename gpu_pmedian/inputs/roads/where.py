@@ -6,14 +6,16 @@ import re
 import sqlite3
 from collections.abc import Sequence
 from contextlib import closing
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pyarrow as pa
 
 from gpu_pmedian.base.arrays import Bools
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.roads.columns import combinations, distinct_values, listed
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 _TOKEN = re.compile(r"""'(?:[^']|'')*'|"((?:[^"]|"")*)"|`([^`]*)`|\[([^\]]*)\]|([^\W\d]\w*)""")
 _KEYWORDS = {"and", "or", "not", "in", "is", "null", "like", "between", "true", "false", "cast", "as"}
