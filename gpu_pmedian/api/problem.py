@@ -65,7 +65,7 @@ class Problem:
     @classmethod
     @method_takes(OrlibInput)
     def from_orlib(cls: type[Problem], given: OrlibInput) -> Problem:
-        """An OR-Library p-median instance, whose own p is the default when solving."""
+        """An OR-Library p-median instance, whose own p, and capacity and loads if it has them, are the defaults."""
         return cls(load(given))
 
     @classmethod

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from gpu_pmedian.base.arrays import Array
 from gpu_pmedian.base.model import Places, ProblemData
 from gpu_pmedian.costs.matrix import MatrixSource
 from gpu_pmedian.inputs.ids import numbered
-from gpu_pmedian.inputs.matrices.instances import Graph, read_orlib, read_tsplib
+from gpu_pmedian.inputs.matrices.capacitated import Capacitated
+from gpu_pmedian.inputs.matrices.instances import Graph, PointSet, read_orlib, read_tsplib
 
 log = logging.getLogger("gpu_pmedian")
 
@@ -20,11 +22,15 @@ _FLOYD_NODES = 1500
 _FLOYD_INFINITY = 2**14 - 1  # twice this still fits 16 bits
 
 
-def load_orlib(source: Any) -> ProblemData:
+def load_orlib(source: Any, instance: int | None = None) -> ProblemData:
     """Return the problem whose costs are the shortest paths in the file's graph."""
     began = time.perf_counter()
-    graph = read_orlib(source)
+    graph = read_orlib(source, instance)
     read = time.perf_counter()
+    if isinstance(graph, Capacitated):
+        log.info("%s: every point has a load; each site holds %g.", graph.path, graph.capacity)
+        data = _on_plane(PointSet(graph.path, numbered(len(graph.xy) + 1)[1:], graph.xy, ()), began)
+        return replace(data, default_p=graph.p, default_capacity=graph.capacity, default_loads=graph.loads)
     log.info("%s: %s nodes of weight 1, all candidates; costs are shortest paths.", graph.path, f"{graph.nodes:,}")
     costs = _floyd(graph)
     places = Places(numbered(graph.nodes + 1)[1:])
@@ -42,10 +48,13 @@ def load_orlib(source: Any) -> ProblemData:
 
 def load_tsplib(source: Any) -> ProblemData:
     """Return the problem whose costs are Euclidean distances, rounded down."""
+    began = time.perf_counter()
+    return _on_plane(read_tsplib(source), began)
+
+
+def _on_plane(points: PointSet, began: float) -> ProblemData:
     from gpu_pmedian.assemble.points import Ruler
 
-    began = time.perf_counter()
-    points = read_tsplib(source)
     places, ruler, count = Places(points.ids, points.xy), Ruler(None, floor=True), len(points.ids)
     log.info("%s: %s points of weight 1, all candidates; distances are rounded down.", points.path, f"{count:,}")
     return ProblemData(

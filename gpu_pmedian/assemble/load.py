@@ -31,4 +31,4 @@ def _load(given: Input) -> ProblemData:
         return load_matrix(given)
     from gpu_pmedian.assemble.instances import load_orlib, load_tsplib
 
-    return load_orlib(given.path) if isinstance(given, OrlibInput) else load_tsplib(given.path)
+    return load_orlib(given.path, given.instance) if isinstance(given, OrlibInput) else load_tsplib(given.path)

@@ -79,6 +79,8 @@ class ProblemData:
     levels: dict[int, Level] = field(default_factory=dict)  # the levels that were asked for, under the grid rule
     every_node: bool = False  # the candidates are road nodes that no grid has thinned
     default_p: int | None = None
+    default_capacity: float | None = None  # of every site, where the input says so
+    default_loads: Floats | None = None  # [demand] likewise
     counts: dict[str, int] = field(default_factory=dict)  # for roads: nodes, segments, dropped_nodes
     seconds: dict[str, float] = field(default_factory=dict)  # read, network
     warnings: tuple[str, ...] = ()
@@ -90,13 +92,34 @@ class ProblemData:
 
 
 @dataclass(frozen=True)
+class Capacities:
+    """What sites can take, and what fills them."""
+
+    capacity: Floats  # [candidates]
+    load: Floats  # [demand]
+    split: bool  # a demand point may be shared among sites
+
+
+@dataclass(frozen=True)
+class Shares:
+    """Who goes where under capacities: at least one row for each demand point, in their order."""
+
+    point: Ints
+    slot: Ints  # as in `Assignment`; -1 also for those who find no room
+    share: Floats  # those of a point add up to 1
+    cost: Floats
+    nearest: Floats  # the trip to the nearest site, full or not
+
+
+@dataclass(frozen=True)
 class Assignment:
-    """A set of sites and the trip that each demand point makes to the nearest."""
+    """A set of sites and each demand point's trip: to the nearest, or with capacities that of its largest share."""
 
     sites: Ints  # distinct positions in `ProblemData.candidates`, ascending
     slot: Ints  # [demand] position in `sites`; -1 for a point that reaches none
     cost: Floats  # [demand] counted access included; infinite where `slot` is -1
     objective: float  # the goal's
+    shares: Shares | None = None  # with capacities
 
 
 @dataclass(frozen=True)
@@ -126,6 +149,7 @@ class Outcome:
     close: int | None = None  # how many of the existing sites were allowed to close
     opening: Floats | None = None  # [candidates] opening costs, which the objective includes
     any_count: bool = False  # the number of sites was free
+    capacities: Capacities | None = None
     share: float | None = None  # of the weight, which the fewest sites had to cover
     p_lower_bound: int | None = None  # where the fewest sites were asked for: no fewer will do
     interrupted: bool = False  # by Ctrl-C

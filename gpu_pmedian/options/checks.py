@@ -40,3 +40,18 @@ def whole(least: int) -> Check:
         return int(value)
 
     return check
+
+
+def number_or_column(check_number: Check) -> Check:
+    """A number, or else a column's name or a sequence as it is: `solving.columns` looks those two up."""
+
+    def check(value: Any, flag: str) -> Any:
+        if isinstance(value, str):
+            try:
+                value = float(value)
+            except ValueError:
+                if value.strip():
+                    return value
+        return value if hasattr(value, "__len__") and len(value) else check_number(value, flag)
+
+    return check

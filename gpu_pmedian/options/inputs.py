@@ -4,6 +4,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Annotated, Any
 
 from gpu_pmedian.base.errors import InputError
+from gpu_pmedian.options.checks import whole
 from gpu_pmedian.options.definition import Option, Options
 from gpu_pmedian.options.files import MatrixOptions, PlaceOptions
 from gpu_pmedian.options.roads import Candidates, RoadOptions
@@ -44,6 +45,10 @@ class MatrixInput(MatrixOptions):
 @dataclass(frozen=True)
 class OrlibInput(Options):
     path: Annotated[Any, _file("--orlib", "orlib", "An OR-Library p-median instance.")]
+    _: KW_ONLY
+    instance: Annotated[
+        int | None, Option("Which of the capacitated problems in the --orlib file.", "N", check=whole(1))
+    ] = None
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 from gpu_pmedian.base.errors import InputError
-from gpu_pmedian.options.checks import number, whole
+from gpu_pmedian.options.checks import number, number_or_column, whole
 from gpu_pmedian.options.definition import Option, Options
 
 GOALS = ("mean", "coverage", "longest", "fair")
@@ -44,17 +44,6 @@ def _within(value: Any, flag: str) -> tuple[float, ...]:
     return trips
 
 
-def _opening_cost(value: Any, flag: str) -> Any:
-    """Return a number, a column's name, or else the sequence as it is: `solving.opening` looks those two up."""
-    if isinstance(value, str):
-        try:
-            value = float(value)
-        except ValueError:
-            if value.strip():
-                return value
-    return value if hasattr(value, "__len__") and len(value) else _PRICE(value, flag)
-
-
 @dataclass(frozen=True, kw_only=True)
 class GoalOptions(Options):
     """What solving, scoring and a study have in common."""
@@ -73,7 +62,9 @@ class GoalOptions(Options):
     opening_cost: Annotated[
         Any,
         Option(
-            "What a new site adds to the objective. Without -p, any number may open.", "N|COLUMN", check=_opening_cost
+            "What a new site adds to the objective. Without -p, any number may open.",
+            "N|COLUMN",
+            check=number_or_column(_PRICE),
         ),
     ] = None
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from gpu_pmedian.base.errors import InputError
+from gpu_pmedian.options.capacities import CapacityOptions
 from gpu_pmedian.options.checks import number, whole
 from gpu_pmedian.options.definition import Option, listed
 from gpu_pmedian.options.questions import FEWEST, GoalOptions, site_count
@@ -70,7 +71,7 @@ class SolvingOptions(GoalOptions):
 
 
 @dataclass(frozen=True)
-class SolveOptions(SolvingOptions):
+class SolveOptions(CapacityOptions, SolvingOptions):
     p: Annotated[
         int | str | None,
         Option(
@@ -109,10 +110,14 @@ class SolveOptions(SolvingOptions):
 
 
 @dataclass(frozen=True)
-class EvaluateOptions(GoalOptions):
+class EvaluateOptions(CapacityOptions, GoalOptions):
     sites: Annotated[Any, Option("A file of places, or candidates' ids.", "FILE|ID,...", is_file=True)]
     _: KW_ONLY
     threads: Threads = None
+    gap: Annotated[float, Option("With --capacity: stop allocating at this relative gap.", "G", check=_GAP)] = 1e-6
+    time_limit: Annotated[
+        float, Option("With --capacity: stop allocating after this many seconds.", "S", check=_SECONDS)
+    ] = 30.0
 
 
 @dataclass(frozen=True, kw_only=True)

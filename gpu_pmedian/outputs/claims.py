@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from gpu_pmedian.base.model import OPTIMAL_GAP
+from gpu_pmedian.outputs import capacities
 from gpu_pmedian.outputs.text import cost_text, count_text, gap_text, printable, share_text, within_text
 
 Record = dict[str, Any]
@@ -19,6 +20,12 @@ def verdict(result: Record) -> str:
     """The proof in a few words."""
     if result["gap"] is None:
         return "as given" if result["method"] == "evaluate" else "not proven"
+    if result["method"] == "evaluate":
+        return (
+            "as given, best allocated"
+            if result["status"] == "optimal"
+            else f"as given, allocated within {gap_text(result['gap'])}"
+        )
     if result["status"] == "optimal":
         return "proven optimal"
     if result["gap"] <= OPTIMAL_GAP:
@@ -30,7 +37,8 @@ def verdict(result: Record) -> str:
 
 def sentences(result: Record) -> list[str]:
     """What the sites achieve, how few will do, and what no others can."""
-    return [sentence for sentence in (_achieved(result), _closed(result), _fewest(result), _claim(result)) if sentence]
+    said = _achieved(result), _closed(result), _fewest(result), _claim(result), *capacities.sentences(result)
+    return [sentence for sentence in said if sentence]
 
 
 def _achieved(result: Record) -> str:
@@ -44,8 +52,9 @@ def _achieved(result: Record) -> str:
         return ""
     within, (share, most) = result["coverage"]["within"], _shares(result)
     verb = "reach" if isinstance(within, list) else "bring"
-    rivals = f"{result['p']:,}{' under these rules' * bool(result['existing'] or result['max_cost'] is not None)}"
-    bounded = most is not None and share != "100%" and "opening" not in result
+    ruled = bool(result["existing"]) or result["max_cost"] is not None or "capacity" in result
+    rivals = f"{result['p']:,}{' under these rules' * ruled}"
+    bounded = most is not None and share != "100%" and "opening" not in result and result["method"] != "evaluate"
     ceiling = f", and no {rivals} can reach more than {most}" if bounded else ""
     return f"{sites} {verb}{s} {share} of the people {within_text(within, unit)}{ceiling}."
 
@@ -82,6 +91,8 @@ def _fewest(result: Record) -> str:
 
 
 def _claim(result: Record) -> str:
+    if result["method"] == "evaluate" and "capacity" in result:
+        return capacities.allocation_claim(result)
     if result["method"] == "evaluate":
         return "These sites were given. They have been scored, and not compared with any others."
     if result["gap"] is None:
@@ -111,4 +122,6 @@ def _rivals(result: Record) -> str:
         rules = [f"closes at most {count_text(result['close'], 'existing site')}"]
     if result["max_cost"] is not None:
         rules.append(f"holds every trip to {cost_text(result['max_cost'], result['unit'])}")
+    if "capacity" in result:
+        rules.append("stays within the capacities")
     return f"{rivals} that {' and '.join(rules)}" if rules else rivals

@@ -10,12 +10,15 @@ import numpy as np
 from gpu_pmedian.base.arrays import Array, Bools, Floats, Ints
 from gpu_pmedian.base.model import Assignment, Outcome, ProblemData
 from gpu_pmedian.goals.coverage import Coverage
+from gpu_pmedian.outputs import capacities
+from gpu_pmedian.outputs.capacities import by_share
 
 FORMAT_VERSION = 1
 
 
 def site_columns(outcome: Outcome) -> dict[str, Array]:
     """A row per site. A site that serves no weight has no mean or longest trip."""
+    loads, outcome = capacities.site_columns(outcome), by_share(outcome)
     data, best = outcome.data, outcome.best
     counted = (data.weights > 0) & (best.slot >= 0)
     slot, weight, cost = best.slot[counted], data.weights[counted], best.cost[counted]
@@ -34,11 +37,13 @@ def site_columns(outcome: Outcome) -> dict[str, Array]:
         **({"name": np.array(names, object)} if any(names) else {}),
         **({} if part is None else {"covered": np.bincount(slot, weight * part[counted], len(demand))}),
         **({} if outcome.opening is None else {"opening_cost": outcome.opening[best.sites]}),
+        **loads,
     }
 
 
 def allocation_columns(outcome: Outcome) -> dict[str, Array]:
-    """A row per demand point, in input order. One that reaches no site has neither site nor cost."""
+    """A row per demand point, or per share of one, in input order. One without a site has no cost either."""
+    shares, outcome = capacities.allocation_columns(outcome), by_share(outcome)
     data, best = outcome.data, outcome.best
     served, part = best.slot >= 0, covered(outcome, best)
     return {
@@ -49,6 +54,7 @@ def allocation_columns(outcome: Outcome) -> dict[str, Array]:
         **_xy(data.demand.xy),
         **({} if data.access_metres is None else {"access_m": data.access_metres}),
         **({} if part is None else {"covered": part}),
+        **shares,
     }
 
 
@@ -70,6 +76,7 @@ def closed(outcome: Outcome) -> Ints:
 
 def mean_cost(outcome: Outcome) -> float:
     """The mean trip of those who reach a site; NaN if nobody does."""
+    outcome = by_share(outcome)
     weights, best = outcome.data.weights, outcome.best
     counted = (weights > 0) & (best.slot >= 0)
     total = float(weights[counted].sum() if (weights[~counted] > 0).any() else weights.sum())
@@ -100,7 +107,7 @@ def counts(data: ProblemData) -> dict[str, int]:
 
 def record(outcome: Outcome) -> dict[str, Any]:
     """The content of `result.json`, in plain Python types and with no NaN or infinity."""
-    data = outcome.data
+    data, people = outcome.data, by_share(outcome)
     columns = site_columns(outcome)
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
     sites = [dict(zip(columns, row, strict=True)) for row in rows]
@@ -125,8 +132,8 @@ def record(outcome: Outcome) -> dict[str, Any]:
             "max_cost": outcome.max_cost,
             "crs": None if data.crs is None else data.crs.to_string(),
             "sites": sites,
-            "trips": trips(outcome.best, data.weights),
-            "unreached_demand": data.weights[outcome.best.slot < 0].sum(),
+            "trips": trips(people.best, people.data.weights),
+            "unreached_demand": people.data.weights[people.best.slot < 0].sum(),
             "access_m": _access(outcome),
             "existing": _existing(outcome),
             "caveats": _caveats(outcome),
@@ -140,7 +147,8 @@ def record(outcome: Outcome) -> dict[str, Any]:
 
 def coverage(outcome: Outcome, assignment: Assignment, bound: float | None = None) -> dict[str, Any] | None:
     """Under coverage, whom these sites cover; and with a bound, the most that any could."""
-    within, part, weights = outcome.question.within, covered(outcome, assignment), outcome.data.weights
+    outcome = by_share(outcome, assignment)
+    within, part, weights = outcome.question.within, covered(outcome, outcome.best), outcome.data.weights
     if within is None or part is None:
         return None
     weight, total = float((weights * part).sum()), float(weights.sum())
@@ -161,6 +169,7 @@ def _asked(outcome: Outcome) -> dict[str, Any]:
         "required_share": outcome.share,
         "doubling": outcome.question.doubling,
         "opening": None if paid is None else {"cost": paid.sum(), "any_count": outcome.any_count},
+        "capacity": capacities.record(outcome),
         "close": outcome.close,
         "closed": None if outcome.close is None else outcome.data.candidates.ids[closed(outcome)].tolist(),
     }
@@ -190,9 +199,10 @@ def _caveats(outcome: Outcome) -> dict[str, float]:
 
 
 def _existing(outcome: Outcome) -> dict[str, Any] | None:
-    today, weights = outcome.existing, outcome.data.weights
-    if today is None:
+    if outcome.existing is None:
         return None
+    outcome = by_share(outcome, outcome.existing)
+    today, weights = outcome.best, outcome.data.weights
     return {
         "objective": today.objective,
         "trips": trips(today, weights),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from gpu_pmedian.outputs import claims
+from gpu_pmedian.outputs import capacities, claims
 from gpu_pmedian.outputs.text import cost_text, count_text, number, share_text, within_text
 
 Record = dict[str, Any]
@@ -56,9 +56,9 @@ def total_demand(result: Record) -> float:
 
 def _caveats(result: Record) -> list[str]:
     moved, far = (result["caveats"][key] for key in ("moved_demand", "access_beyond_limit_demand"))
-    unreached = result["unreached_demand"]
+    unreached, room = result["unreached_demand"], " with room" * ("capacity" in result)
     sentences = {
-        f"{number(unreached)} of the people reach no site, and are not counted in the trips.": unreached,
+        f"{number(unreached)} of the people reach no site{room}, and are not counted in the trips.": unreached,
         f"{_people(moved)} on roads that were dropped, and are counted from the nearest kept road.": moved,
         f"{_people(far)} so far from a road that the way to it, which is not counted, alone passes the limit.": far,
     }
@@ -95,7 +95,13 @@ def comparison(result: Record) -> tuple[list[str], list[list[str]]]:
         change = f"{after / before - 1:+.1%}" if before and not today["unreached_demand"] else ""
         rows.append([name, cost_text(before, unit), cost_text(after, unit), change])
     if today["unreached_demand"]:
-        rows.append(["Demand that reaches no site", *(number(own["unreached_demand"]) for own in (today, result)), ""])
+        rows.append(
+            [
+                f"Demand that reaches no site{' with room' * ('capacity' in result)}",
+                *(number(own["unreached_demand"]) for own in (today, result)),
+                "",
+            ]
+        )
     return ["", f"Today, {count_text(kept, 'site')}", f"Plan, {count_text(result['p'], 'site')}", "Change"], rows
 
 
@@ -105,7 +111,17 @@ def site_table(result: Record) -> tuple[list[str], list[list[str]]]:
     covers = ["Covered"] if "coverage" in result else []
     axes = [axis for axis in "xy" if any(axis in site for site in result["sites"])]
     decimals = 5 if all(abs(site.get(axis, 0)) <= 360 for site in result["sites"] for axis in axes) else 0
-    header = ["No.", "Site", "Demand", "Share", "Mean trip", "Longest trip", *covers, *axes]
+    header = [
+        "No.",
+        "Site",
+        "Demand",
+        "Share",
+        "Mean trip",
+        "Longest trip",
+        *covers,
+        *capacities.table_header(result),
+        *axes,
+    ]
     rows = [
         [
             str(position),
@@ -115,6 +131,7 @@ def site_table(result: Record) -> tuple[list[str], list[list[str]]]:
             cost_text(site["mean_cost"], unit),
             cost_text(site["longest_cost"], unit),
             *(number(site["covered"]) for _ in covers),
+            *capacities.table_cells(site),
             *(f"{site[axis]:.{decimals}f}" if axis in site else "" for axis in axes),
         ]
         for position, site in enumerate(result["sites"], 1)

@@ -23,7 +23,7 @@ from gpu_pmedian.storage.store import open_costs
 
 @dataclass(frozen=True)
 class Lanes:
-    """The demand that has a weight, in tile order. Vectors have one entry per lane, padding included."""
+    """The demand that has a weight or fills sites, in tile order. Vectors have one entry per lane, padding included."""
 
     of_point: Ints  # [demand] each point's lane; -1 without weight
     source: Source  # the plain costs from each lane
@@ -78,6 +78,7 @@ class Prepared:
             self.source = CurvedSource(lanes.source, curve, lanes.access[: lanes.source.shape[0]])
         elif max_cost is not None:
             self.limit = np.where(lanes.weight > 0, widened(max_cost, lanes.source.rounding) - lanes.access, 0)
+            self.limit[np.flatnonzero(lanes.weight[: lanes.source.shape[0]] == 0)] = lanes.source.cost_bound
         self._store = open_costs(self.source, self.resources, self.limit)
         self.backend = self._store.backend
         self.seconds += time.perf_counter() - began

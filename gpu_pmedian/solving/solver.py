@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpu_pmedian.assemble.sites import find_sites, resolve_sites
+from gpu_pmedian.assemble.sites import find_sites
 from gpu_pmedian.backends.startup import start_cuda
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.memory import thread_count
@@ -42,9 +42,9 @@ class Solver:
         """Choose sites."""
         if self.prepared is None:
             start_cuda(resources, roads=isinstance(self.data.source, NetworkSource))
-        data, kept = self.data, None
-        if options.existing is not None:
-            data, kept = resolve_sites(data, options.existing, existing=True)
+        has_capacities = options.has_capacities(self.data.default_capacity is not None)
+        named = None if options.existing is None else find_sites(self.data, options.existing, existing=True)
+        data, kept = (self.data, None) if named is None else (named.data, named.positions)
         p = data.default_p if options.p is None and options.opening_cost is None else options.p
         if p is None and options.opening_cost is None:
             raise InputError("The number of sites is missing; give it, as in -p 10.")
@@ -53,6 +53,13 @@ class Solver:
         check(data, request)
         if progress is not None:
             progress(Progress("distances"))
+        if has_capacities:
+            from gpu_pmedian.solving.capacity.given import look_up
+            from gpu_pmedian.solving.capacity.run import solve_with_capacities
+
+            self.close()  # its costs are by point, not by node
+            data, capacities = look_up(options, data, len(self.data.candidates.ids), named)
+            return solve_with_capacities(data, request, capacities, resources, progress)
         whole, purpose = data, self._identity(data)
         narrowing = self._narrow(data, request) if data.every_node and may_narrow(options) else None
         if narrowing is not None:
@@ -71,6 +78,13 @@ class Solver:
         named = find_sites(self.data, options.sites)
         data, chosen = named.data, named.positions
         opening = opening_costs(options.opening_cost, data, len(self.data.candidates.ids), given=named)
+        if options.has_capacities(data.default_capacity is not None, "gap", "time_limit"):
+            from gpu_pmedian.solving.capacity.given import look_up
+            from gpu_pmedian.solving.capacity.run import allocate
+
+            data, capacities = look_up(options, data, len(self.data.candidates.ids), named, only_named=True)
+            request = Request(len(chosen), options.only(SolveOptions), chosen, opening=opening)
+            return allocate(data, request, capacities, options.threads)
         began = time.perf_counter()
         goal = goal_of(question_of(options), data, opening)
         given = held_to(goal.limits, goal, assign(goal, np.unique(chosen), thread_count(options.threads)))

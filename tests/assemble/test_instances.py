@@ -41,7 +41,7 @@ def test_tsplib_distances_are_rounded_down(tmp_path):
         ("orlib", "3 1 1\n1 2 -5\n", "negative"),
         ("orlib", "3 1 4\n1 2 5\n", "p from 1"),
         ("orlib", "99999999 1 1\n1 2 5\n", "limit"),
-        ("orlib", "20\n1 713\n50 5 120\n1 2 62 3\n", "capacitated"),
+        ("orlib", "20\n1 713\n50 5 120\n1 2 62 3\n", "20 capacitated problems; choose one"),
         ("tsplib", TSP.replace("3 2 2\n", ""), "DIMENSION is 3"),
         ("tsplib", TSP.replace("3 2 2", "3 2 nan"), "line 7"),
         ("tsplib", TSP.replace("3 2 2", "2 2 2"), "numbered '2'"),

@@ -13,9 +13,8 @@ import numpy as np
 from gpu_pmedian.base.arrays import Array, Floats, Ints
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs import ids, limits
+from gpu_pmedian.inputs.matrices.capacitated import Capacitated, Line, is_capacitated, read_capacitated
 from gpu_pmedian.inputs.tables.encoding import survey
-
-Line = tuple[int, str]
 
 
 @dataclass(frozen=True)
@@ -39,14 +38,13 @@ class PointSet:
     warnings: tuple[str, ...]
 
 
-def read_orlib(source: Any) -> Graph:
+def read_orlib(source: Any, instance: int | None = None) -> Graph | Capacitated:
     """Read `nodes edges p` and then a line `from to cost` for each edge. Of a repeated edge the last cost counts."""
     path, lines = _lines(source)
-    if [len(line.split()) for _, line in lines[:4]] == [1, 2, 3, 4]:
-        raise InputError(
-            f"{path} holds capacitated instances, whose sites can serve only so much demand. This program solves "
-            "the uncapacitated problem; use one of pmed1.txt to pmed40.txt."
-        )
+    if is_capacitated(lines):
+        return read_capacitated(path, lines, instance)
+    if instance is not None:
+        raise InputError(f"--instance has no meaning for {path}, which holds one problem; leave it out.")
     sizes = _triples(lines[:1], path, "the numbers of nodes, edges and sites, as in an OR-Library p-median file")[0]
     if (sizes % 1).any() or not 1 <= sizes[2] <= sizes[0]:
         raise InputError(f"{path}, line {lines[0][0]}: nodes, edges and p must be whole, with p from 1 to the nodes.")

@@ -1,0 +1,114 @@
+"""What results say of capacities: how full the sites are, and who cannot use the nearest."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gpu_pmedian.base.arrays import Array
+from gpu_pmedian.base.model import OPTIMAL_GAP, Assignment, Outcome, Places
+from gpu_pmedian.outputs.text import cost_text, gap_text, number, share_text
+
+Record = dict[str, Any]
+
+FULL = 0.99
+"""A site counts as full from this share of its capacity, since whole demand points seldom fill it exactly."""
+
+
+def by_share(outcome: Outcome, assignment: Assignment | None = None) -> Outcome:
+    """Return an outcome in which each share is a demand point, and whose `best` is this assignment if one is given."""
+    data, best = outcome.data, assignment or outcome.best
+    shares = best.shares
+    if shares is None:
+        return outcome if assignment is None else replace(outcome, best=best)
+    point, xy = shares.point, data.demand.xy
+    data = replace(
+        data,
+        demand=Places(data.demand.ids[point], None if xy is None else xy[point]),
+        weights=data.weights[point] * shares.share,
+        rows=data.rows[point],
+        access_metres=None if data.access_metres is None else data.access_metres[point],
+    )
+    return replace(outcome, data=data, best=Assignment(best.sites, shares.slot, shares.cost, best.objective))
+
+
+def site_columns(outcome: Outcome) -> dict[str, Array]:
+    """Rounding that carries a sum of shares past the capacity is taken off; the loads have been checked."""
+    capacities, shares, sites = outcome.capacities, outcome.best.shares, outcome.best.sites
+    if capacities is None or shares is None:
+        return {}
+    load = np.bincount(shares.slot + 1, capacities.load[shares.point] * shares.share, len(sites) + 1)[1:]
+    capacity = capacities.capacity[sites]
+    return {"load": np.where(load > capacity * (1 - 1e-12), capacity, load), "capacity": capacity}
+
+
+def allocation_columns(outcome: Outcome) -> dict[str, Array]:
+    capacities, shares = outcome.capacities, outcome.best.shares
+    return {"share": shares.share} if capacities and shares and capacities.split else {}
+
+
+def record(outcome: Outcome) -> Record | None:
+    """The result's key `capacity`."""
+    capacities, shares, sites = outcome.capacities, outcome.best.shares, site_columns(outcome)
+    if capacities is None or shares is None:
+        return None
+    weight, served = outcome.data.weights[shares.point] * shares.share, shares.slot >= 0
+    further = served & (shares.cost > shares.nearest) & (weight > 0)
+    extra, displaced = shares.cost[further] - shares.nearest[further], float(weight[further].sum())
+    return {
+        "split": capacities.split,
+        "load": sites["load"].sum(),
+        "total": sites["capacity"].sum(),
+        "full_sites": int((sites["load"] >= FULL * sites["capacity"]).sum()),
+        "displaced_demand": displaced,
+        "mean_extra_cost": (weight[further] * extra).sum() / displaced if displaced else 0.0,
+        "longest_extra_cost": extra.max(initial=0.0),
+        "no_room_demand": weight[~served & np.isfinite(shares.nearest)].sum(),
+        **({} if outcome.existing is None else {"existing_within_capacity": outcome.existing.shares is not None}),
+    }
+
+
+def sentences(result: Record) -> list[str]:
+    """How full the sites are, and what that does to people."""
+    room = result.get("capacity")
+    if room is None:
+        return []
+    people = sum(site["demand"] for site in result["sites"]) + result["unreached_demand"]
+    mean, longest = (cost_text(room[key], result["unit"]) for key in ("mean_extra_cost", "longest_extra_cost"))
+    displaced, full = room["displaced_demand"], room["full_sites"]
+    said = {
+        f"The sites are {_fullness(room['load'], room['total'])} full in all, and {full:,} of {result['p']:,} "
+        f"{'is' if full == 1 else 'are'} at least {share_text(FULL, 0)} full.": True,
+        f"{number(displaced)} of the people ({share_text(min(displaced / people, 1))}) cannot use their nearest site; "
+        f"they go {mean} further on average, and {longest} at most.": displaced,
+        "Everybody who has a site uses the nearest.": not displaced,
+        "The existing sites alone cannot be made to hold the load, so today's trips are those to the nearest, "
+        "whatever its room.": room.get("existing_within_capacity") is False,
+    }
+    return [sentence for sentence, applies in said.items() if applies]
+
+
+def allocation_claim(result: Record) -> str:
+    """What `evaluate` has proved."""
+    opening = "Proven optimal" if result["gap"] <= OPTIMAL_GAP else "Not proven optimal, but bounded"
+    margin = f" by more than {gap_text(result['gap'])}" if result["gap"] else ""
+    return (
+        f"These sites were given, and not compared with any others. {opening}: no other allocation to them within "
+        f"their capacities lowers the objective{margin}."
+    )
+
+
+def table_header(result: Record) -> list[str]:
+    return ["Load", "Capacity", "Full"] if "capacity" in result else []
+
+
+def table_cells(site: Record) -> list[str]:
+    if "capacity" not in site:
+        return []
+    return [number(site["load"]), number(site["capacity"]), _fullness(site["load"], site["capacity"])]
+
+
+def _fullness(load: float, capacity: float) -> str:
+    return share_text(load / capacity if capacity else 1.0)

@@ -1,0 +1,1 @@
+"""One run with capacities, from the options to a checked outcome."""

@@ -1,0 +1,67 @@
+"""Looks up the capacities and the loads."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpu_pmedian.assemble.sites import NamedSites
+from gpu_pmedian.base.arrays import Floats
+from gpu_pmedian.base.errors import InputError
+from gpu_pmedian.base.model import Capacities, ProblemData
+from gpu_pmedian.inputs.ids import listing
+from gpu_pmedian.options.capacities import CapacityOptions
+from gpu_pmedian.solving.columns import array_of, per_candidate
+
+OWN_COLUMN = "capacity"
+"""In a file of existing or given sites, it overrides `--capacity`."""
+
+LARGEST_LOAD = 1e100
+
+
+def look_up(
+    options: CapacityOptions, data: ProblemData, own: int, named: NamedSites | None, *, only_named: bool = False
+) -> tuple[ProblemData, Capacities]:
+    """Return the problem, with any warning, and its capacities. The first `own` candidates were not added by name."""
+    spec = options.capacity
+    if spec is None:
+        options.refuse_beside_capacities("A problem with capacities")
+        spec = data.default_capacity
+    capacity = per_candidate(spec, "--capacity", data, own, named)
+    for column in [spec, OWN_COLUMN] if isinstance(spec, str) else [OWN_COLUMN]:
+        if named is None or named.numbers is None or (theirs := named.numbers(column, None)) is None:
+            continue
+        before = capacity[named.positions]
+        capacity[named.positions] = np.where(np.isnan(theirs), before, theirs)
+        if only_named and (np.abs(theirs - before) > 0).any():
+            warning = f"The given sites' own column {column!r} overrides --capacity. Remove it to use that instead."
+            data = replace(data, warnings=(*data.warnings, warning))
+    if only_named and named is not None:
+        capacity[np.setdiff1d(np.arange(len(capacity)), named.positions)] = 0
+    if (bad := ~np.isfinite(capacity) | (capacity < 0)).any():
+        raise InputError(
+            f"--capacity: there is no capacity of 0 or more for {listing(data.candidates.ids[bad])}. Fill that in, or "
+            f"leave such candidates out. A file of existing or given sites may have a column {OWN_COLUMN!r} of its own."
+        )
+    return data, Capacities(capacity, _loads(options, data), options.split)
+
+
+def _loads(options: CapacityOptions, data: ProblemData) -> Floats:
+    column = options.loads if isinstance(options.loads, str) else options.load_column
+    if column is not None:
+        if data.demand.numbers is None:
+            raise InputError(
+                f"--load-column is {column!r}, but the demand comes from no file with columns. "
+                "Give --demand with a file that has this column."
+            )
+        loads, where = data.demand.numbers(column, "--load-column"), f"--load-column: column {column!r}"
+        assert loads is not None
+    elif options.loads is not None:
+        wanted = f"loads needs a number for each of the {len(data.weights):,} demand points, in their order."
+        loads, where = array_of(options.loads, len(data.weights), wanted), "loads"
+    else:
+        return data.weights if data.default_loads is None else data.default_loads
+    if (bad := ~((loads >= 0) & (loads < LARGEST_LOAD))).any():
+        raise InputError(f"{where} has no load of 0 or more for {listing(data.demand.ids[bad])}; fill that in.")
+    return loads

@@ -1,0 +1,48 @@
+"""Looks up an option that has a figure for each candidate: one number, a column of their file, or an array."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from gpu_pmedian.assemble.sites import NamedSites
+from gpu_pmedian.base.arrays import Floats
+from gpu_pmedian.base.errors import InputError
+from gpu_pmedian.base.model import ProblemData
+
+
+def per_candidate(spec: Any, flag: str, data: ProblemData, own: int, given: NamedSites | None) -> Floats:
+    """Return NaN where there is none. The first `own` candidates are the problem's, and the others were named."""
+    count = len(data.candidates.ids)
+    if isinstance(spec, str):
+        return _column(spec, flag, data, given)
+    if hasattr(spec, "__len__"):
+        wanted = f"{flag} needs one number, or one for each of the {own:,} candidates, in their order."
+        return np.r_[array_of(spec, own, wanted), np.full(count - own, np.nan)]
+    return np.full(count, float(spec))
+
+
+def array_of(values: Any, count: int, refusal: str) -> Floats:
+    try:
+        figures = np.array(values, np.float64)
+    except (TypeError, ValueError):
+        figures = np.empty(0)
+    if figures.shape != (count,):
+        raise InputError(refusal)
+    return figures
+
+
+def _column(name: str, flag: str, data: ProblemData, given: NamedSites | None) -> Floats:
+    numbers = data.candidates.numbers
+    theirs = None if given is None or given.numbers is None else given.numbers(name, None)
+    if numbers is None and theirs is None:
+        raise InputError(
+            f"{flag} is {name!r}, which is no number, and the candidates come from no file with columns. "
+            "Give a number, or --candidates with a file that has this column."
+        )
+    found = None if numbers is None else numbers(name, flag if theirs is None else None)
+    figures = np.full(len(data.candidates.ids), np.nan) if found is None else np.array(found)
+    if given is not None and theirs is not None:
+        figures[given.positions] = np.where(np.isnan(figures[given.positions]), theirs, figures[given.positions])
+    return figures
