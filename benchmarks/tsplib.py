@@ -2,9 +2,9 @@
 
     python -m benchmarks.tsplib [NAME[:P,P...] ...] [--time-limit 300] [--prove] [--again]
 
-Each finished row is saved, so a stopped run goes on where it was. Rows published as proved in under 1,000 s,
-and five harder ones, run with `--gap 0`. The others stop once they are within 0.02% of the best known value
-with a gap of at most 0.1%, unless `--prove` is given.
+Each finished row is saved, so a stopped run goes on where it was. Rows run on one thread, as the published ones did,
+and are timed in seconds of the processor. Those that were published as proved run with `--gap 0`. The others stop once
+they are within 0.02% of the best known value with a gap of at most 0.1%, unless `--prove` is given.
 """
 
 from __future__ import annotations
@@ -14,13 +14,15 @@ import csv
 import json
 import math
 import statistics
+import time
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import gpu_pmedian as gp
 from benchmarks.common import WORK, data_dir, hardware, table
+from gpu_pmedian.base import clock
 
-HARDER = {("pcb3038", 50), ("pcb3038", 100), ("rl5934", 10), ("usa13509", 100), ("sw24978", 25)}
 SAVED = WORK / "tsplib"
 RECORDS = Path(__file__).parent / "tsplib_records"
 
@@ -31,7 +33,7 @@ def published() -> list[dict[str, Any]]:
     for row in rows:
         row.update(p=int(row["p"]), value=int(float(row["value"])))
         row["quick"] = row["proved"] == "yes" and float(row["seconds"]) < 1000
-        row["to_prove"] = row["quick"] or (row["instance"], row["p"]) in HARDER
+        row["to_prove"] = row["proved"] == "yes"
         row["file"] = SAVED / f"{row['instance']}-{row['p']}.json"
     return rows
 
@@ -49,7 +51,10 @@ def solve_row(problem: gp.Problem, row: dict[str, Any], points: int, time_limit:
             raise KeyboardInterrupt  # as a person who watches the gap would
 
     watch = None if prove or row["to_prove"] else stop_at_target
-    result = gp.solve(problem, row["p"], gap=0, time_limit=time_limit, progress=watch).to_dict()
+    began = time.process_time()
+    with mock.patch.object(clock, "now", time.process_time):
+        result = gp.solve(problem, row["p"], gap=0, time_limit=time_limit, threads=1, progress=watch).to_dict()
+    result["seconds"] = time.process_time() - began
     if row["proved"] == "yes" and not result["lower_bound"] <= row["value"] <= result["objective"]:
         print(f"DISAGREES with the published optimum {row['value']}: {result['lower_bound']} to {result['objective']}")
     kept = {key: result[key] for key in ("objective", "lower_bound", "gap", "seconds")}
@@ -76,17 +81,17 @@ def report(rows: list[dict[str, Any]]) -> None:
                 "over 36,000" if row["seconds"] == "TL" else row["seconds"],
                 f"{result['objective'] - row['value']:+,.0f}".replace("+0", "0"),
                 "proven" if result["gap"] == 0 else f"{result['gap']:.4%}",
-                f"{result['seconds']['solve']:.1f}",
+                f"{result['seconds']:.1f}",
                 "the proof" if row["to_prove"] else "0.1%",
             ]
         )
     print(hardware() + "\n")
     print(
-        table(["Instance", "p", "Published", "Published, s", "Ours less theirs", "Gap", "Solve, s", "Run until"], lines)
+        table(["Instance", "p", "Published", "Published, s", "Ours less theirs", "Gap", "Ours, s", "Run until"], lines)
     )
     quick = [(row, result) for row, result in done if row["quick"]]
     if quick:
-        mean = statistics.fmean(math.log(float(row["seconds"]) / result["seconds"]["solve"]) for row, result in quick)
+        mean = statistics.fmean(math.log(float(row["seconds"]) / result["seconds"]) for row, result in quick)
         proven = sum(result["gap"] == 0 for _, result in quick)
         print(f"\nPublished in under 1,000 s: {proven} of {len(quick)} proven; published time over ours, as a")
         print(f"geometric mean with unproven rows at their time limit: {math.exp(mean):.1f}")
@@ -102,13 +107,13 @@ def main() -> None:
     wanted = [(name, p) for item in args.only for name, _, ps in [item.partition(":")] for p in ps.split(",")]
     rows = [r for r in published() if not wanted or {(r["instance"], ""), (r["instance"], str(r["p"]))} & set(wanted)]
     SAVED.mkdir(parents=True, exist_ok=True)
-    warm = gp.Problem.from_orlib(data_dir() / "orlib" / "pmed6.txt")
-    gp.solve(warm)  # loads the compiled code
+    for name, p in ("fl1400", 300), ("rl1304", 10):  # these load the compiled code
+        gp.solve(gp.Problem.from_tsplib(data_dir() / "tsplib" / f"{name}.tsp"), p, gap=0, threads=1)
     for name in dict.fromkeys(row["instance"] for row in rows):
-        problem = gp.Problem.from_tsplib(data_dir() / "tsplib" / f"{name}.tsp")
         points = int("".join(filter(str.isdigit, name)))
         for row in rows:
             if row["instance"] == name and (args.again or not row["file"].exists()):
+                problem = gp.Problem.from_tsplib(data_dir() / "tsplib" / f"{name}.tsp")
                 solve_row(problem, row, points, args.time_limit, args.prove)
     report(rows)
 

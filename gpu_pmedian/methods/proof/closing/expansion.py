@@ -75,6 +75,8 @@ class Expander:
         room = cutoff - node.bound
         if room < 0 or node.rise > NEARLY_THERE * room:
             return 0
+        if node.idle:
+            return 1
         doublings = room / self.typical_gain if self.typical_gain > 0 else np.inf
         return int(np.clip(2 ** min(doublings / DOUBLINGS_PER_TRIAL, MOST_TRIALS), 1, MOST_TRIALS))
 
@@ -86,7 +88,7 @@ class Expander:
             self._brancher.learn(choice, gain, at_least=pruned > 0)
             if (score := gain * (1 + pruned)) > best_score:
                 best, best_score, best_gain = [one, other], score, gain
-        if best_score == best_gain or not self.typical_gain:
+        if best_gain > LEAST_GAIN * room and (best_score == best_gain or not self.typical_gain):
             self.typical_gain += (best_gain - self.typical_gain) * (LEARNING_RATE if self.typical_gain else 1)
         return [
             replace(child, idle=0 if child.bound > parent.bound + LEAST_GAIN * room else parent.idle + 1)

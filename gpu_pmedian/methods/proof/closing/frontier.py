@@ -11,7 +11,7 @@ from gpu_pmedian.methods.proof.closing.relaxation import Node
 
 
 class Frontier:
-    """Gives out the lowest bound first while the nodes fit in `room` bytes, and beyond that the latest first."""
+    """Gives out the lowest bound first while the nodes fit in `room` bytes. Of equals, or beyond that, the latest."""
 
     def __init__(self, room: int) -> None:
         self._room, self._order = room, itertools.count()
@@ -30,7 +30,7 @@ class Frontier:
         """Keep a node, with arrays of its own: views would hold on to its whole group."""
         node = replace(node, decided=node.decided.copy(), share=node.share.copy(), dual=node.dual.copy())
         if len(self._heap) * node.nbytes < self._room:
-            heapq.heappush(self._heap, (node.bound, next(self._order), node))
+            heapq.heappush(self._heap, (node.bound, -next(self._order), node))
         else:
             self._stack.append(node)
 

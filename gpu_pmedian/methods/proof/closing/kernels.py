@@ -79,3 +79,24 @@ def score_swaps(
                             least[j], leaving[j] = loss[closing] - extra[j], closing
                         extra[j] = 0
         begin = end
+
+
+@kernel
+def best_by_count(
+    start: Array, candidate: Array, cost: Array, cap: Array, price: Array, counted: Array, best: Array, sets: Array
+) -> None:
+    """Lower `best[k]` to the least value with k counted candidates open, whose bits go to `sets[k]`."""
+    for bits in range(1 << len(price)):
+        value, count = 0.0, 0
+        for j in range(len(price)):
+            value += price[j] * (bits >> j & 1)
+            count += counted[j] * (bits >> j & 1)
+        for row in range(len(cap)):
+            paid = cap[row]
+            for entry in range(start[row], start[row + 1]):
+                if bits >> np.int64(candidate[entry]) & 1:
+                    paid = cost[entry]
+                    break
+            value += paid
+        if value < best[count]:
+            best[count], sets[count] = value, bits

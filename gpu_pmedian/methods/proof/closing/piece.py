@@ -8,10 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from gpu_pmedian.base.arrays import Bools, Floats, Ints
+from gpu_pmedian.methods.proof.closing import kernels
 from gpu_pmedian.methods.proof.closing.batches import Steps
 from gpu_pmedian.methods.proof.closing.certificate import Certificate, Point
 from gpu_pmedian.methods.proof.closing.lists import FREE, Lists
 from gpu_pmedian.methods.proof.closing.tree import Tree
+
+MOST_TO_ENUMERATE = 1_500_000
+"""Entries visited, which takes about as long as one relaxation of a small piece."""
+ROUNDING = 1e-14
 
 
 class Piece:
@@ -24,6 +29,17 @@ class Piece:
         self.upper = np.full(len(self.lower), np.inf)
         self.solutions: dict[int, Bools] = {}
         self._make_tree = make_tree
+        if len(lists.price) < 32 and (len(lists.cost) + len(lists.price)) << len(lists.price) <= MOST_TO_ENUMERATE:
+            self._enumerate()
+
+    def _enumerate(self) -> None:
+        """Score every solution: with thousands of sites most pieces are tiny, and trees would cost far more."""
+        lists, sets = self.lists, np.zeros(len(self.upper), np.int64)
+        kernels.best_by_count(*lists.arrays, lists.cap, lists.price, lists.counted, self.upper, sets)
+        self.upper += lists.offset
+        self.lower = self.upper - ROUNDING * (np.abs(self.upper) + 2 * np.abs(lists.price).sum())
+        self.solutions = dict(enumerate((sets[:, None] >> np.arange(len(lists.price)) & 1).astype(bool)))
+        self.free.settle(self.solutions[int(self.upper.argmin())], float(self.lower.min()))
 
     @property
     def free(self) -> Tree:

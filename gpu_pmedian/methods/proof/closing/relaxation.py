@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,8 +38,7 @@ ROOT_PACES = np.geomspace(2, 1 / 8, LANES)
 ROOT_PERIODS, ROOT_STEPS = 2, 70
 
 
-@dataclass(frozen=True)
-class Ball:
+class Ball(NamedTuple):
     """A row's first entries: the candidates nearest to a demand point."""
 
     row: int
@@ -80,7 +81,7 @@ class Relaxation:
         self._dtype = np.float32 if gap >= FINE_GAP * float(dual.sum()) else np.float64
         self._gap, self._per_site = gap, per_site
         self._steps = self._narrow(np.maximum(point.sigma / unit, 1 / HUGE))
-        self._typical_step = float(np.median(self._steps))
+        self._typical_step = float(np.sort(self._steps)[len(self._steps) // 2])
         self._ball_factor = max(1.0, BALL_STEP * len(dual) / sites)
         self._kept = budget.relaxer.keep(
             HostLists(
@@ -116,38 +117,45 @@ class Relaxation:
         shift, marked_dual = node.shift * self._unit, node.required.get(MARKED, 0.0) * self._unit
         return Point(dual, self._sigma, node.share.astype(np.float64), shift, marked_dual)
 
-    def relax(
-        self, nodes: Sequence[Node], periods: int, steps: int, cutoff: float = np.inf, paces: Floats | None = None
-    ) -> Steps[list[Node]]:
+    def relax(self, nodes: Sequence[Node], periods: int, steps: int, cutoff: float = np.inf) -> Steps[list[Node]]:
         """Return the nodes some periods later. Their arrays are views of a whole group's.
 
         Their decisions and bounds then hold for the solutions up to the cutoff.
         """
         parts = [nodes[first : first + LANES] for first in range(0, len(nodes), LANES)]
-        balls = [{ball: None for node in part for ball in node.required} for part in parts]
-        places = [{ball: at for at, ball in enumerate(own)} for own in balls]
-        groups = [self._group(*own, periods, steps, cutoff, paces) for own in zip(parts, places, strict=True)]
+        places = [_places(part) for part in parts]
+        groups = [self._group(part, place, periods, steps, cutoff) for part, place in zip(parts, places, strict=True)]
         yield groups
-        return [node for own in zip(groups, parts, places, strict=True) for node in self._read(*own)]
+        return [
+            node
+            for group, part, place in zip(groups, parts, places, strict=True)
+            for node in self._read(group, dict(enumerate(part)), place)
+        ]
 
-    def _group(
-        self,
-        nodes: Sequence[Node],
-        place: dict[Ball, int],
-        periods: int,
-        steps: int,
-        cutoff: float,
-        paces: Floats | None,
-    ) -> Group:
-        nodes = [*nodes, *[nodes[0]] * (LANES - len(nodes))]
-        gaps = np.minimum(self._gap, [GAP_PER_ROOM * (cutoff - node.bound) for node in nodes])
-        pace = np.clip(STEP_PER_GAP * gaps / self._per_site, SHORTEST_STEP, 1.0)
-        need, set_dual = np.zeros((2, LANES, len(place)), self._dtype)
+    def relax_alone(self, node: Node) -> Steps[Node]:
+        """Run one node in every lane, each at another pace, and return the lane that promises most."""
+        place = _places([node])
+        group = self._group([node], place, ROOT_PERIODS, ROOT_STEPS, np.inf)
+        group.pace[:] *= ROOT_PACES
+        yield [group]
+        bounds = self._best_bounds(group)
+        return self._read(group, {int((2 * bounds[-1] - bounds[-2]).argmax()): node}, place)[0]
+
+    def _group(self, nodes: Sequence[Node], place: dict[Ball, int], periods: int, steps: int, cutoff: float) -> Group:
+        def by_lane(values: Sequence[Any], dtype: Any = self._dtype) -> Array:
+            lanes = np.empty((LANES, *np.shape(values[0])), dtype)
+            for lane, value in enumerate(values):
+                lanes[lane] = value
+            lanes[len(values) :] = values[0]  # spare lanes repeat the first
+            return lanes
+
+        gaps = by_lane([min(self._gap, GAP_PER_ROOM * (cutoff - node.bound)) for node in nodes], np.float64)
+        pace = np.maximum(np.minimum(STEP_PER_GAP * gaps, self._per_site) / self._per_site, SHORTEST_STEP)
+        need, set_dual = np.zeros((2, len(nodes), len(place)), self._dtype)
         for lane, node in enumerate(nodes):
             for ball, dual in node.required.items():
-                need[lane, place[ball]], set_dual[lane, place[ball]] = 1, dual
-        if MARKED in place:
-            need *= np.where(np.arange(len(place)) == place[MARKED], self.lists.least_marked, 1)
+                need[lane, place[ball]] = self.lists.least_marked if ball is MARKED else 1
+                set_dual[lane, place[ball]] = dual
         members = [self.members(ball) for ball in place]
         steps_of_rows = [self._typical_step if ball is MARKED else self._steps[ball.row] for ball in place]
         return Group(
@@ -157,38 +165,47 @@ class Relaxation:
             steps=steps,
             cutoff=cutoff / self._unit,
             margin=MARGIN * float(pace.max()) * self._per_site / self._unit,
-            set_start=np.cumsum([0, *map(len, members)], dtype=np.uint32),
+            set_start=np.array([0, *accumulate(map(len, members))], np.uint32),
             set_member=np.concatenate([np.empty(0, np.uint32), *members]),
             set_sigma=self._narrow(self._ball_factor * np.array(steps_of_rows)),
-            need=need,
-            pace=(pace if paces is None else pace * paces).astype(self._dtype),
-            decided=np.array([node.decided for node in nodes]),
-            share=np.array([node.share for node in nodes]),
-            dual=np.array([node.dual for node in nodes]),
-            set_dual=set_dual,
-            shift=np.array([node.shift for node in nodes], self._dtype),
+            need=by_lane(list(need)),
+            pace=pace.astype(self._dtype),
+            decided=by_lane([node.decided for node in nodes], np.int8),
+            share=by_lane([node.share for node in nodes]),
+            dual=by_lane([node.dual for node in nodes]),
+            set_dual=by_lane(list(set_dual)),
+            shift=by_lane([node.shift for node in nodes]),
             bounds=np.full((periods + 1, LANES), -np.inf),
         )
 
-    def _read(self, group: Group, nodes: Sequence[Node], place: dict[Ball, int]) -> list[Node]:
-        bounds = np.fmax.accumulate(np.where(np.isfinite(group.bounds), group.bounds, -HUGE * HUGE)) * self._unit
-        best, rise, set_dual = bounds[-1].tolist(), (bounds[-1] - bounds[-2]).tolist(), group.set_dual.tolist()
+    def _best_bounds(self, group: Group) -> Floats:
+        """Return each lane's best bound up to each period. Periods that were not taken prove nothing."""
+        return np.maximum.accumulate(np.where(np.isfinite(group.bounds), group.bounds, -HUGE * HUGE)) * self._unit
+
+    def _read(self, group: Group, nodes: dict[int, Node], place: dict[Ball, int]) -> list[Node]:
+        """Return what has become of the nodes in these lanes."""
+        before, best = self._best_bounds(group)[-2:].tolist()
         return [
             Node(
                 decided=group.decided[lane],
                 share=group.share[lane],
                 dual=group.dual[lane],
                 shift=float(group.shift[lane]),
-                required={ball: set_dual[lane][place[ball]] for ball in node.required},
+                required={ball: group.set_dual.item(lane, place[ball]) for ball in node.required},
                 bound=max(node.bound, best[lane]),
-                rise=rise[lane],
+                rise=best[lane] - before[lane],
                 idle=node.idle,
             )
-            for lane, node in enumerate(nodes)
+            for lane, node in nodes.items()
         ]
 
     def _narrow(self, values: Floats) -> Array:
         return np.minimum(values, HUGE).astype(self._dtype)
+
+
+def _places(nodes: Sequence[Node]) -> dict[Ball, int]:
+    """Number the balls that any of these nodes requires."""
+    return {ball: at for at, ball in enumerate({ball: None for node in nodes for ball in node.required})}
 
 
 def site_price(lists: Lists, point: Point) -> float:
@@ -219,8 +236,7 @@ def solve_relaxation(
     relaxation = Relaxation(budget, lists, point, gap)
     node = relaxation.start
     while True:
-        lanes = yield from relaxation.relax([node] * LANES, ROOT_PERIODS, ROOT_STEPS, paces=ROOT_PACES)
-        node = replace(max(lanes, key=lambda lane: lane.bound + lane.rise), bound=-np.inf)
+        node = replace((yield from relaxation.relax_alone(node)), bound=-np.inf)
         point = relaxation.point(node)
         best = max(best, Certificate.of(lists, point.dual), key=lambda proof: proof.bound)
         bounds.append(best.bound)

@@ -22,6 +22,8 @@ from gpu_pmedian.methods.proof.closing.lists import FREE, Lists
 from gpu_pmedian.methods.proof.closing.piece import Piece
 from gpu_pmedian.methods.proof.closing.tree import Tree
 
+COSTLY, RINGS = 30_000_000, 2
+"""A piece that has had this much work grows by so many rings of sites around each place where it has to."""
 WHOLE = 0.02
 """A share this close to 0 or 1 is taken for whole."""
 
@@ -139,7 +141,24 @@ class Split:
         self._loose |= disputed | blamed
         self._felt |= near & blamed[lists.candidate]
         self._take_cells(wronged)
+        if grew:
+            self._pad(wronged | (np.bincount(rows, disputed[lists.candidate], len(dual)) > 0))
         return grew
+
+    def _pad(self, troubled: Bools) -> None:
+        """Take in the neighbours too where a costly piece must start afresh, lest the trouble only move next door."""
+        costly = np.zeros(len(self._loose), bool)
+        for piece in self.pieces:
+            costly[piece.names] |= piece.free.work > COSTLY
+        candidate, rows = self.lists.candidate, self._entry_rows
+        troubled = troubled & (np.bincount(rows, costly[candidate], len(troubled)) > 0)
+        for _ in range(RINGS if troubled.any() else 0):
+            sites = np.zeros(len(costly), bool)
+            sites[candidate[troubled[rows]]] = True
+            sites &= self._expected
+            self._loose |= sites
+            self._tied |= sites
+            troubled = np.bincount(rows, sites[candidate] & self._felt, len(troubled)) > 0
 
     def take_cheap_changes(self, opening: bool, cost: float) -> None:
         """Take in every place where a site seems to open (or close) for at most this cost.

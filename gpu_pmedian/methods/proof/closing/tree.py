@@ -90,6 +90,11 @@ class Tree:
             if (value := self.lists.value(solution)) < self.value:
                 self.solution, self.value = solution, value
 
+    def settle(self, solution: Bools, bound: float) -> None:
+        """Take the optimum from elsewhere."""
+        self.offer(solution)
+        self._floor, self._pending, self.nodes = bound, np.inf, 1
+
     def search(self, work: float) -> Steps[None]:
         """Go on until this much work has been done in all, and for at least one step."""
         while not self.finished and not self._budget.stopped():
@@ -143,6 +148,10 @@ class Tree:
         for child in sorted(children, key=lambda child: -child.bound):
             if child.bound <= cutoff and self._is_alive(trunk, child):
                 self._frontier.add(child)
+        tied = [child for child in children if child.idle and child.bound <= cutoff]
+        if tied:  # a blend of equally good solutions, which branching would only take apart one by one
+            best = min(tied, key=lambda child: child.bound)
+            self._offer_from(trunk.solution(round_shares(trunk.lists, best.share.astype(np.float64))))
         self.nodes, self._rounds, self._pending = self.nodes + len(children), self._rounds + 1, np.inf
 
     def _is_alive(self, trunk: Subproblem, node: Node) -> bool:

@@ -5,7 +5,7 @@ import pytest
 
 from gpu_pmedian.methods import auto as auto_module
 from gpu_pmedian.methods.proof import bound, enumeration, fixing
-from gpu_pmedian.methods.proof.closing import close, decomposition, reduced, rounding, tree
+from gpu_pmedian.methods.proof.closing import close, decomposition, piece, reduced, rounding, tree
 from gpu_pmedian.methods.state import Search
 from tests.helpers import brute_force, make_task
 from tests.methods.cases import matrix
@@ -33,6 +33,7 @@ def without_heuristics(monkeypatch):
 
 @pytest.mark.parametrize("seed", [27, 105])
 def test_pieces_prove_nothing_false_when_the_objective_falls_by_powers_of_ten(seed, without_heuristics, monkeypatch):
+    monkeypatch.setattr(piece, "MOST_TO_ENUMERATE", 0)
     monkeypatch.setattr(close, "MANY_SITES", 2)
     monkeypatch.setattr(close, "FEW_FRACTIONS", 0)
     monkeypatch.setattr(decomposition, "LARGEST_PIECE", 1.0)

@@ -8,6 +8,7 @@ import pytest
 from gpu_pmedian.methods.auto import auto
 from gpu_pmedian.methods.proof import enumeration
 from gpu_pmedian.methods.proof.closing import close, decomposition
+from gpu_pmedian.methods.proof.closing import piece as piece_module
 from gpu_pmedian.methods.proof.closing.certificate import Point
 from gpu_pmedian.methods.proof.closing.counts import share_out
 from gpu_pmedian.methods.proof.closing.lists import FREE
@@ -46,8 +47,10 @@ def test_share_out_equals_enumeration(seed):
             assert sums[choices.index((*counts, total - sum(counts)))] == pytest.approx(value)
 
 
+@pytest.mark.parametrize("enumerated", [0, 10**7])
 @pytest.mark.parametrize("seed", range(1, 20, 2))
-def test_a_piece_encloses_the_optimum_of_every_count(seed):
+def test_a_piece_encloses_the_optimum_of_every_count(seed, enumerated, monkeypatch):
+    monkeypatch.setattr(piece_module, "MOST_TO_ENUMERATE", enumerated)
     lists, point, solutions, values = priced_problem(seed)
     counts = (solutions & lists.counted).sum(axis=1)
     optima = np.array([values[counts == k].min() for k in range(lists.counted.sum() + 1)])
