@@ -125,7 +125,11 @@ class Pair:
     @cached_property
     def ranks(self) -> dict[Column, list[Column]]:
         """The columns that rank the trips of one end, each with the columns whose order it follows."""
-        found = {rank: [] for rank in self.varying if _may_rank(rank)} if self.pattern else dict[Column, list[Column]]()
+        found = (
+            {rank: [] for rank in self.varying if _may_rank(rank, self)}
+            if self.pattern
+            else dict[Column, list[Column]]()
+        )
         for rank, ranked in found.items():
             costs = (cost for cost in self.varying if cost is not rank)
             ranked += [cost for cost in costs if any(_follows(rank, cost, end) for end in self.ends)]
@@ -227,8 +231,13 @@ def _may_name(column: Column) -> bool:
     return bool(column.finite.min() > 1e8)
 
 
-def _may_rank(column: Column) -> bool:
-    return column.is_whole and column.finite.min() in (0, 1) and column.finite.max() < 2 * column.distinct
+def _may_rank(column: Column, pair: Pair) -> bool:
+    """Whole minutes follow a rank too, but a rank goes no higher than one end has places."""
+    if not column.is_whole or names.is_cost(column.title):
+        return False
+    if pair.survey.whole and column.finite.max() > max(end.distinct for end in pair.ends):
+        return False
+    return column.finite.min() in (0, 1) and column.finite.max() < 2 * column.distinct
 
 
 def _follows(rank: Column, cost: Column, end: Column) -> bool:
