@@ -131,6 +131,25 @@ class Question:
     doubling: float | None = None
 
 
+@dataclass(frozen=True)
+class Alternative:
+    """Another set of sites that meets the same rules."""
+
+    sites: Ints  # as in `Assignment`
+    objective: float
+    proven: bool  # every set that is not listed before it is at least as bad, to within `OPTIMAL_GAP`
+
+
+@dataclass(frozen=True)
+class Leeway:
+    """The other candidates to which a new site could move at a small price. Rows are sorted by slot, then by price."""
+
+    slot: Ints  # position in the plan's sites
+    candidate: Ints
+    price: Floats  # what the objective would rise by; below 0 only if the plan is not the best
+    allowance: Floats  # [sites] the highest price that counts as small; NaN for an existing site
+
+
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
     """The answer to a problem."""
@@ -152,6 +171,10 @@ class Outcome:
     capacities: Capacities | None = None
     share: float | None = None  # of the weight, which the fewest sites had to cover
     p_lower_bound: int | None = None  # where the fewest sites were asked for: no fewer will do
+    groups: dict[str, Floats] = field(default_factory=dict)  # [demand] the people of each kind
+    alternatives: tuple[Alternative, ...] | None = None  # the next best, in order
+    loss: Floats | None = None  # [sites] what the objective would rise by without each; infinite if indispensable
+    leeway: Leeway | None = None
     interrupted: bool = False  # by Ctrl-C
     failure: str | None = None  # why the run ended early, such as a lost scheduler; `best` is still valid
 
