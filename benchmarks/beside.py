@@ -22,8 +22,8 @@ from benchmarks.common import WORK, command_of, data_dir, hardware, run_command,
 from benchmarks.make_region import region_files
 from benchmarks.region import contradicts
 
-HEADER = ["Work", "Mean, m", "Gap", "Distances, s", "Wall, s", "Peak, GB"]
-OTHER = ["The other: gap", "Distances, s", "Wall, s", "Peak, GB", "Times as fast"]
+HEADER = ["Work", "Mean, m", "Gap", "Network, s", "Distances, s", "Solve, s", "Wall, s", "Peak, GB"]
+OTHER = ["The other: gap", "Network, s", "Distances, s", "Solve, s", "Wall, s", "Peak, GB", "Times as fast"]
 
 EVERY_NODE = {5: 20_796.17, 50: 4_889.67, 200: 1_901.56}
 """The region's optimal means with every node a candidate."""
@@ -100,7 +100,7 @@ def help_text(program: Path | None) -> str:
 
 
 def figures(result: dict[str, Any]) -> list[str]:
-    seconds = (result["seconds"]["distances"], result["wall"])
+    seconds = [*(result["seconds"][stage] for stage in ("network", "distances", "solve")), result["wall"]]
     return [f"{result['gap']:.4%}", *(f"{value:.1f}" for value in seconds), f"{result['peak_gb']:.2f}"]
 
 

@@ -12,7 +12,7 @@ from itertools import islice
 
 import numpy as np
 
-from gpu_pmedian.base.arrays import Floats, Ints
+from gpu_pmedian.base.arrays import LANES, Floats, Ints
 from gpu_pmedian.base.jit import kernel
 from gpu_pmedian.base.source import NearSource, Pairs
 from gpu_pmedian.base.threads import share
@@ -115,7 +115,7 @@ def _runs(source: NearSource, blocks: Ints, reach: Floats, candidates: Ints) -> 
     while span * BITS < len(blocks):
         span *= BITS
     # Ruling out costs a visit to each row, so it pays only where the candidates outnumber a run's rows.
-    masks = source.near(blocks, reach, candidates, span) if len(candidates) > BITS * BITS else None
+    masks = source.near(blocks, reach, candidates, span) if len(candidates) > span * LANES else None
     for bit, begin in enumerate(range(0, len(blocks), span)):
         left = candidates if masks is None else candidates[np.flatnonzero(masks & np.uint32(1 << bit))]
         yield from _runs(source, blocks[begin : begin + span], reach[begin : begin + span], left)

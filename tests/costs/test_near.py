@@ -43,7 +43,7 @@ def test_every_pair_within_reach_is_listed_and_far_ones_are_not(kind):
 
 @pytest.mark.parametrize("kind", ["streets", "plane"])
 def test_ruling_out_for_many_blocks_at_once_loses_nothing(kind):
-    """The rows repeat, so that there are three tiers of runs at little cost."""
+    """The rows repeat, so that there are many runs at little cost."""
     rng, (source, _) = np.random.default_rng(0), near_case(kind, 1, rows=1280, count=1100)
     own, repeats = read_back(source), np.arange(1100) * 40 // 1100
     source = source.select((repeats[:, None] * LANES + np.arange(LANES)).ravel())
@@ -51,6 +51,8 @@ def test_ruling_out_for_many_blocks_at_once_loses_nothing(kind):
     reach = rng.uniform(0, np.quantile(own, 0.05), 1100) * (1 + 5 * (rng.random(1100) < 0.01))
     found = listed(source, blocks, reach, np.arange(1100))
     assert (found >= (low < reach[:, None])).all() and found.mean() < 0.5
+    masks = source.near(blocks, reach, np.arange(1100), 1024)
+    assert ((masks >> (blocks // 1024)[:, None] & 1) >= (low < reach[:, None])).all()
     np.testing.assert_array_equal(near_counts(source, blocks, reach, 2), found.sum(axis=0))
 
 
