@@ -62,7 +62,7 @@ check-extras:
 NEWEST_PYTHON ?= python3.13
 test-versions:
 	set -e; place=$$(mktemp -d); trap 'rm -rf "$$place"' EXIT; \
-	grep -oE '"[a-z0-9-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > "$$place/lowest.txt"; \
+	grep -oE '"[a-z0-9-]+>=[0-9.]+' pyproject.toml | tr -d '"' | sed 's/>=/==/' > "$$place/lowest.txt"; \
 	: > "$$place/newest.txt"; \
 	for end in "$(PYTHON) lowest" "$(NEWEST_PYTHON) newest"; do \
 	    set -- $$end; \
