@@ -7,20 +7,21 @@ from dataclasses import replace
 from gpu_pmedian.assemble.reading import noted
 from gpu_pmedian.base.model import ProblemData
 from gpu_pmedian.options.inputs import Input, MatrixInput, OrlibInput, PointInput, RoadInput
+from gpu_pmedian.options.resources import Resources
 
 
-def load(given: Input) -> ProblemData:
-    """Read the input and return its problem, with the notes on how it was read."""
+def load(given: Input, resources: Resources | None = None) -> ProblemData:
+    """Read the input and return its problem, with the notes on how it was read. Roads keep to the `resources`."""
     with noted() as notes:
-        data = _load(given)
+        data = _load(given, resources)
     return replace(data, reading=tuple(dict.fromkeys([*notes, *data.reading])))
 
 
-def _load(given: Input) -> ProblemData:
+def _load(given: Input, resources: Resources | None) -> ProblemData:
     if isinstance(given, RoadInput):
         from gpu_pmedian.assemble.roads.load import load_roads
 
-        return load_roads(given)
+        return load_roads(given, resources=resources)
     if isinstance(given, PointInput):
         from gpu_pmedian.assemble.points import load_points
 

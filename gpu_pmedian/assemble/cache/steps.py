@@ -54,7 +54,7 @@ class Cache:
 
     def find(self, part: str, key: str) -> Done[Any] | None:
         """Return what was kept."""
-        found = self._folder and self._folder.read(part, key, self._kinds)
+        found = None if self._folder is None else self._folder.read(part, key, self._kinds)
         log.debug("The cache %s %s.", "has" if found else "lacks", part)
         return found
 

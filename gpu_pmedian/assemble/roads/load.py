@@ -22,9 +22,12 @@ from gpu_pmedian.assemble.roads.sources import PlaceFile, RoadFile, bare
 from gpu_pmedian.assemble.roads.trips import Trips, stop_positions
 from gpu_pmedian.base.arrays import Floats, Ints
 from gpu_pmedian.base.errors import InputError
+from gpu_pmedian.base.memory import thread_count
 from gpu_pmedian.base.model import Level, Places, ProblemData, RoadMap
+from gpu_pmedian.base.sizes import parse_size
 from gpu_pmedian.inputs.crs import parse_crs, transform
 from gpu_pmedian.inputs.places.points import Points
+from gpu_pmedian.inputs.roads.allowance import Allowance
 from gpu_pmedian.inputs.roads.classes import Classes
 from gpu_pmedian.inputs.roads.columns import Column
 from gpu_pmedian.inputs.roads.maxspeed import WALKING_KMH
@@ -36,6 +39,7 @@ from gpu_pmedian.network.hierarchy import Hierarchy
 from gpu_pmedian.network.reduction import ReducedGraph
 from gpu_pmedian.network.through import Arcs
 from gpu_pmedian.options.inputs import RoadInput
+from gpu_pmedian.options.resources import Resources
 
 log = logging.getLogger("gpu_pmedian")
 
@@ -62,7 +66,9 @@ _Candidates = tuple[Ints, dict[int, Level], list[str]]
 """Their stops, each level's share of them, and warnings."""
 
 
-def load_roads(asked: RoadInput, levels: Sequence[int] | str | None = None) -> ProblemData:
+def load_roads(
+    asked: RoadInput, levels: Sequence[int] | str | None = None, resources: Resources | None = None
+) -> ProblemData:
     """Read the inputs and apply the conventions for roads.
 
     A study gives `levels`, a list or "all", in place of one level; the candidates are those of all together.
@@ -81,6 +87,7 @@ def load_roads(asked: RoadInput, levels: Sequence[int] | str | None = None) -> P
         repairs=Repairs(asked.join_ends, asked.join_crossings),
         crs=crs,
         needs_order=rule is not None and (rule.nested or rule.levels is not None),
+        allowance=_allowance(resources or Resources()),
     )
     placer = Placer.of(file.roads(cache, people.crs), asked.snap)
     read = time.perf_counter() - file.building_seconds
@@ -139,6 +146,11 @@ def load_roads(asked: RoadInput, levels: Sequence[int] | str | None = None) -> P
         files=(*file.files, *people.files, *(given.files if given else ())),
         add_candidates=trips.add_candidates,
     )
+
+
+def _allowance(resources: Resources) -> Allowance:
+    memory = None if resources.memory is None else parse_size(resources.memory)
+    return Allowance(memory, thread_count(resources.threads))
 
 
 def _read_options(asked: RoadInput) -> ReadOptions:

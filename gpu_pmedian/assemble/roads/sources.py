@@ -12,6 +12,7 @@ from gpu_pmedian.assemble.roads.roads import Repairs, Roads
 from gpu_pmedian.base.arrays import Floats
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.places.points import Points
+from gpu_pmedian.inputs.roads.allowance import Allowance
 from gpu_pmedian.inputs.roads.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -91,6 +92,7 @@ class RoadFile:
     repairs: Repairs
     crs: CRS | None
     needs_order: bool  # levels were asked for
+    allowance: Allowance
 
     key: str = ""  # stands for the network in the keys of later steps
     warnings: tuple[str, ...] = ()
@@ -119,6 +121,7 @@ class RoadFile:
         for known in own, borrowing:
             if found := recall_reading(cache, "network", known, content):
                 self.key = known
+                self.allowance.check(len(found.value.network.ends), found.label)
                 return found
 
         def key() -> str:
@@ -132,7 +135,7 @@ class RoadFile:
         from gpu_pmedian.assemble.roads.build import build_roads
         from gpu_pmedian.inputs.roads.read import read_roads, settle_crs
 
-        lines = read_roads(self.source, self.options)
+        lines = read_roads(self.source, self.options, self.allowance)
         warnings, self._borrows_crs = list(lines.warnings), lines.crs is None and self.crs is None
         lines = settle_crs(lines, self.crs, demand_crs, warnings)
         began = time.perf_counter()

@@ -14,6 +14,7 @@ import pyarrow as pa
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs import limits
 from gpu_pmedian.inputs.crs import lonlat
+from gpu_pmedian.inputs.roads.allowance import Allowance
 from gpu_pmedian.inputs.roads.features import read_features
 from gpu_pmedian.inputs.roads.lines import FORMATS, Lines
 from gpu_pmedian.inputs.roads.options import ReadOptions
@@ -27,9 +28,14 @@ _TEXT_TABLE = re.compile(r".*\.(csv|tsv|txt|xlsx)(\.(gz|bz2|zip))?")
 _UNKNOWN_TO_GDAL = re.compile("not recognized as|supported file format")
 
 
-def read_roads(source: Any, options: ReadOptions) -> Lines:
+def read_roads(source: Any, options: ReadOptions, allowance: Allowance | None = None) -> Lines:
     """Read a path, a GeoDataFrame or a NetworkX graph."""
-    lines = _read_graph_or_osm(source, options) or _read_table(source, options)
+    allowance = allowance or Allowance()
+    if allowance.memory is not None:
+        from gpu_pmedian.inputs.roads.forecast import forecast_segments
+
+        allowance.check(forecast_segments(source, options), source)
+    lines = _read_graph_or_osm(source, options, allowance) or _read_table(source, options)
     pa.default_memory_pool().release_unused()  # Arrow would keep the size of the whole file to itself
     if options.where and not len(lines.feature_ids):
         raise InputError(f'{lines.label}: no road meets --where "{options.where}". Check the spelling of its values.')
@@ -37,6 +43,7 @@ def read_roads(source: Any, options: ReadOptions) -> Lines:
         raise InputError(f"{lines.label} has no lines. Give a file of roads, or name their layer with --roads-layer.")
     if not np.isfinite(lines.shapes.xy).all():
         raise lines.vertex_error(int(np.argmin(np.isfinite(lines.shapes.xy).all(axis=1))))
+    allowance.check(len(lines.shapes.xy) - len(lines.shapes.sizes), lines.label)
     return lines
 
 
@@ -112,7 +119,7 @@ def _read_table(source: Any, options: ReadOptions) -> Lines:
         raise
 
 
-def _read_graph_or_osm(source: Any, options: ReadOptions) -> Lines | None:
+def _read_graph_or_osm(source: Any, options: ReadOptions, allowance: Allowance) -> Lines | None:
     if vector.is_frame(source) or (isinstance(source, str | os.PathLike) and Path(source).expanduser().is_dir()):
         return None
     path = None if hasattr(source, "is_directed") else limits.check_file(source)
@@ -122,9 +129,9 @@ def _read_graph_or_osm(source: Any, options: ReadOptions) -> Lines | None:
     if options.layer:
         raise InputError(f"{path or 'A graph'} has no layers. Leave out --roads-layer, and choose roads with --where.")
     if path is not None and kind != "graphml":
-        from gpu_pmedian.inputs.roads.osm import read_osm
+        from gpu_pmedian.inputs.roads.osm.read import read_osm
 
-        return read_osm(path, kind, options)
+        return read_osm(path, kind, options, allowance)
     from gpu_pmedian.inputs.roads.graphml import parse_graphml
     from gpu_pmedian.inputs.roads.graphs import from_networkx, read_graph
 
