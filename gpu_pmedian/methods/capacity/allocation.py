@@ -8,16 +8,17 @@ import numpy as np
 
 from gpu_pmedian.base.arrays import Floats, Ints
 from gpu_pmedian.base.jit import kernel
-from gpu_pmedian.methods.capacity.flow import Choices, choices_at, first_best, priced, transport
+from gpu_pmedian.methods.capacity.flow import Choices, choices_at, first_best, priced
 from gpu_pmedian.methods.capacity.lists import Lists, spans
 from gpu_pmedian.methods.capacity.repair import repair
+from gpu_pmedian.methods.capacity.sifting import among, best_flow, nearly_best
 from gpu_pmedian.methods.capacity.task import FREE, Plan
 
 MOST_MOVES = 6
 """Rounds of moving the sites."""
 LEAST_USE = 0.2
-WARM_POINTS = 50
-"""With more points than this to a site, a flow is quicker from rough prices than from none."""
+REPAIR_CHOICES, CHOICES_PER_POINT = 30_000, 2
+"""A repair looks at this many choices, or this many for each point if that is more."""
 
 
 @dataclass(frozen=True)
@@ -46,13 +47,11 @@ class Allocation:
         return Plan(sites[:-1], choices.point[used], sites[choices.slot[used]], share, paid, objective)
 
 
-def by_flow(lists: Lists, columns: Ints, price: Floats | None = None) -> Allocation | None:
-    """Return the best split allocation, if there is any. `price` is a guess for each slot."""
+def by_flow(lists: Lists, columns: Ints) -> Allocation | None:
+    """Return the best split allocation, if there is any."""
     if (choices := choices_at(lists, columns)) is None:
         return None
-    if price is None or len(lists.load) < WARM_POINTS * len(columns):
-        price = np.zeros(len(columns) + 1)
-    found = transport(choices, price)
+    found = best_flow(choices)
     return None if found is None else Allocation(columns, choices, *found)
 
 
@@ -62,6 +61,8 @@ def by_repair(
     """Return a whole allocation, if one is found. It starts from each point's `slot`, or its cheapest for -1."""
     if (choices := choices_at(lists, columns)) is None:
         return None
+    if len(choices.cost) > (most := max(REPAIR_CHOICES, CHOICES_PER_POINT * len(slot))):
+        choices = among(choices, nearly_best(choices, price, most) | (choices.slot == slot[choices.point]))
     start = first_best(choices, np.where(choices.slot == slot[choices.point], -1, priced(choices, price)[1]))
     if (chosen := repair(choices, start, price, swings, rng)) is None:
         return None
@@ -87,7 +88,7 @@ def settle(lists: Lists, flow: Allocation | None, cutoff: float, swings: int, rn
     plan = flow.plan(lists)
     for _ in range(MOST_MOVES):
         columns = _recentred(lists, flow)
-        moved = None if columns is None else by_flow(lists, columns, flow.price)
+        moved = None if columns is None else by_flow(lists, columns)
         if moved is None or (better := moved.plan(lists)).objective >= plan.objective:
             break
         flow, plan = moved, better

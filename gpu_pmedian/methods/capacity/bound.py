@@ -18,7 +18,7 @@ CORE_TILES = 30_000
 BATCH_TILES = 100_000
 STEPS = 100
 """Steps on a core between passes over all candidates."""
-BOX = 0.2
+BOX = 0.3
 """The share by which a dual may grow on one core."""
 SLOW = 0.03
 """A round that closes less than this share of the gap counts as slow."""

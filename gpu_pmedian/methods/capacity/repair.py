@@ -20,7 +20,7 @@ RAISE = 1.3
 MOST_RAISES, RAISES_PER_SITE = 40, 4
 """By how much, and how often, fines go up before the search gives up on making the load fit."""
 HIGHEST_FINE = 1e200
-MOST_EJECTED = 200
+MOST_EJECTED = 40
 """The points of a site that are tried for moving on. Those that lose least by it come first."""
 
 

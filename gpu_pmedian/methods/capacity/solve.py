@@ -16,8 +16,10 @@ from gpu_pmedian.methods.capacity.relaxation import Ascent
 from gpu_pmedian.methods.capacity.task import CapacitySearch, CapacityTask
 from gpu_pmedian.methods.capacity.tree import Tree
 
-FIRST_DIVES = (3, 8, 20)
-"""The rounds of the bound after which a plan is made from it."""
+SETTLED = 0.01
+"""Once a round lifts the bound by less than this share, the relaxation is worth making a plan of."""
+FEW_PAIRS = 1_000_000
+"""Up to this many trips to the sites are all looked at for a first plan."""
 TREE_TILES = 100_000
 LEAST_WORK = 5e7
 """Of a turn at branching."""
@@ -34,9 +36,15 @@ def solve(search: CapacitySearch, start: Ints) -> None:
         return
     search.enter("bound")
     bounding = Bounding(search, ascent, sites)
-    while not search.done and not bounding.advance():
-        if bounding.rounds in FIRST_DIVES and not search.done:
+    hurry, dived = search.seconds_left / 2, False
+    while not search.done:
+        before = bounding.best.bound
+        if bounding.advance():
+            break
+        settled = bounding.rounds > 2 and bounding.best.bound < (1 + SETTLED) * before
+        if not dived and not search.proven and (settled or search.seconds_left < hurry):
             _dive(search, bounding)
+            dived = True
     if not search.done:
         _close(search, bounding)
 
@@ -71,12 +79,9 @@ def _first_plan(search: CapacitySearch, sites: Ints) -> Ascent:
     total = float(first.sum() + task.prices[sites].sum()) or float(second.sum()) or 1e-2 * task.feasible_below
     floor = 0.25 * total * (weight / weight.sum() + (task.load / task.load.sum() if task.load.any() else 0))
     dual = np.where(reached, first + 0.3 * np.minimum(second - first, 4 * floor), 4 * floor)
-    amount = np.maximum(1.5 * second, 4 * floor)
-    for last in False, True:
-        lists, flow = _widening_flow(task, sites, np.full(points, np.inf) if last else amount)
-        search.take(settle(lists, flow, math.inf, 3, search.rng))
-        if search.plan is not None or flow is None or not _affordable(task, sites, np.full(points, np.inf)):
-            break
+    few = len(sites) * points <= min(FEW_PAIRS, task.host_bytes // ENTRY_BYTES)
+    lists, flow = _widening_flow(task, sites, np.full(points, np.inf) if few else np.maximum(2 * second, 8 * floor))
+    search.take(settle(lists, flow, math.inf, 3, search.rng))
     if flow is not None and task.kept.sum() == task.quota.most:
         return Ascent(flow.dual, floor, pace=0.02)
     return Ascent(dual, floor)
@@ -84,17 +89,17 @@ def _first_plan(search: CapacitySearch, sites: Ints) -> Ascent:
 
 def _widening_flow(task: CapacityTask, sites: Ints, amount: Floats) -> tuple[Lists, Allocation | None]:
     """Find the best flow on near costs, and look further until no point would pay more than it has looked."""
-    price, failures = None, 0
+    failures = 0
     while True:
         lists = near_lists(task, sites, amount)
-        flow = by_flow(lists, np.arange(len(sites)), price)
+        flow = by_flow(lists, np.arange(len(sites)))
         if flow is None:
             if np.isinf(amount).all():
                 return lists, None
             failures += 1
             amount = amount * (2 if failures < 6 else np.inf)
         elif (flow.dual > amount).any():
-            amount, price = np.maximum(amount, 1.2 * flow.dual), flow.price
+            amount = np.maximum(amount, 1.5 * flow.dual)
         else:
             return lists, flow
 
@@ -102,14 +107,14 @@ def _widening_flow(task: CapacityTask, sites: Ints, amount: Floats) -> tuple[Lis
 def _dive(search: CapacitySearch, bounding: Bounding) -> None:
     best = bounding.best
     sites = dive(search, bounding.wide_lists(), Ascent(best.dual, bounding.ascent.floor), bounding.share, best.worth)
-    if search.plan is None and not search.done:
+    if sites is not None and not search.proven:
         _first_plan(search, sites)
 
 
 def _close(search: CapacitySearch, bounding: Bounding) -> None:
     """Neighbourhoods grow when they stop helping. Branching gets more of the work when they do."""
     task, tree, planted_at = search.task, None, math.inf
-    size, work = max(3, min(8, 300 * search.size // task.points)), LEAST_WORK
+    size, work = max(5, min(8, 300 * search.size // task.points)), LEAST_WORK
     while not search.done:
         before, spent = search.objective, 0
         if tree is None or search.plan is None or size < search.size:
@@ -119,7 +124,7 @@ def _close(search: CapacitySearch, bounding: Bounding) -> None:
             spent = _improve(search, bounding, size)
         gap = search.cutoff - bounding.best.bound
         helped = before - search.objective > 0.05 * gap
-        size = size if helped else min(size + max(1, size // 2), max(search.size, 3))
+        size = size if helped else min(size + max(1, size // 2), max(search.size, size))
         if not search.done and (gap < planted_at / 2 or tree is None):
             tree, planted_at = _plant(search, bounding), gap
         if tree is not None and not search.done:

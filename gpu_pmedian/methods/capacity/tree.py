@@ -15,6 +15,7 @@ from gpu_pmedian.methods.capacity.allocation import by_flow, favourites, settle,
 from gpu_pmedian.methods.capacity.fixing import Rest, rest_of, rule_out
 from gpu_pmedian.methods.capacity.lists import Lists, columns_of, leading
 from gpu_pmedian.methods.capacity.relaxation import ROUNDING, Ascent, Relaxed, relax
+from gpu_pmedian.methods.capacity.sifting import FEW_POINTS
 from gpu_pmedian.methods.capacity.task import CLOSED, FREE, OPEN, Plan
 
 STEPS = 40
@@ -27,6 +28,7 @@ NODE_WORK = 200_000
 """What a node costs beside its climbs, in entries."""
 DECIDED = 0.08
 """Where every site's share is this close to 0 or 1, a plan is tried at once."""
+SWINGS = 2
 ROUND_EVERY = 8
 """Nodes between attempts at a plan."""
 
@@ -57,12 +59,16 @@ class _Node:
 class Tree:
     """Plunges from the node with the least bound. It can be run a piece at a time."""
 
-    def __init__(self, lists: Lists, ascent: Ascent, keeper: Keeper, host_bytes: int = 1 << 28) -> None:
+    def __init__(self, lists: Lists, ascent: Ascent, keeper: Keeper, host_bytes: int | None = None) -> None:
+        """Without `host_bytes` it is to be a short search for plans, in which large sites are decided first."""
         self.lists, self._floor, self._keeper = lists, ascent.floor, keeper
+        self._large = len(lists.load) > FEW_POINTS * min(lists.quota.most, len(lists.room))
+        self._sites_first = not lists.whole or (self._large and host_bytes is None)
         self.work = self.nodes = 0
         self._plunge = [_Node(0.0, lists.state.copy(), np.packbits(np.ones(len(lists.cost), bool)), ascent.dual)]
         self._waiting: list[tuple[float, int, _Node]] = []
-        self._most_waiting = host_bytes // (len(lists.cost) // 8 + len(lists.room) + 8 * len(lists.load) + 1000)
+        node_bytes = len(lists.cost) // 8 + len(lists.room) + 8 * len(lists.load) + 1000
+        self._most_waiting = math.inf if host_bytes is None else host_bytes // node_bytes
         self._ticket = itertools.count()
         self._least_leaf = math.inf
 
@@ -151,19 +157,19 @@ class Tree:
         columns = leading(rest.lists, relaxed.share - 0.5)
         slots = np.append(columns, len(lists.room) - 1)
         self.work += 4 * NODE_WORK + 20 * len(lists.cost)
-        if not lists.whole:
-            keeper.take(settle(lists, by_flow(lists, columns, relaxed.price[slots]), keeper.cutoff, 0, keeper.rng))
+        if not lists.whole or (self._sites_first and len(rest.entries)):
+            keeper.take(settle(lists, by_flow(lists, columns), keeper.cutoff, SWINGS, keeper.rng))
             return
         slot_of = np.full(len(lists.room) + 1, -1)
         slot_of[slots] = np.arange(len(slots))
         slot = np.maximum(slot_of[rest.placed], favourites(rest.lists, relaxed.use, columns))
-        keeper.take(settle_whole(lists, columns, slot, relaxed.price[slots], 2, keeper.rng))
+        keeper.take(settle_whole(lists, columns, slot, relaxed.price[slots], SWINGS, keeper.rng))
 
     def _branch(self, node: _Node, alive: Bools, rest: Rest, relaxed: Relaxed) -> list[_Node]:
         """Closing a site does little while its neighbour can stand in, so whole points are decided first."""
         lists, share, column = rest.lists, relaxed.share, columns_of(rest.lists)
         live = alive[rest.entries] & (node.state[column] != CLOSED)
-        if lists.whole and live.any():
+        if lists.whole and live.any() and not (self._sites_first and (node.state == FREE).any()):
             return self._part_choices(node, alive, rest, np.where(live, relaxed.use, -1))
         if not (node.state == FREE).any():  # fixing has decided all that was left
             return [node]

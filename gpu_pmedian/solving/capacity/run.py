@@ -137,14 +137,14 @@ class _Run:
             start = first_sites(prepared, goal, request, self._seconds_left)
         except NoCoverError as error:
             raise explain_unserved(prepared, request, error, self._seconds_left) from None
-        limited = prepared.limit is not None and options.max_cost is not None
+        longest = np.inf if prepared.limit is None or options.max_cost is None else options.max_cost
         task = capacity_task(
             prepared.store,
             prepared.lanes.weight,
             replace(self._capacities, load=self._capacities.load[points]),
             goal,
             request,
-            dearest=max(min(source.cost_bound, options.max_cost or 0.0) if limited else source.cost_bound, 1e-100),
+            dearest=min(source.cost_bound, longest),
             integral=source.integral,
         )
         seconds = self._seconds_left * (FOR_THE_GOAL if goal.has_ties else 1.0)

@@ -12,6 +12,7 @@ from gpu_pmedian.costs.matrix import MatrixSource
 from gpu_pmedian.methods.capacity import bound, knapsack
 from gpu_pmedian.methods.capacity.allocation import by_flow
 from gpu_pmedian.methods.capacity.fixing import rest_of, rule_out
+from gpu_pmedian.methods.capacity.flow import transport
 from gpu_pmedian.methods.capacity.lists import columns_of, near_lists
 from gpu_pmedian.methods.capacity.relaxation import Ascent, relax
 from gpu_pmedian.methods.capacity.solve import solve
@@ -78,17 +79,19 @@ def test_a_knapsack_that_is_cut_short_still_bounds():
 
 
 def test_the_flow_is_the_linear_optimum_from_any_prices(monkeypatch):
-    monkeypatch.setattr("gpu_pmedian.methods.capacity.allocation.WARM_POINTS", 0)
+    monkeypatch.setattr("gpu_pmedian.methods.capacity.sifting.FEW_POINTS", 2)
     for seed in range(40):
         case = random_case(seed, points=(10, 60))
         sites = np.arange(min(case.p or 3, 4))
         case = Case(case.cost[:, sites], case.weight, case.load, case.capacity[sites], len(sites), True, sites, 0, None)
         task = task_of(case, 9.0 if seed % 3 == 0 else np.inf)
         lists, best = everything(task), optimum(case, leaving=task.leaving)
-        for price in None, np.r_[np.random.default_rng(seed).uniform(0, 9, len(sites)), 0]:
-            flow = by_flow(lists, sites, price)
-            assert (np.inf if flow is None else flow.plan(lists).objective) == pytest.approx(best)
-            assert flow is None or relax(lists, flow.dual)[0] == pytest.approx(best, abs=1e-7)
+        flow = by_flow(lists, sites)
+        assert (np.inf if flow is None else flow.plan(lists).objective) == pytest.approx(best)
+        if flow is not None:
+            assert relax(lists, flow.dual)[0] == pytest.approx(best, abs=1e-7)
+            share, _ = transport(flow.choices, np.r_[np.random.default_rng(seed).uniform(0, 9, len(sites)), 0])
+            assert share @ flow.choices.cost == pytest.approx(best)
 
 
 def every_plan(case):
@@ -146,7 +149,9 @@ class Doubter:
 def test_the_tree_alone_finds_the_optimum(seed):
     _, task, best = solved(seed)
     keeper = Doubter(min(best * (1 + 1e-5) + 1e-5, task.feasible_below))
-    tree = Tree(everything(task), Ascent(np.zeros(task.points), np.full(task.points, 10.0)), keeper)
+    tree = Tree(
+        everything(task), Ascent(np.zeros(task.points), np.full(task.points, 10.0)), keeper, 1 << (seed % 2 * 30)
+    )
     tree.run(1e10)
     assert tree.exhausted and tree.bound <= best + 1e-6
     assert keeper.objective == pytest.approx(best, rel=1e-6, abs=1e-6)
