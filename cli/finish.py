@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gpu_pmedian.options.inputs import Input
+from gpu_pmedian.options.resources import Resources
 from gpu_pmedian.outputs import wording
 from gpu_pmedian.outputs.files import check_directory
 from gpu_pmedian.outputs.text import number, printable
@@ -37,6 +38,7 @@ def answer(
     out: Path | None,
     as_json: bool,
     quiet: bool,
+    resources: Resources | None = None,
 ) -> int:
     """Check `out`, load the problem, work on it, write and print the result, and return the exit status."""
     from gpu_pmedian.assemble.load import load
@@ -52,7 +54,7 @@ def answer(
     try:
         with reporting(quiet) as report:
             report(Progress("reading"))
-            solver = Solver(load(given()))
+            solver = Solver(load(given(), resources))
             outcome = work(solver, report)
             mean = mean_cost(outcome) if outcome.question.goal == "mean" and outcome.opening is None else None
             ending = Progress("done", mean, outcome.gap, outcome.best.objective)

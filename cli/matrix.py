@@ -33,7 +33,7 @@ def command(given: Input, out: Path, resources: Resources, as_json: bool, quiet:
     check_path(out, named_files(given))
     with reporting(quiet) as report:
         report(Progress("reading"))
-        data = load(given)
+        data = load(given, resources)
         report(Progress("writing the costs"))
         write_matrix(data, out, resources)
     if as_json:

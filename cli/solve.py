@@ -34,4 +34,5 @@ def command(
         out=out,
         as_json=as_json,
         quiet=quiet,
+        resources=resources,
     )

@@ -41,7 +41,7 @@ def command(given: Input, options: StudyOptions, resources: Resources, as_json: 
     check_out(out, named_files(given, options))
     with reporting(quiet) as report:
         report(Progress("reading"))
-        plan = make_plan(given, wishes)
+        plan = make_plan(given, wishes, resources)
         ending = conduct(plan, resources, out, report)
         with signals.held():
             report(Progress("writing"))

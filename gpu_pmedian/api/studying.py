@@ -45,7 +45,7 @@ def study(call: _Study) -> pd.DataFrame:
     folder = None if call.out is None else Path(call.out).expanduser()
     if folder is not None:
         check_out(folder, [])
-    plan = make_plan(_subject(call), wishes)
+    plan = make_plan(_subject(call), wishes, call.only(Resources))
     ending = conduct(plan, call.only(Resources), folder, call.progress or (lambda _: None))
     findings = ending.findings
     if folder is not None:

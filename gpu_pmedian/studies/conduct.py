@@ -40,7 +40,7 @@ def check_out(out: Path, inputs: Sequence[Path]) -> None:
     check_directory(out / FOLDER, [])
 
 
-def make_plan(given: ProblemData | Input, wishes: Wishes) -> Plan:
+def make_plan(given: ProblemData | Input, wishes: Wishes, resources: Resources | None = None) -> Plan:
     """Read the input, if it is still to be read. On roads the candidates are those of all wanted levels."""
     if isinstance(given, RoadInput):
         from gpu_pmedian.assemble.roads.load import load_roads  # as in `assemble.load`
@@ -49,7 +49,7 @@ def make_plan(given: ProblemData | Input, wishes: Wishes) -> Plan:
             if wishes.levels is not None:
                 raise InputError("--level and --levels both choose the levels; give only one of them.")
             wishes = replace(wishes, levels=[given.level])
-        data = load_roads(given, wishes.levels or ("all" if given.candidates is None else None))
+        data = load_roads(given, wishes.levels or ("all" if given.candidates is None else None), resources)
     else:
         data = given if isinstance(given, ProblemData) else load(given)
     kept, own = None, len(data.candidates.ids)
