@@ -24,10 +24,14 @@ class Coverage(Goal):
     leaves_out = True
     has_ties = True
 
+    @property
+    def sharp(self) -> bool:
+        return self.start == self.end
+
     def missed(self, trips: Floats) -> Floats:
         """Return the part of each point that is not covered."""
         whole = trips <= widened(self.start, self.data.source.rounding)
-        if self.start == self.end:
+        if self.sharp:
             return np.where(whole, 0.0, 1.0)
         return np.where(whole, 0.0, np.minimum((trips - self.start) / (self.end - self.start), 1.0))
 
@@ -49,8 +53,9 @@ class Coverage(Goal):
         return (self.start,)
 
     def solve(self, search: Search, options: SolveOptions) -> None:
-        task, sharp = search.task, self.start == self.end and options.method == "auto"
-        if sharp and task.opening is None and not is_due(task, task.costs.shape[1]) and fits(task):
+        task = search.task
+        plain = self.sharp and options.method == "auto" and task.opening is None
+        if plain and not is_due(task, task.costs.shape[1]) and fits(task):
             maximal(search)
         else:
             super().solve(search, options)

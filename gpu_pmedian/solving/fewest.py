@@ -10,6 +10,7 @@ import numpy as np
 
 from gpu_pmedian.base.arrays import Ints
 from gpu_pmedian.base.errors import RunError
+from gpu_pmedian.goals.coverage import Coverage
 from gpu_pmedian.goals.goal import Goal
 from gpu_pmedian.methods.covering.cover import Covering
 from gpu_pmedian.methods.covering.least import Count, fewest_sites
@@ -68,25 +69,28 @@ class Fewest:
 
     def run(self) -> None:
         """Raises `NoCoverError` or `ShareError` if no number of sites will do."""
-        if self._options.max_cost is not None:
-            serving = self.count if self._options.share is None else Count(lambda _: None)
-            fewest_sites(self._clock, Covering(self._clock, self._task), serving, self._options.share is None)
+        task, share, max_cost = self._task, self._options.share, self._options.max_cost
+        start = np.flatnonzero(marks(task))[: task.least_marked]
+        if max_cost is not None:
+            serving = self.count if share is None else Count(lambda _: None)
+            fewest_sites(self._clock, Covering(self._clock, task), serving, prove=share is None)
             self.count.prove(serving.least)
-        if self._options.share is not None:
-            total = float(self._task.weight.sum())
-            start = (
-                np.flatnonzero(marks(self._task))[: self._task.least_marked]
-                if self._options.max_cost is None
-                else serving.best
-            )
-            self._cover_share(start, total * (1 - self._options.share * (1 - SHARE_ROUNDING)))
+            start = serving.best
+        if share is None:
+            return
+        total = float(task.weight.sum())
+        target, least = total * (1 - share * (1 - SHARE_ROUNDING)), self._value(np.arange(task.costs.shape[1]))
+        if least > target:
+            raise ShareError(1 - least / total)
+        if share == 1 and least == 0 and max_cost is None and isinstance(self._goal, Coverage) and self._goal.sharp:
+            everybody = replace(task, ceiling=np.where(task.ceiling > 0, task.per_weight(2 * task.feasible_below), 0))
+            fewest_sites(self._clock, Covering(self._clock, everybody), self.count)
+        else:
+            self._cover_share(start, target)
 
     def _cover_share(self, start: Ints, target: float) -> None:
-        everything = np.arange(self._task.costs.shape[1])
-        if (least := self._value(everything)) > target:
-            raise ShareError(1 - least / float(self._task.weight.sum()))
         self.count.offer(self._greedy(start, target))
-        self.count.prove(max(int(self._value(everything[:0]) > target), self._task.least_marked))
+        self.count.prove(max(int(self._value(start[:0]) > target), self._task.least_marked))
         undecided: set[int] = set()
         while self._clock.seconds_left and not self.count.proven:
             p = self._next(undecided)

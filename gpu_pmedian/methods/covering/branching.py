@@ -31,6 +31,8 @@ WHOLE = 0.02
 CHEAP = 1e-3
 """Rows without a price count as this share of the dearest: they decide where the bound has stopped rising."""
 
+FEW_NODES, MANY_NODES = 8, 10_000_000
+
 NODE_WORK = 1_000_000
 """What a node costs in Python, in visits to ones of the matrix."""
 BYTES_PER_ONE = 24
@@ -49,6 +51,7 @@ class Tree:
         self._stack: list[Node] = []
         self._root: Node | None = root
         self._floor = math.inf  # no solution that was cut off is better
+        self._first_bound = 0.0
         self._held = 0
         self.cutoff = math.inf
         self.work = 0.0
@@ -64,11 +67,20 @@ class Tree:
     def finished(self) -> bool:
         return not (self._root or self._heap or self._stack)
 
+    @property
+    def promising(self) -> bool:
+        """Whether it may finish, were its bound to go on rising with the logarithm of the nodes."""
+        if self.nodes < FEW_NODES or self.finished:
+            return True
+        risen, gap = self.bound - self._first_bound, self.cutoff - self._first_bound
+        return bool(risen * math.log(MANY_NODES) >= gap * math.log(self.nodes))
+
     def run(self, work: float, stop: Callable[[], bool] = lambda: False) -> None:
         """Relax the root if that is still to do, and branch for about this much more work."""
         if self._root is not None:
             self._visit(self._root, ROOT_ROUNDS, ROOT_SLOW)
             self._root = None
+            self._first_bound = self.bound
         end = self.work + work
         while self.work < end and not self.finished and self._search.seconds_left and not stop():
             node = self._stack.pop() if self._stack else heapq.heappop(self._heap)[2]

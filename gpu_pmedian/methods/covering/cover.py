@@ -37,8 +37,8 @@ FIRST_WORK = 100
 GROWTH = 3
 BRANCHING_EFFORT = 2
 """From this effort on, the bound is helped by branching."""
-BRANCHING_SHARE = 10
-"""The tree's visits for each of the local search. They take a third of the time."""
+BRANCHING_SHARES = 1.5, 10.0
+"""The tree's visits, which take a third of the time, for each of the local search: without promise, and with."""
 
 
 @dataclass(frozen=True)
@@ -192,7 +192,8 @@ class Covering:
         if now.tree is None:
             now.tree = Tree(self._search, Node.root(problem, room), room, lambda sites: setattr(now, "cover", sites))
             now.tree.cutoff = p
-        now.tree.run(BRANCHING_SHARE * work if effort >= BRANCHING_EFFORT else 0, lambda: now.cover is not None)
+        share = BRANCHING_SHARES[now.tree.promising] if effort >= BRANCHING_EFFORT else 0
+        now.tree.run(share * work, lambda: now.cover is not None)
         if now.cover is not None:
             self._sites, self._round = filled(now.cover, self._marked, room), None
             return self._sites

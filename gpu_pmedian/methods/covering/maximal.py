@@ -9,11 +9,11 @@ from gpu_pmedian.methods.covering.annealing import anneal
 from gpu_pmedian.methods.covering.branching import ROOT_SLOW, Tree, relax
 from gpu_pmedian.methods.covering.cover import ANY_TRIP, Covering
 from gpu_pmedian.methods.covering.incidence import Incidence
-from gpu_pmedian.methods.covering.problem import EMPTY, Problem, Sites, conforming, filled, marks, seated
+from gpu_pmedian.methods.covering.problem import EMPTY, Problem, Sites, filled, marks, seated
 from gpu_pmedian.methods.covering.reach import near_rows
 from gpu_pmedian.methods.covering.reductions import reduce
 from gpu_pmedian.methods.covering.relaxation import Node, Relaxation
-from gpu_pmedian.methods.search.greedy import extend
+from gpu_pmedian.methods.search.local import first_solution
 from gpu_pmedian.methods.state import Search, Task
 
 BYTES_PER_TILE = 14 * LANES
@@ -26,8 +26,10 @@ FIRST_WORK = 500_000
 """Of annealing, for each site. Each turn has `GROWTH` times as much, up to `MOST_WORK`."""
 GROWTH = 1.5
 MOST_WORK = 15_000_000
-BRANCHING_SHARES, HOPEFUL = (0.1, 5.0), 4
-"""The tree's least and most work, over that of annealing. They are equal when it has closed a quarter of the gap."""
+BRANCHING_SHARES = 0.15, 5.0
+"""The tree's work over that of annealing: while it does not promise to finish, and while it does."""
+FOLLOWED = 0.05
+"""The least share in the relaxation that makes a column worth following."""
 PLANS = 12
 """The sites of so many of the best plans are recombined at first; of more, while the tree gets through them."""
 
@@ -43,7 +45,7 @@ def maximal(search: Search) -> None:
     search.prove(0.0)
     task = search.task
     if search.sites is None:
-        search.offer(conforming(task, extend(search, np.empty(0, np.int64))))
+        first_solution(search)
     if search.objective >= task.feasible_below:
         search.enter("covering")
         covering = Covering(search, task)
@@ -81,6 +83,7 @@ class _Maximal:
         self._marked, self._problem, self._stand_in = whole.marked, reduced.problem, reduced.stand_in
         self._plans: dict[tuple[int, ...], float] = {}
         self._parents = PLANS
+        self._following: Tree | None = None
 
     def run(self) -> None:
         search, room, problem = self._search, self._room, self._problem
@@ -99,10 +102,9 @@ class _Maximal:
                 root = self._relax(root.node)
                 tree = Tree(search, root.node, room, self._offer)
                 search.enter("branching")
-            if len(self._plans) > 1:
-                self._recombine(root.node, work * room.p / 2)
-            closed = (tree.bound - root.node.bound) / max(search.cutoff - root.node.bound, 1e-300) if tree.nodes else 1
-            self._branch(tree, work * room.p * float(np.clip((HOPEFUL * closed) ** 2, *BRANCHING_SHARES)))
+            self._recombine(root.node, work * room.p / 2)
+            self._follow(root.node, work * room.p / 4)
+            self._branch(tree, work * room.p * BRANCHING_SHARES[tree.promising])
             search.prove(min(tree.bound, search.objective))
             if tree.finished:
                 return
@@ -136,6 +138,13 @@ class _Maximal:
         tree = Tree(self._search, root.among(self._columns(np.concatenate(leading))), self._room, self._offer)
         self._branch(tree, work)
         self._parents = max(PLANS // 2, len(leading) + (2 if tree.finished else -2))
+
+    def _follow(self, root: Node, work: float) -> None:
+        """Search among the columns that have a share. They show how many sites each area needs, as no swap can."""
+        if self._following is None:
+            columns = np.union1d(np.flatnonzero(root.share > FOLLOWED), self._columns(self._search.best))
+            self._following = Tree(self._search, root.among(columns), self._room, self._offer)
+        self._branch(self._following, work)
 
     def _branch(self, tree: Tree, work: float) -> None:
         def stop() -> bool:
