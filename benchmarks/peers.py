@@ -1,6 +1,6 @@
 """Run the peers and gpu-pmedian on the same input, check that the answers agree, and print the tables.
 
-    make bench [ARGS="distances proofs exact heuristics startup --cap 300 --quick"]
+    make bench [ARGS="distances proofs exact covering heuristics startup --cap 300 --quick"]
 
 Each table is also saved in benchmarks/work/. The exit status is 1 if answers disagree.
 """
@@ -20,6 +20,7 @@ import numpy as np
 from benchmarks.common import WORK, data_dir, hardware, table
 from benchmarks.distances import compare_distances
 from benchmarks.make_region import region_files
+from benchmarks.peers_covering import compare_covering
 from benchmarks.peers_session import Comparison
 from benchmarks.peers_solvers import compare_exact, compare_heuristics, compare_proofs
 from gpu_pmedian.base.memory import thread_count
@@ -59,6 +60,7 @@ SECTIONS = {
     "distances": compare_distances,
     "proofs": compare_proofs,
     "exact": compare_exact,
+    "covering": compare_covering,
     "heuristics": compare_heuristics,
     "startup": time_startup,
 }

@@ -59,6 +59,22 @@ def spopt_highs(costs: Any, p: int, threads: int) -> dict[str, Any]:
     return {"sites": sites, "seconds": seconds, "name": f"{_named('spopt')} with {_named('highspy')}"}
 
 
+def spopt_covering(model: str, costs: Any, weights: Any, p: int, within: float, threads: int) -> dict[str, Any]:
+    import pulp
+    from spopt.locate import LSCP, MCLP, PCenter
+
+    began = start()
+    made = {
+        "MCLP": lambda: MCLP.from_cost_matrix(costs, weights, within, p),
+        "LSCP": lambda: LSCP.from_cost_matrix(costs, within),
+        "PCenter": lambda: PCenter.from_cost_matrix(costs, p),
+    }[model]()
+    made.solve(pulp.HiGHS(msg=False, threads=threads, gapRel=1e-6), results=False)
+    seconds = perf_counter() - began
+    sites = np.flatnonzero([variable.value() > 0.5 for variable in made.fac_vars])
+    return {"sites": sites, "seconds": seconds, "name": f"{_named('spopt')} with {_named('highspy')}"}
+
+
 def pbp_exact(costs: Any, p: int, threads: int) -> dict[str, Any]:
     """It chooses its own engine and threads, and has a row for each candidate."""
     import pbp_pmedian
@@ -98,6 +114,7 @@ PEERS: dict[str, Any] = {
     "scipy": scipy_dijkstra,
     "pandarm": pandarm_hierarchy,
     "spopt": spopt_highs,
+    "spopt_covering": spopt_covering,
     "pbp": pbp_exact,
     "fasterpam": fasterpam,
 }
