@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from gpu_pmedian.base.model import OPTIMAL_GAP
 from gpu_pmedian.outputs import capacities
-from gpu_pmedian.outputs.text import cost_text, count_text, gap_text, printable, share_text, within_text
+from gpu_pmedian.outputs.defence import MEASURES
+from gpu_pmedian.outputs.rounding import limit_text, margin_text, percent_text, reach_text
+from gpu_pmedian.outputs.text import count_text, printable
 
 Record = dict[str, Any]
 
 NAMED = 10
 """Closed sites that a sentence names."""
 
-_SHORTENED = {"mean": "mean trip", "longest": "longest trip", "fair": "fair trip"}
+_TOLERANCE = ", to within one part in a million"  # OPTIMAL_GAP
 
 
 def verdict(result: Record) -> str:
@@ -24,49 +27,47 @@ def verdict(result: Record) -> str:
         return (
             "as given, best allocated"
             if result["status"] == "optimal"
-            else f"as given, allocated within {gap_text(result['gap'])}"
+            else f"as given, allocated within {margin_text(result['gap'])}"
         )
     if result["status"] == "optimal":
         return "proven optimal"
     if result["gap"] <= OPTIMAL_GAP:
         return f"at least {count_text(result['p_lower_bound'], 'site')} are needed"
     if "coverage" in result and "opening" not in result:
-        return f"at most {_shares(result)[1]} can be"
-    return f"proven gap {gap_text(result['gap'])}"
+        return f"at most {_ceiling(result)} can be covered"
+    return f"proven within {margin_text(result['gap'])} of the best"
 
 
 def sentences(result: Record) -> list[str]:
-    """What the sites achieve, how few will do, and what no others can."""
-    said = _achieved(result), _closed(result), _fewest(result), _claim(result), *capacities.sentences(result)
+    """What the goal means, how few sites will do, and what no others can."""
+    said = _meaning(result), _closed(result), _fewest(result), _claim(result), *capacities.sentences(result)
     return [sentence for sentence in said if sentence]
 
 
-def _achieved(result: Record) -> str:
-    unit, sites, s = result["unit"], count_text(result["p"], "site"), "s" * (result["p"] == 1)
-    if result["goal"] == "longest":
-        return f"{sites} bring{s} everybody within {cost_text(result['objective'], unit)}."
-    if result["goal"] == "fair":
-        fair, doubling = (cost_text(result[key], unit) for key in ("objective", "doubling"))
-        return f"{sites} give{s} a fair trip of {fair}, where a trip that is {doubling} longer counts double."
-    if result["goal"] != "coverage":
-        return ""
-    within, (share, most) = result["coverage"]["within"], _shares(result)
-    verb = "reach" if isinstance(within, list) else "bring"
-    ruled = bool(result["existing"]) or result["max_cost"] is not None or "capacity" in result
-    rivals = f"{result['p']:,}{' under these rules' * ruled}"
-    bounded = most is not None and share != "100%" and "opening" not in result and result["method"] != "evaluate"
-    ceiling = f", and no {rivals} can reach more than {most}" if bounded else ""
-    return f"{sites} {verb}{s} {share} of the people {within_text(within, unit)}{ceiling}."
+def covered_text(result: Record) -> str:
+    """The share that is covered, rounded down."""
+    return percent_text(result["coverage"]["share"], math.floor, _decimals(result))
 
 
-def _shares(result: Record) -> tuple[str, str | None]:
-    """The share and its ceiling, with enough decimals to tell them apart unless the result is optimal."""
+def _ceiling(result: Record) -> str:
+    most, decimals = result["coverage"]["most_share"], _decimals(result)
+    return "100%" if most > 1 - 10.0 ** -(decimals + 2) else percent_text(most, math.ceil, decimals)
+
+
+def _decimals(result: Record) -> int:
+    """Enough to tell the covered share from its ceiling, unless the result is optimal."""
     share, most = result["coverage"]["share"], result["coverage"]["most_share"]
     if most is None or result["gap"] <= OPTIMAL_GAP:
-        return share_text(share), None if most is None else share_text(share)
-    decimals = next((count for count in range(1, 6) if 100 * (most - share) >= 10.0**-count), 6)
-    step = 10.0 ** -(decimals + 2)
-    return share_text(share, decimals), share_text(min(1.0, -(-most // step) * step), decimals)
+        return 1
+    return next((count for count in range(1, 3) if 100 * (most - share) >= 10.0**-count), 3)
+
+
+def _meaning(result: Record) -> str:
+    if result["goal"] == "fair":
+        doubling = limit_text(result["doubling"], result["unit"])
+        return f"The fair trip is a mean in which a trip that is {doubling} longer counts double."
+    within = result.get("coverage", {}).get("within")
+    return f"People are counted {reach_text(within, result['unit'])}." if isinstance(within, list) else ""
 
 
 def _closed(result: Record) -> str:
@@ -74,7 +75,7 @@ def _closed(result: Record) -> str:
         return ""
     closed = result["closed"]
     more = f" and {len(closed) - NAMED:,} more" * (len(closed) > NAMED)
-    return f"The plan closes {', '.join(map(printable, closed[:NAMED])) or 'no site'}{more}."
+    return f"The plan closes {'; '.join(map(printable, closed[:NAMED])) or 'no site'}{more}."
 
 
 def _fewest(result: Record) -> str:
@@ -82,7 +83,7 @@ def _fewest(result: Record) -> str:
         return ""
     standards = [] if "required_share" not in result else [f"cover {100 * result['required_share']:.10g}%"]
     if result["max_cost"] is not None:
-        standards.append(f"hold every trip to {cost_text(result['max_cost'], result['unit'])}")
+        standards.append(f"hold every trip to {limit_text(result['max_cost'], result['unit'])}")
     standard, least = " and ".join(standards), result["p_lower_bound"]
     kept = ", the existing ones included," if result["existing"] else ""
     if least == result["p"]:
@@ -100,18 +101,21 @@ def _claim(result: Record) -> str:
             f"Not proven: method {result['method']} gives no bound, so better sites may exist. Method auto gives one."
         )
     opening = "Proven optimal" if result["status"] == "optimal" else "Not proven optimal, but bounded"
+    return f"{opening}: {_rivals(result)} {_feat(result)}."
+
+
+def _feat(result: Record) -> str:
+    """What no rival does."""
+    gap = result["gap"]
+    settled, margin = gap <= OPTIMAL_GAP, f" by more than {margin_text(gap)}"
+    tolerance = _TOLERANCE * (gap > 0)
     if "opening" in result:
         what = f"the opening costs and {'those left out' if 'coverage' in result else 'all trips'}"
-        margin = f" by more than {gap_text(result['gap'])}" * (result["gap"] > 0)
-        return f"{opening}: {_rivals(result)} lowers the sum of {what}{margin}."
+        return f"lowers the sum of {what}{tolerance if settled else margin}"
     if "coverage" in result:
-        more = "more people" if result["gap"] <= OPTIMAL_GAP else f"more than {_shares(result)[1]}"
-        margin = f" by more than {gap_text(result['gap'])} of those left out" * (0 < result["gap"] <= OPTIMAL_GAP)
-        return f"{opening}: {_rivals(result)} covers {more}{margin}."
-    what = _SHORTENED[result["goal"]]
-    if result["gap"] == 0:
-        return f"{opening}: {_rivals(result)} gives a shorter {what}."
-    return f"{opening}: {_rivals(result)} can shorten the {what} by more than {gap_text(result['gap'])}."
+        return f"covers more people{tolerance}" if settled else f"covers more than {_ceiling(result)}"
+    what = MEASURES[result["goal"]]
+    return f"gives a shorter {what}{tolerance}" if settled else f"can shorten the {what}{margin}"
 
 
 def _rivals(result: Record) -> str:
@@ -121,7 +125,7 @@ def _rivals(result: Record) -> str:
     if result.get("close"):
         rules = [f"closes at most {count_text(result['close'], 'existing site')}"]
     if result["max_cost"] is not None:
-        rules.append(f"holds every trip to {cost_text(result['max_cost'], result['unit'])}")
+        rules.append(f"holds every trip to {limit_text(result['max_cost'], result['unit'])}")
     if "capacity" in result:
         rules.append("stays within the capacities")
     return f"{rivals} that {' and '.join(rules)}" if rules else rivals

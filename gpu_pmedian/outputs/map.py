@@ -18,8 +18,10 @@ from matplotlib.patheffects import withStroke
 
 from gpu_pmedian.base.arrays import Bools, Floats
 from gpu_pmedian.outputs import wording
+from gpu_pmedian.outputs.markers import spread
 from gpu_pmedian.outputs.scene import (
     EXISTING_COLOUR,
+    LEEWAY_COLOUR,
     LEFT_OUT_COLOUR,
     NEW_COLOUR,
     PEOPLE_COLOUR,
@@ -36,6 +38,7 @@ _INK = "#1c2733"
 _ROAD_WIDTHS = (0.9, 0.5, 0.25)  # points, by tier
 _INCHES, _ABOVE, _BELOW, _BESIDE = 9.0, 0.75, 0.45, 0.2
 _DOT_SIZES, _LEAST_DOT = 16, 0.7  # a dot that would be smaller, in points, is made fainter instead
+_LETTER_WIDTH = 0.6  # of bold type, in ems, on average
 _VERTICES_AT_ONCE = 20_000  # Agg's memory grows with the length of a path
 
 
@@ -56,15 +59,18 @@ def plot(scene: Scene, result: wording.Record, ax: Axes | None) -> Axes:
     ax.set(xlim=scene.box[:, 0], ylim=scene.box[:, 1], xticks=[], yticks=[], facecolor="#fbfbfa", aspect="equal")
     ax.spines[:].set_color("#c5cbd2")
     points = max(np.multiply(ax.get_position().size, ax.figure.bbox.size)) * 72 / ax.figure.dpi  # along the longer side
-    layers = [_catchments(ax, scene), _roads(ax, scene), _people(ax, scene, points), _sites(ax, scene)]
+    layers = [_catchments(ax, scene), _roads(ax, scene), _people(ax, scene, points)]
+    layers += [_leeway(ax, scene), _sites(ax, scene, points)]
     ax.legend(
         handles=[entry for layer in reversed(layers) for entry in layer],
         loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False, fontsize=8, labelcolor=_INK,
-        ncols=4 if scene.left_out.any() or len(scene.closed) else 6,
+        ncols=4 if scene.left_out.any() or len(scene.closed) or len(scene.leeway.xy) else 6,
         handlelength=1.3, handletextpad=0.4, columnspacing=1.1,
     )  # fmt: skip
     _scale_bar(ax, scene)
-    ax.set_title(plot_label(wording.title(result), 100), loc="left", pad=23, size=13, weight="bold", color=_INK)
+    title, width = plot_label(wording.title(result), 100), ax.get_position().width * ax.figure.bbox.width
+    size = min(13, width * 72 / ax.figure.dpi / (_LETTER_WIDTH * len(title)))
+    ax.set_title(title, loc="left", pad=23, size=size, weight="bold", color=_INK)
     subtitle = plot_label(wording.subtitle(result), 100)
     ax.annotate(subtitle, (0, 1), (0, 8), "axes fraction", "offset points", size=10, color="#4c5865")
     return ax
@@ -122,10 +128,26 @@ def _people(ax: Axes, scene: Scene, points: float) -> list[Artist]:
     return [*keys, *([Line2D([], [], ms=5, label=scene.left_out_name, **left_out)] if scene.left_out.any() else [])]
 
 
-def _sites(ax: Axes, scene: Scene) -> list[Artist]:
+def _leeway(ax: Axes, scene: Scene) -> list[Artist]:
+    xy = scene.leeway.xy
+    if not len(xy):
+        return []
+    size = float(np.clip(100 / math.sqrt(len(xy)), 1.2, 3.5))
+    style: dict[str, Any] = {"ls": "", "marker": "D", "mfc": "white", "mec": LEEWAY_COLOUR}
+    ax.add_artist(Line2D(*xy.T, ms=size, mew=size / 4, zorder=3.7, **style))
+    return [Line2D([], [], ms=4, label="Nearly as good", **style)]
+
+
+def _sites(ax: Axes, scene: Scene, points: float) -> list[Artist]:
     known, numbered = np.isfinite(scene.sites).all(axis=1), len(scene.sites) <= NUMBERED_SITES
     size = (13 if known.size <= 25 else 10) if numbered else max(2.0, 80 / math.sqrt(known.size))
     entries: list[Artist] = []
+    marks, point = scene.sites.copy(), (scene.box[1] - scene.box[0]).max() / points
+    if numbered:
+        marks[known] = spread(marks[known], 1.3 * size * point)
+        for site in np.flatnonzero(np.hypot(*(marks - scene.sites).T) > 0.4 * size * point):
+            leader = np.column_stack([scene.sites[site], marks[site]])
+            ax.add_artist(Line2D(*leader, color=_INK, lw=0.7, marker="o", ms=2, zorder=3.95))
     if len(scene.closed):
         cross: dict[str, Any] = {"ls": "", "marker": "X", "color": EXISTING_COLOUR, "mec": "white", "mew": 0.8}
         ax.add_artist(Line2D(*scene.closed.T, ms=max(size, 7), zorder=3.9, **cross))
@@ -140,7 +162,7 @@ def _sites(ax: Axes, scene: Scene) -> list[Artist]:
         if not numbered:
             ax.add_artist(Line2D(*scene.sites[chosen].T, ms=size, zorder=4, **style))
         for site in np.flatnonzero(chosen & numbered):
-            (x, y), layer = scene.sites[site], 4 + site / 100  # a marker hides the numbers of those beneath it
+            (x, y), layer = marks[site], 4 + site / 100
             ax.add_artist(Line2D([x], [y], ms=size, zorder=layer, **style))
             ax.text(
                 x, y, str(site + 1), size=0.53 * size, weight="bold", color="white",

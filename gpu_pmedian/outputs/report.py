@@ -1,22 +1,26 @@
-"""report.html: the result in words and tables, and the data that `report.js` draws."""
+"""report.html: the answer in words, a map, what defends the plan, and last the full figures."""
 
 from __future__ import annotations
 
-import base64
 import json
+from collections.abc import Sequence
 from html import escape
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from gpu_pmedian.base.arrays import Array, Bools, Floats
 from gpu_pmedian.base.model import Outcome
-from gpu_pmedian.base.version import __version__
-from gpu_pmedian.outputs import wording
-from gpu_pmedian.outputs.page import asset, page, table
+from gpu_pmedian.outputs import closing, defence, wording
+from gpu_pmedian.outputs.colourings import Colouring, colourings, who_gains
+from gpu_pmedian.outputs.curve import curve
+from gpu_pmedian.outputs.defence import Record
+from gpu_pmedian.outputs.names import site_names, without_folders
+from gpu_pmedian.outputs.page import asset, bullets, page, table
+from gpu_pmedian.outputs.payload import payload
+from gpu_pmedian.outputs.rounding import percent_text, rough
 from gpu_pmedian.outputs.scene import (
     EXISTING_COLOUR,
+    LEEWAY_COLOUR,
     LEFT_OUT_COLOUR,
     NEW_COLOUR,
     PEOPLE_COLOUR,
@@ -24,115 +28,144 @@ from gpu_pmedian.outputs.scene import (
     TINTS,
     Scene,
 )
-from gpu_pmedian.outputs.strokes import TIERS
-from gpu_pmedian.outputs.text import number
+from gpu_pmedian.outputs.tables import closed
+
+SCRIPTS = ("scene", "markers", "drawing", "controls", "tables", "printing")
+"""The parts of the report's one script, in the order in which they run."""
 
 _MAP = """<div id="map">
-<canvas role="img" tabindex="0" aria-label="Map of the sites and their catchments"></canvas>
-<div id="zoom"><button id="in" title="Zoom in">+</button><button id="out" title="Zoom out">&minus;</button>
+<canvas role="img" tabindex="0" aria-label="Map of the sites. Arrow keys pan; plus and minus zoom."></canvas>
+<div id="zoom"><button id="in" aria-label="Zoom in">+</button><button id="out" aria-label="Zoom out">&minus;</button>
 <button id="all" title="Show everything">All</button></div>
-<div id="scale"></div><div id="tip" hidden></div>
+<div id="scale" class="scale"></div><div id="tip" hidden></div>
 </div>
 <noscript><p class="note">This map needs JavaScript; map.png shows the same.</p></noscript>"""
 
 
-def write_report(outcome: Outcome, scene: Scene, result: wording.Record, command: str | None, path: Path) -> None:
-    """All text is escaped, here or in `table`; the script reads sites' names from the table, as text."""
-    parts = [f'<p id="proof">{escape(wording.proof(result))}</p>', _figures(result)]
-    if result["warnings"]:
-        parts.append(f'<ul class="warnings">{"".join(f"<li>{escape(line)}</li>" for line in result["warnings"])}</ul>')
-    parts += [_MAP, _legend(scene)]
-    if result["existing"]:
-        parts += ["<h2>Today and the plan</h2>", table(*wording.comparison(result), name="comparison")]
-    parts += [
-        '<h2>Sites</h2><p class="note">Click a row to see the site, or a heading to sort.</p>',
-        table(*wording.site_table(result), name="sites"),
-        "<h2>How this was made</h2>",
-        _provenance(result, command),
-        f'<script type="application/json" id="scene">{json.dumps(_payload(outcome, scene))}</script>',
+def write_report(outcome: Outcome, scene: Scene, result: Record, command: str | None, path: Path) -> None:
+    """All text is escaped, here or in `page`; the script reads sites' names from the table, as text."""
+    data, coloured, names = outcome.data, colourings(outcome), _names(outcome)
+    warnings = bullets((without_folders(line, data.files) for line in result["warnings"]), kind="warnings")
+    parts = [
+        _answer(outcome, result, names),
+        '<p class="note"><a href="#doubts">Read the warnings</a> before you rely on this.</p>' * bool(warnings),
+        _map(scene, coloured),
+        _section("How far people travel", _trips(outcome, result)),
+        _section("The sites", _sites(result, names), whole=False),
+        _section("Trips by group", _groups(result)),
+        _section("The next-best plans", _alternatives(result, names)),
+        _section("Warnings", warnings, name="doubts"),
+        _section("The full figures", closing.full_figures(result), whole=False),
+        _section("How this was made", closing.provenance(data, result, command)),
+        f'<script type="application/json" id="scene">{json.dumps(payload(outcome, scene, result, coloured))}</script>',
     ]
-    document = page(wording.title(result), "\n".join(parts), asset("report.js"))
+    script = "\n".join(asset(f"report.{part}.js") for part in SCRIPTS)
+    document = page(wording.title(result), "\n".join(filter(None, parts)), script, asset("report.css"))
     path.write_text(document, encoding="utf-8", errors="replace")
 
 
-def _figures(result: wording.Record) -> str:
-    figures = {**wording.figures(result), "Total demand": number(wording.total_demand(result))}
+def _names(outcome: Outcome) -> dict[str, str]:
+    """What to call each site that the report mentions, by id."""
+    others = (other.sites for other in outcome.alternatives or ())
+    mentioned = np.unique(np.concatenate([outcome.best.sites, closed(outcome), *others]))
+    return dict(zip(outcome.data.candidates.ids[mentioned], site_names(outcome.data, mentioned), strict=True))
+
+
+def _section(heading: str, body: str, name: str = "", whole: bool = True) -> str:
+    """Nothing if it has no body. In print, a `whole` section stays on one page."""
+    attributes = f' id="{name}"' * bool(name) + ' class="whole"' * whole
+    return body and f"<section{attributes}><h2>{heading}</h2>\n{body}</section>"
+
+
+def _answer(outcome: Outcome, result: Record, names: dict[str, str]) -> str:
+    if "closed" in result:
+        result = {**result, "closed": [names[own] for own in result["closed"]]}
+    figures = {"People": rough(defence.total_demand(result)), **wording.figures(result)}
     cards = "".join(f"<div><dt>{name}</dt><dd>{escape(value)}</dd></div>" for name, value in figures.items())
-    return f'<dl class="figures">{cards}</dl>'
+    gains = who_gains(outcome)
+    return (
+        f'<p class="note">{escape(wording.scope(result))}</p>'
+        + f'<p id="gains">{escape(gains)}</p>' * bool(gains)
+        + f'<p id="proof">{escape(wording.proof(result))}</p><dl class="figures">{cards}</dl>'
+    )
 
 
-def _legend(scene: Scene) -> str:
-    def mark(colour: str, symbol: str) -> str:
-        return f'<span style="color:{colour}">{symbol}</span> '
+def _map(scene: Scene, coloured: Sequence[Colouring]) -> str:
+    """The map with its switches, and a key for each colouring. The script shows one key, and prints a map for each."""
+    people = [_key(PEOPLE_COLOUR, "dot", "People"), _key(TINTS[0], "area", "Catchment")]
+    people += [_key(LEFT_OUT_COLOUR, "dot", scene.left_out_name)] * bool(scene.left_out.any())
+    views = {"site": ("Catchments", "The sites and whom they serve", people)}
+    for own in coloured:
+        classes = zip(own.colours, own.labels, own.shares.tolist(), strict=True)
+        keys = [
+            _key(colour, "dot", f"{label}: {percent_text(share, round)}") for colour, label, share in classes if share
+        ]
+        views[own.key] = own.name, own.caption, keys
+    choices = "".join(
+        f'<label><input type="radio" name="colouring" value="{key}"{" checked" * (key == "site")}> {name}</label>'
+        for key, (name, _, _) in views.items()
+    )
+    legends = "".join(
+        f'<div class="keys" data-colouring="{key}" data-caption="{escape(caption)}"{" hidden" * (key != "site")}>'
+        f"{''.join(keys)}</div>"
+        for key, (_, caption, keys) in views.items()
+    )
+    return (
+        f'<div id="atlas"><div id="colourings" role="radiogroup" aria-label="Colour the map by">{choices}</div>'
+        f'{_MAP}{legends}{_site_keys(scene)}{_switches(scene)}</div><div id="sheets"></div>'
+    )
 
-    entries = [f"<span>{mark(NEW_COLOUR, '⬤')}{'New site' if scene.existing.any() else 'Site'}</span>"]
-    if scene.existing.any():
-        entries.append(f"<span>{mark(EXISTING_COLOUR, '■')}Existing site</span>")
-    if len(scene.closed):
-        entries.append(f"<span>{mark(EXISTING_COLOUR, '✕')}Closed site</span>")
-    layers = {"people": mark(PEOPLE_COLOUR, "●") + "Demand", "catchments": mark(TINTS[0], "■") + "Catchments"}
-    if scene.left_out.any():
-        entries.append(f"<span>{mark(LEFT_OUT_COLOUR, '●')}{scene.left_out_name}</span>")
-    if scene.roads is not None:
-        layers["roads"] = mark(ROAD_COLOURS[0], "━") + "Roads"
-    entries += [f'<label><input type="checkbox" name="{name}" checked> {text}</label>' for name, text in layers.items()]
-    return f'<div id="layers">{"".join(entries)}<span class="note">Drag to pan, scroll to zoom.</span></div>'
+
+def _key(colour: str, shape: str, label: str) -> str:
+    return f'<span><i class="{shape}" style="color:{colour}"></i>{escape(label)}</span>'
 
 
-def _provenance(result: wording.Record, command: str | None) -> str:
-    bound = "" if result["lower_bound"] is None else f", lower bound {number(result['lower_bound'])}"
-    facts = f"Objective {number(result['objective'])}{bound}. {wording.access(result)} {wording.run(result)}"
-    how = f'<pre id="command">{escape(command)}</pre>' if command else "<p>Saved from Python.</p>"
-    read = "".join(f"<li>{escape(line)}</li>" for line in result["reading"])
-    how += f'<ul id="reading" class="note">{read}</ul>' if read else ""
-    return f'{how}<p class="note">{escape(facts)} gpu-pmedian {__version__}.</p>'
-
-
-def _payload(outcome: Outcome, scene: Scene) -> dict[str, Any]:
-    """Numbers only, and constants of ours. The box's centre is at 0, its longer side is 1, and y runs down."""
-    size = float((scene.box[1] - scene.box[0]).max())
-
-    def places(xy: Floats) -> str:
-        return _packed((xy - scene.box.mean(axis=0)) / [size, -size], "<f4")
-
-    def lines(xy: Floats, first: Bools) -> dict[str, str]:
-        return {"xy": places(xy), "starts": _packed(np.r_[np.flatnonzero(first), len(xy)], "<u4")}
-
-    rings, first, site = scene.rings()
-    shown = (scene.weights > 0) & np.isfinite(scene.demand).all(axis=1)
-    roads = [] if scene.roads is None else [scene.roads.take(scene.roads.tier == tier) for tier in range(TIERS)]
-    return {
-        "extent": ((scene.box[1] - scene.box[0]) / size).tolist(),
-        "side": size * (scene.plane.metres or 1),
-        "inMetres": scene.plane.metres is not None,
-        "unit": outcome.data.unit or "",
-        "colours": {
-            "tints": TINTS,
-            "roads": ROAD_COLOURS,
-            "people": [PEOPLE_COLOUR, LEFT_OUT_COLOUR],
-            "sites": [NEW_COLOUR, EXISTING_COLOUR],
-        },
-        "sites": {
-            "xy": places(scene.sites),
-            "existing": _packed(scene.existing, "u1"),
-            "tint": _packed(scene.tint, "u1"),
-        },
-        "closed": places(scene.closed),
-        "catchments": {**lines(rings, first), "site": _packed(site[first], "<u4")},
-        "roads": [lines(strokes.xy, strokes.first) for strokes in roads],
-        "people": {
-            "xy": places(scene.demand[shown]),
-            "weight": _packed(scene.weights[shown], "<f4"),
-            "cost": _packed(outcome.best.cost[shown], "<f4"),
-            "site": _packed(outcome.best.slot[shown], "<i4"),
-            "leftOut": _packed(scene.left_out[shown], "u1"),
-            "leftOutName": scene.left_out_name,
-            "fullWeight": scene.full_weight(),
-            "radius": scene.dot_radius(),
-        },
+def _site_keys(scene: Scene) -> str:
+    keys = {
+        _key(NEW_COLOUR, "disc", "New site" if scene.existing.any() else "Site"): not scene.existing.all(),
+        _key(EXISTING_COLOUR, "area", "Existing site"): scene.existing.any(),
+        _key(EXISTING_COLOUR, "cross", "Closed site"): len(scene.closed),
+        _key(LEEWAY_COLOUR, "diamond", "Leeway: a place that is nearly as good"): len(scene.leeway.xy),
+        _key(ROAD_COLOURS[0], "line", "Road"): scene.roads is not None,
     }
+    return f'<div class="keys" id="site-keys">{"".join(key for key, drawn in keys.items() if drawn)}</div>'
 
 
-def _packed(values: Array, dtype: str) -> str:
-    with np.errstate(over="ignore"):
-        return base64.b64encode(values.astype(dtype).tobytes()).decode()
+def _switches(scene: Scene) -> str:
+    layers = {"people": True, "catchments": True, "roads": scene.roads is not None, "leeway": len(scene.leeway.xy)}
+    boxes = "".join(
+        f'<label><input type="checkbox" name="{name}" checked> {name.capitalize()}</label>'
+        for name, drawn in layers.items()
+        if drawn
+    )
+    return f'<div class="keys note" id="layers">{boxes}<span>Drag to pan; scroll or pinch to zoom.</span></div>'
+
+
+def _trips(outcome: Outcome, result: Record) -> str:
+    compared = table(*wording.comparison(result), name="comparison") if result["existing"] else ""
+    return (
+        f'<p class="note">The share of people whose trip is no longer than each length.</p>{curve(outcome)}{compared}'
+    )
+
+
+def _sites(result: Record, names: dict[str, str]) -> str:
+    notes = escape(" ".join(defence.margin_notes(result)))
+    sites = wording.site_table(result, [names[site["id"]] for site in result["sites"]])
+    hint = '<span class="hint">Choose a row to see the site, or a heading to sort.</span>'
+    return f'<p class="note">{notes} {hint}</p>{table(*sites, name="sites", words=2)}'
+
+
+def _groups(result: Record) -> str:
+    header, rows = defence.group_table(result)
+    note = '<p class="note">Today → under the plan.</p>' * bool(result["existing"])
+    return note + table(header, rows, name="groups") if rows else ""
+
+
+def _alternatives(result: Record, names: dict[str, str]) -> str:
+    if result.get("alternatives") is None:
+        return ""
+    numbered = {site["id"]: f"No. {row}, {names[site['id']]}" for row, site in enumerate(result["sites"], 1)}
+    header, rows = defence.alternative_table(result, names | numbered)
+    hint = ' <span class="hint">Choose a row to see it on the map.</span>' * bool(rows)
+    listed = table(header, rows, name="alternatives", words=3) if rows else ""
+    return f'<p class="note">{defence.alternative_note(result)}{hint}</p>{listed}'

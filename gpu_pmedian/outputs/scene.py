@@ -18,8 +18,17 @@ from gpu_pmedian.outputs.tables import closed, covered, is_existing
 TINTS = ("#cfe3f3", "#fbe6bd", "#d5ecd0", "#ead9ee", "#fad9d2", "#cdeceb", "#eeeec0", "#dcdcf5")
 ROAD_COLOURS = ("#6b7178", "#959ba2", "#b9bdc2")  # by tier
 PEOPLE_COLOUR, NEW_COLOUR, EXISTING_COLOUR = "#1d3f94", "#d1341f", "#1c2733"
-LEFT_OUT_COLOUR = "#e07b00"
-ROAD_VERTICES = 300_000
+LEFT_OUT_COLOUR, LEEWAY_COLOUR = "#e07b00", "#d1341f"
+ROAD_VERTICES, LEEWAY_PLACES = 300_000, 20_000
+
+
+@dataclass(frozen=True)
+class LeewayPlaces:
+    """Where new sites could stand instead, thinned for drawing."""
+
+    xy: Floats
+    site: Ints
+    price: Floats
 
 
 @dataclass(frozen=True)
@@ -38,6 +47,7 @@ class Scene:
     roads: Strokes | None
     left_out: Bools  # [demand] under coverage, the points with a weight that get less than half cover
     left_out_name: str
+    leeway: LeewayPlaces
 
     def rings(self) -> tuple[Floats, Bools, Ints]:
         """The catchments' vertices, which of them begin a ring, and their sites. Holes run the other way round."""
@@ -87,7 +97,23 @@ def make_scene(outcome: Outcome) -> Scene:
         roads=_roads(data, plane, box),
         left_out=np.zeros(len(demand), bool) if part is None else (part < 0.5) & (data.weights > 0),
         left_out_name="Less than half covered" if within and within[0] < within[1] else "Not covered",
+        leeway=_leeway(outcome, plane),
     )
+
+
+def _leeway(outcome: Outcome, plane: Plane) -> LeewayPlaces:
+    """Too many places are thinned to each site's cheapest in the cells of a grid, which keeps their extent."""
+    data, leeway = outcome.data, outcome.leeway
+    if leeway is None or data.candidates.xy is None:
+        return LeewayPlaces(np.empty((0, 2)), np.empty(0, int), np.empty(0))
+    xy = convert(data.candidates.xy[leeway.candidate], data.crs, plane.crs)
+    rows = np.flatnonzero(np.isfinite(xy).all(axis=1))
+    cells = 4096
+    while len(rows) > LEEWAY_PLACES and cells:
+        column, row = ((xy[rows] - xy[rows].min(axis=0)) / (np.ptp(xy[rows], axis=0).max() or 1) * cells).astype(int).T
+        key = (leeway.slot[rows].astype(np.int64) * (cells + 1) + row) * (cells + 1) + column
+        rows, cells = np.sort(rows[np.unique(key, return_index=True)[1]]), cells // 2
+    return LeewayPlaces(xy[rows], leeway.slot[rows], leeway.price[rows])
 
 
 def _box(xy: Floats) -> Floats:

@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from gpu_pmedian.outputs import capacities, claims
-from gpu_pmedian.outputs.text import cost_text, count_text, number, share_text, within_text
+from gpu_pmedian.outputs.defence import MEASURES, Table, margin_table, total_demand
+from gpu_pmedian.outputs.rounding import longest_text, percent_text, reach_text, rough, trip_text
+from gpu_pmedian.outputs.text import count_text
 
 Record = dict[str, Any]
-TRIP_NAMES = {"mean": "Mean trip", "median": "Median trip", "p95": "95th percentile", "longest": "Longest trip"}
+TRIP_NAMES = {"mean": "Mean trip", "median": "Half are within", "p95": "95% are within", "longest": "Longest trip"}
 
 
 def title(result: Record) -> str:
+    """The answer: what the plan changes, or else what its sites achieve."""
+    return _change(result) or _achievement(result)
+
+
+def scope(result: Record) -> str:
+    """How many sites there are, and for whom."""
     sites = count_text(result["p"], "given site" if result["method"] == "evaluate" else "site")
     kept = sum(site["existing"] for site in result["sites"])
     closed = f"; {len(result['closed']):,} closed" if result.get("closed") else ""
@@ -25,40 +34,82 @@ def proof(result: Record) -> str:
 
 
 def subtitle(result: Record) -> str:
-    """The answer and its proof in a line."""
-    mean, longest = (cost_text(result["trips"][key], result["unit"]) for key in ("mean", "longest"))
-    figures = {
-        "mean": f"Mean trip {mean}, longest {longest}",
-        "longest": f"Longest trip {longest}, mean {mean}",
-        "fair": f"Fair trip {cost_text(result['objective'], result['unit'])}, mean {mean}",
-    }
-    if cover := result.get("coverage"):
-        figures["coverage"] = f"{share_text(cover['share'])} covered {within_text(cover['within'], result['unit'])}"
-    return f"{figures[result['goal']]}; {claims.verdict(result)}"
+    """What the title leaves out, and the proof, in a line."""
+    key = "longest" if result["goal"] == "mean" else "mean"
+    return f"{TRIP_NAMES[key]} {_trip(result, result, key)}; {claims.verdict(result)}"
 
 
 def figures(result: Record) -> dict[str, str]:
     """The goal's own figures, and then the trips."""
-    unit, own = result["unit"], {}
+    own = {}
     if cover := result.get("coverage"):
-        own = {"Share covered": share_text(cover["share"]), "Covered": number(cover["weight"])}
-        own["Left out"] = number(max(0.0, total_demand(result) - cover["weight"]))
+        own = {"Share covered": claims.covered_text(result), "Covered": rough(cover["weight"])}
+        own["Left out"] = rough(total_demand(result) - cover["weight"] if cover["share"] < 1 else 0)
     if result["goal"] == "fair":
-        own["Fair trip"] = cost_text(result["objective"], unit)
+        own["Fair trip"] = trip_text(result["objective"], result["unit"])
     if "opening" in result:
-        own["Opening costs"] = number(result["opening"]["cost"])
-    return own | {name: cost_text(result["trips"][key], unit) for key, name in TRIP_NAMES.items()}
+        own["Opening costs"] = rough(result["opening"]["cost"])
+    return own | {name: _trip(result, result, key) for key, name in TRIP_NAMES.items()}
 
 
-def total_demand(result: Record) -> float:
-    return sum(site["demand"] for site in result["sites"]) + result["unreached_demand"]
+def _trip(result: Record, sites: Record, key: str) -> str:
+    """A figure of the plan's or of today's trips. One that people are said to be within is rounded up."""
+    if key == "mean":
+        return trip_text(sites["trips"][key], result["unit"])
+    return longest_text(sites["trips"][key], result["unit"], result["max_cost"])
+
+
+def _measure(result: Record, sites: Record) -> tuple[float | None, str]:
+    """The figure that the goal is about, for the plan or for today, and its text."""
+    goal = result["goal"]
+    if goal == "coverage":
+        share = sites["coverage"]["share"]
+        return share, claims.covered_text(result) if sites is result else percent_text(share)
+    if goal == "fair":
+        return sites["objective"], trip_text(sites["objective"], result["unit"])
+    return sites["trips"][goal], _trip(result, sites, goal)
+
+
+def _achievement(result: Record) -> str:
+    sites = count_text(result["p"], "given site" if result["method"] == "evaluate" else "site")
+    s, figure = "s" * (result["p"] == 1), _measure(result, result)[1]
+    if result["goal"] == "longest":
+        return f"{sites} bring{s} everybody within {figure}"
+    if result["goal"] != "coverage":
+        return f"{sites} give{s} a {MEASURES[result['goal']]} of {figure}"
+    if isinstance(within := result["coverage"]["within"], list):
+        return f"{sites} cover{s} {figure} of the people"
+    return f"{sites} bring{s} {figure} of the people {reach_text(within, result['unit'])}"
+
+
+def _change(result: Record) -> str:
+    """Empty where today's figure is not of the same people under the same rules, or reads the same as the plan's."""
+    today, cover = result["existing"], result.get("coverage")
+    if not today or (today["unreached_demand"] and not cover):
+        return ""
+    (before, old), (after, new) = _measure(result, today), _measure(result, result)
+    opened, closed = sum(not site["existing"] for site in result["sites"]), len(result.get("closed", ()))
+    overfull = result.get("capacity", {}).get("existing_within_capacity") is False
+    if before is None or after is None or old == new or overfull or not opened + closed:
+        return ""
+    if not closed:
+        step = count_text(opened, "new site")
+    elif opened in (0, closed):
+        step = f"{'Moving' if opened else 'Closing'} {count_text(closed, 'site')}"
+    else:
+        step = f"Opening {count_text(opened, 'site')} and closing {closed:,}"
+    what = MEASURES.get(result["goal"], "share covered")
+    if cover and not isinstance(cover["within"], list):
+        what = f"share of people {reach_text(cover['within'], result['unit'])}"
+    verb = ("raise" if after > before else "cut") + "s" * (closed > 0 or opened == 1)
+    return f"{step} {verb} the {what} from {old} to {new}"
 
 
 def _caveats(result: Record) -> list[str]:
     moved, far = (result["caveats"][key] for key in ("moved_demand", "access_beyond_limit_demand"))
     unreached, room = result["unreached_demand"], " with room" * ("capacity" in result)
     sentences = {
-        f"{number(unreached)} of the people reach no site{room}, and are not counted in the trips.": unreached,
+        f"{rough(unreached)} of the people reach no site{room}, and are not counted in the trips.": unreached,
         f"{_people(moved)} on roads that were dropped, and are counted from the nearest kept road.": moved,
         f"{_people(far)} so far from a road that the way to it, which is not counted, alone passes the limit.": far,
     }
@@ -66,7 +117,7 @@ def _caveats(result: Record) -> list[str]:
 
 
 def _people(weight: float) -> str:
-    return f"{number(weight)} of the people live"
+    return f"{rough(weight)} of the people live"
 
 
 def access(result: Record) -> str:
@@ -78,65 +129,65 @@ def access(result: Record) -> str:
     return f"The way to the road is {way['mean']:,.0f} m on average, {way['longest']:,.0f} m at most. {counted}."
 
 
-def comparison(result: Record) -> tuple[list[str], list[list[str]]]:
+def comparison(result: Record) -> Table:
     """Header and rows that set the existing sites beside the plan."""
-    today, unit = result["existing"], result["unit"]
+    today = result["existing"]
     kept = sum(site["existing"] for site in result["sites"]) + len(result.get("closed", ()))
     rows = []
-    if "coverage" in result:
-        before, after = today["coverage"]["share"], result["coverage"]["share"]
-        rows.append(["Share covered", share_text(before), share_text(after), f"{100 * (after - before):+.1f} points"])
-    if result["goal"] == "fair":
-        before, after = today["objective"], result["objective"]
-        change = f"{after / before - 1:+.1%}" if before else ""
-        rows.append(["Fair trip", cost_text(before, unit), cost_text(after, unit), change])
+    if result["goal"] in ("coverage", "fair"):
+        (before, old), (after, new) = _measure(result, today), _measure(result, result)
+        if result["goal"] == "fair":
+            rows.append(["Fair trip", old, new, _relative(before, after)])
+        else:
+            rows.append(["Share covered", old, new, f"{100 * ((after or 0) - (before or 0)):+.1f} points"])
     for key, name in TRIP_NAMES.items():
-        before, after = today["trips"][key], result["trips"][key]
-        change = f"{after / before - 1:+.1%}" if before and not today["unreached_demand"] else ""
-        rows.append([name, cost_text(before, unit), cost_text(after, unit), change])
-    if today["unreached_demand"]:
-        rows.append(
-            [
-                f"Demand that reaches no site{' with room' * ('capacity' in result)}",
-                *(number(own["unreached_demand"]) for own in (today, result)),
-                "",
-            ]
-        )
+        change = "" if today["unreached_demand"] else _relative(today["trips"][key], result["trips"][key])
+        rows.append([name, _trip(result, today, key), _trip(result, result, key), change])
+    if today["unreached_demand"] or result["unreached_demand"]:
+        unreached = (rough(own["unreached_demand"]) for own in (today, result))
+        rows.append([f"People who reach no site{' with room' * ('capacity' in result)}", *unreached, ""])
     return ["", f"Today, {count_text(kept, 'site')}", f"Plan, {count_text(result['p'], 'site')}", "Change"], rows
 
 
-def site_table(result: Record) -> tuple[list[str], list[list[str]]]:
-    """Header and rows for the sites, numbered as on the map."""
-    unit, total = result["unit"], total_demand(result)
+def _relative(before: float | None, after: float | None) -> str:
+    if not before or after is None:
+        return ""
+    return "none" if after == before else f"{after / before - 1:+.1%}"
+
+
+def site_table(result: Record, names: Sequence[str] | None = None) -> Table:
+    """Header and rows for the sites, numbered as on the map. Without `names`, they have their ids and coordinates."""
+    sites, unit, total = result["sites"], result["unit"], total_demand(result)
     covers = ["Covered"] if "coverage" in result else []
-    axes = [axis for axis in "xy" if any(axis in site for site in result["sites"])]
-    decimals = 5 if all(abs(site.get(axis, 0)) <= 360 for site in result["sites"] for axis in axes) else 0
-    header = [
-        "No.",
-        "Site",
-        "Demand",
-        "Share",
-        "Mean trip",
-        "Longest trip",
-        *covers,
-        *capacities.table_header(result),
-        *axes,
-    ]
+    axes, places = coordinates(result) if names is None else ([], [[] for _ in sites])
+    if names is None:
+        names = [f"{site['id']}, {site['name']}" if site.get("name") else site["id"] for site in sites]
+    margins, worth = margin_table(result)
+    header = ["No.", "Site", "People", "Share", "Mean trip", "Longest trip"]
     rows = [
         [
-            str(position),
-            site["id"] + (" (existing)" if site["existing"] else ""),
-            number(site["demand"]),
+            str(row + 1),
+            names[row] + (" (existing)" if site["existing"] else ""),
+            rough(site["demand"]),
             f"{site['demand'] / total:.1%}",
-            cost_text(site["mean_cost"], unit),
-            cost_text(site["longest_cost"], unit),
-            *(number(site["covered"]) for _ in covers),
+            trip_text(site["mean_cost"], unit),
+            longest_text(site["longest_cost"], unit, result["max_cost"]),
+            *(rough(site["covered"]) for _ in covers),
             *capacities.table_cells(site),
-            *(f"{site[axis]:.{decimals}f}" if axis in site else "" for axis in axes),
+            *worth[row],
+            *places[row],
         ]
-        for position, site in enumerate(result["sites"], 1)
+        for row, site in enumerate(sites)
     ]
-    return header, rows
+    return [*header, *covers, *capacities.table_header(result), *margins, *axes], rows
+
+
+def coordinates(result: Record) -> Table:
+    """The columns x and y of the sites, to about a metre, where any are known."""
+    sites = result["sites"]
+    axes = [axis for axis in ("x", "y") if any(axis in site for site in sites)]
+    decimals = 5 if all(abs(site.get(axis, 0)) <= 360 for site in sites for axis in axes) else 0
+    return axes, [[f"{site[axis]:.{decimals}f}" if axis in site else "" for axis in axes] for site in sites]
 
 
 def run(result: Record) -> str:

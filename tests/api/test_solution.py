@@ -39,7 +39,7 @@ def test_today_stands_beside_the_plan():
     result = Solution(street(existing=[0])).to_dict()
     assert [site["existing"] for site in result["sites"]] == [True, False, False]
     assert result["existing"]["objective"] == 690
-    assert wording.comparison(result)[1][0] == ["Mean trip", "34.50", "9.50", "-72.5%"]
+    assert wording.comparison(result)[1][0] == ["Mean trip", "34.5", "9.5", "-72.5%"]
 
 
 @pytest.mark.parametrize(
@@ -48,7 +48,7 @@ def test_today_stands_beside_the_plan():
         (0.0, "Proven optimal: no choice of 3 among the 6 candidates gives a shorter mean trip."),
         (
             5e-7,
-            "Proven optimal: no choice of 3 among the 6 candidates can shorten the mean trip by more than 0.000050%.",
+            "Proven optimal: no choice of 3 among the 6 candidates gives a shorter mean trip, to within one part in",
         ),
         (2e-6, "Not proven optimal"),
         (None, "Not proven: method"),

@@ -61,7 +61,7 @@ def test_the_summary_is_for_people_and_quiet_is_silent(call, people):
     weights, distances = people
     status, out, err = call(f"evaluate {POINTS} --sites 000,007")
     assert status == 0
-    assert f"{weights @ distances[:, [0, 7]].min(axis=1) / weights.sum():,.2f} m" in out
+    assert f"{weights @ distances[:, [0, 7]].min(axis=1) / weights.sum() / 1000:.1f} km" in out
     assert "population" in err  # the column that was used
     assert f"{pd.read_csv('people.csv')['y'][7]}\n" in out  # where the site stands
     assert "gap 0%" in call(f"solve {POINTS} -p 2 --gap 0")[2]

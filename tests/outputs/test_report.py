@@ -1,6 +1,7 @@
 """The report in a real browser, offline."""
 
 import shutil
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ import pytest
 from gpu_pmedian.outputs.report import write_report
 from gpu_pmedian.outputs.scene import make_scene
 from gpu_pmedian.outputs.tables import record
-from tests.outputs.examples import HOSTILE, hostile_town, town
+from tests.outputs.examples import HOSTILE, hostile_town, outcome_of, town
 
 # Where the existing site's dark square is drawn, read back from the canvas's pixels.
 FIND_SQUARE = """() => {
@@ -41,8 +42,8 @@ def show(browser, tmp_path):
     page.on("console", lambda message: message.type == "error" and faults.append(message.text))
     page.on("request", lambda request: request.url == path.as_uri() or faults.append(request.url))
 
-    def open_report(outcome):
-        write_report(outcome, make_scene(outcome), record(outcome), f"gpu-pmedian solve {HOSTILE[1]}", path)
+    def open_report(outcome, command=f"gpu-pmedian solve {HOSTILE[1]}"):
+        write_report(outcome, make_scene(outcome), record(outcome), command, path)
         page.goto(path.as_uri())
         return settled(page)
 
@@ -57,7 +58,7 @@ def settled(page):
 
 
 def square(page):
-    corner = settled(page).locator("canvas").bounding_box()
+    corner = settled(page).locator("#map canvas").bounding_box()
     return np.add(page.evaluate(FIND_SQUARE), [corner["x"], corner["y"]])
 
 
@@ -93,12 +94,51 @@ def test_users_text_is_shown_and_never_run(show):
 
 
 def test_200_000_points_can_be_sorted_and_visited(show, tmp_path):
-    outcome = town(200_000, 60)
+    outcome = town(200_000, 60, existing=[0, 1])
     page = show(outcome)
-    assert (tmp_path / "report.html").stat().st_size < 8e6
+    assert (tmp_path / "report.html").stat().st_size < 9e6
     scale = page.inner_text("#scale")
+    page.check("input[value=gain]")
     page.click("#sites th:nth-child(3)")
     page.click("#sites tbody tr")
     largest = np.bincount(outcome.best.slot, outcome.data.weights).argmax()
-    assert settled(page).inner_text("tr.chosen td:nth-child(2)") == f"p{largest}"
+    assert settled(page).inner_text("tr.chosen td:nth-child(2)").split()[0] == f"p{largest}"
     assert page.inner_text("#scale") != scale
+
+
+COUNT_PIXELS = """([selector, colour]) => {
+  const picture = document.querySelector(selector);
+  const { data } = picture.getContext("2d").getImageData(0, 0, picture.width, picture.height);
+  const wanted = parseInt(colour.slice(1), 16);
+  return data.filter((red, i) => i % 4 === 0 && ((red << 16) | (data[i + 1] << 8) | data[i + 2]) === wanted).length;
+}"""
+UNCHANGED, TAKEN = "#c3c7cc", "#1b8a4b"
+
+
+def test_colours_and_sorting_answer_the_keyboard_and_each_colouring_is_printed(show):
+    page = show(town(existing=[0]))
+    before = page.evaluate(COUNT_PIXELS, ["#map canvas", UNCHANGED])
+    page.focus("input[value=site]")
+    page.keyboard.press("ArrowRight")
+    page.keyboard.press("ArrowRight")
+    assert page.evaluate(COUNT_PIXELS, ["#map canvas", UNCHANGED]) > before + 500
+    assert [key.is_visible() for key in page.locator("[data-colouring]").all()] == [False, False, True]
+
+    page.press("#sites th:nth-child(5) button", "Enter")
+    page.press("#sites tbody button", "Enter")
+    furthest = max(record(town())["sites"], key=lambda site: site["mean_cost"])
+    assert page.inner_text("tr.chosen td:nth-child(2)").split()[0] == furthest["id"]
+
+    page.pdf(prefer_css_page_size=True)
+    assert page.locator("#sheets canvas").count() == 3
+    assert page.evaluate(COUNT_PIXELS, ["#sheets figure:last-child canvas", UNCHANGED]) > 500
+
+
+def test_markers_on_one_spot_part_and_a_phone_needs_no_sideways_scrolling(show):
+    xy = np.r_[np.zeros((8, 2)), np.random.default_rng(0).uniform(-5000, 5000, (50, 2))]
+    page = show(outcome_of(xy, np.ones(len(xy)), list(range(9)), ids=["W" * 80 + str(row) for row in range(58)]))
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.wait_for_function("() => width < 360")
+    marks = page.evaluate("() => markers.map(({ x, y }) => [x, y])")
+    assert len(marks) == 9 and min(np.hypot(*np.subtract(*pair)) for pair in combinations(marks, 2)) > 14
+    assert page.evaluate("() => document.documentElement.scrollWidth") == 360

@@ -1,0 +1,135 @@
+"""What a committee asks, as table cells: what each site is worth, what else would do, and how each group fares."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from gpu_pmedian.base.model import OPTIMAL_GAP
+from gpu_pmedian.outputs.rounding import longest_text, percent_text, rough, trip_text
+from gpu_pmedian.outputs.text import number
+
+Record = dict[str, Any]
+Table = tuple[list[str], list[list[str]]]
+
+MEASURES = {"mean": "mean trip", "longest": "longest trip", "fair": "fair trip"}
+"""What each goal but coverage shortens."""
+
+NAMED = 6
+"""Sites that a cell names."""
+
+
+def total_demand(result: Record) -> float:
+    return sum(site["demand"] for site in result["sites"]) + result["unreached_demand"]
+
+
+def price_scale(result: Record) -> tuple[float, str | None]:
+    """What to divide a rise of the objective by to get people or a trip, and the unit of that."""
+    if result["goal"] == "coverage":
+        return 1.0, None
+    return total_demand(result) if result["goal"] == "mean" else 1.0, result["unit"]
+
+
+def price_name(result: Record) -> str:
+    """What rises when the objective does."""
+    name = MEASURES.get(result["goal"], "people left out")
+    return f"{name}, with opening costs" if "opening" in result else name
+
+
+def margin_table(result: Record) -> Table:
+    """The columns that the table of sites gains once their loss and leeway are known."""
+    sites, (scale, unit) = result["sites"], price_scale(result)
+    columns = {}
+    if "loss" in sites[0]:
+        losses = (site["loss"] for site in sites)
+        columns["Without it"] = ["indispensable" if own is None else _rise(own / scale, unit) for own in losses]
+    if any(site.get("leeway") is not None for site in sites):
+        columns["Other places"] = ["" if site["leeway"] is None else f"{site['leeway']:,}" for site in sites]
+    return list(columns), [[cells[row] for cells in columns.values()] for row in range(len(sites))]
+
+
+def margin_notes(result: Record) -> list[str]:
+    """What those columns mean."""
+    small = {"mean": "5% of its people's trips", "coverage": "5% of the people that it covers"}
+    price = small.get(result["goal"], f"1% of the {MEASURES.get(result['goal'])}")
+    rising = price_name(result) + "," * ("opening" in result)
+    notes = {
+        "Without it": f"is the rise in the {rising} if that site alone were lost",
+        "Other places": f"counts the candidates where a new site could stand instead, at a price of at most {price}",
+    }
+    return [f"“{name}” {notes[name]}." for name in margin_table(result)[0]]
+
+
+def alternative_table(result: Record, names: Mapping[str, str] | None = None) -> Table:
+    """The next-best plans, by how they differ from the plan. `names` has what to call each id."""
+    (scale, unit), best = price_scale(result), result["objective"]
+
+    def listed(ids: list[str]) -> str:
+        more = f" and {len(ids) - NAMED:,} more" * (len(ids) > NAMED)
+        return "; ".join((names or {}).get(own, own) for own in ids[:NAMED]) + more or "nothing"
+
+    def worse(objective: float) -> str:
+        if abs(objective - best) <= 1e-12 * best:
+            return "the same"
+        return _rise((objective - best) / scale, unit) + (f" ({_rise(100 * (objective / best - 1))}%)" if best else "")
+
+    rows = [
+        [str(rank), listed(own["opens"]), listed(own["closes"]), worse(own["objective"]), _rank(own)]
+        for rank, own in enumerate(result.get("alternatives") or (), 2)
+    ]
+    return ["Rank", "Takes", "Instead of", price_name(result).capitalize(), "This rank is"], rows
+
+
+def alternative_note(result: Record) -> str:
+    """What the next-best plans say of the choice."""
+    others = result["alternatives"]
+    if not others:
+        return "No other plan was found that meets the same rules."
+    if others[0]["objective"] <= result["objective"] * (1 + OPTIMAL_GAP):
+        return "Another plan does as well by this goal, so the choice between them can rest on other grounds."
+    return "These plans meet the same rules. Where a rank is proven, no plan that is missing from the list is better."
+
+
+def group_table(result: Record) -> Table:
+    """Everybody and each group, today and under the plan. No rows without groups."""
+    unit, today = result["unit"], result["existing"] or {}
+    plans = [(result, result.get("groups") or {})]
+    if today.get("groups"):
+        plans.insert(0, (today, today["groups"]))
+    columns = {
+        "Covered": lambda own: "none" if own["covered_share"] is None else percent_text(own["covered_share"]),
+        "Mean trip": lambda own: trip_text(own["trips"]["mean"], unit),
+        "95% within": lambda own: trip_text(own["trips"]["p95"], unit, math.ceil),
+        "Longest trip": lambda own: longest_text(own["trips"]["longest"], unit, result["max_cost"]),
+        "Reach no site": lambda own: rough(own["unreached_demand"]),
+    }
+    if "coverage" not in result:
+        del columns["Covered"]
+    if not any(whole["unreached_demand"] for whole, _ in plans):
+        del columns["Reach no site"]
+    everybody = [{**whole, "covered_share": whole.get("coverage", {}).get("share")} for whole, _ in plans]
+    lines = [(name, own["weight"], [groups[name] for _, groups in plans]) for name, own in plans[-1][1].items()]
+    rows = [
+        [name, rough(weight), *(" → ".join(map(cell, figures)) for cell in columns.values())]
+        for name, weight, figures in [("Everybody", total_demand(result), everybody), *lines]
+    ]
+    return ["Group", "People", *columns], rows if lines else []
+
+
+def full_alternatives(result: Record) -> Table:
+    """The next-best plans unrounded, and by id."""
+    rows = [
+        [str(rank), ", ".join(own["opens"]), ", ".join(own["closes"]), number(own["objective"])]
+        for rank, own in enumerate(result.get("alternatives") or (), 2)
+    ]
+    return ["Rank", "Takes", "Instead of", "Objective"], rows
+
+
+def _rank(alternative: Record) -> str:
+    return "proven" if alternative["proven"] else "not proven"
+
+
+def _rise(value: float, unit: str | None = None) -> str:
+    text = trip_text(abs(value), unit) if unit else rough(abs(value), digits=2)
+    return f"{'+' * (value > 0)}{'-' * (value < 0)}{text}"

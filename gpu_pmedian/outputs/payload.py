@@ -1,0 +1,102 @@
+"""The data that the report's script draws: numbers only, and constants of ours."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gpu_pmedian.base.arrays import Array, Bools, Floats
+from gpu_pmedian.base.model import Outcome
+from gpu_pmedian.outputs import defence
+from gpu_pmedian.outputs.colourings import Colouring
+from gpu_pmedian.outputs.plane import convert
+from gpu_pmedian.outputs.scene import (
+    EXISTING_COLOUR,
+    LEEWAY_COLOUR,
+    LEFT_OUT_COLOUR,
+    NEW_COLOUR,
+    PEOPLE_COLOUR,
+    ROAD_COLOURS,
+    TINTS,
+    Scene,
+)
+from gpu_pmedian.outputs.strokes import TIERS
+
+
+def payload(outcome: Outcome, scene: Scene, result: defence.Record, colourings: Sequence[Colouring]) -> dict[str, Any]:
+    """The box's centre is at 0, its longer side is 1, and y runs down."""
+    size = float((scene.box[1] - scene.box[0]).max())
+
+    def places(xy: Floats) -> str:
+        return _packed((xy - scene.box.mean(axis=0)) / [size, -size], "<f4")
+
+    def lines(xy: Floats, first: Bools) -> dict[str, str]:
+        return {"xy": places(xy), "starts": _packed(np.r_[np.flatnonzero(first), len(xy)], "<u4")}
+
+    rings, first, site = scene.rings()
+    shown = (scene.weights > 0) & np.isfinite(scene.demand).all(axis=1)
+    roads = [] if scene.roads is None else [scene.roads.take(scene.roads.tier == tier) for tier in range(TIERS)]
+    scale, unit = defence.price_scale(result)
+    classes = {own.key: (own.point, own.colours) for own in colourings}
+    classes["site"] = scene.left_out.astype(int), [PEOPLE_COLOUR, LEFT_OUT_COLOUR]
+    return {
+        "extent": ((scene.box[1] - scene.box[0]) / size).tolist(),
+        "side": size * (scene.plane.metres or 1),
+        "inMetres": scene.plane.metres is not None,
+        "unit": outcome.data.unit if outcome.data.unit in ("m", "min") else "",
+        "colours": {
+            "tints": TINTS,
+            "roads": ROAD_COLOURS,
+            "sites": [NEW_COLOUR, EXISTING_COLOUR],
+            "leeway": LEEWAY_COLOUR,
+        },
+        "sites": {
+            "xy": places(scene.sites),
+            "existing": _packed(scene.existing, "u1"),
+            "tint": _packed(scene.tint, "u1"),
+        },
+        "closed": places(scene.closed),
+        "leeway": {
+            "xy": places(scene.leeway.xy),
+            "site": _packed(scene.leeway.site, "<u4"),
+            "price": _packed(scene.leeway.price / scale, "<f4"),
+            "name": defence.price_name(result).capitalize(),
+            "isTrip": unit is not None,
+        },
+        "alternatives": [
+            {"takes": places(takes), "drops": np.flatnonzero(drops).tolist()} for takes, drops in _swaps(outcome, scene)
+        ],
+        "catchments": {**lines(rings, first), "site": _packed(site[first], "<u4")},
+        "roads": [lines(strokes.xy, strokes.first) for strokes in roads],
+        "colourings": {
+            key: {"classes": _packed(point[shown], "u1"), "colours": colours}
+            for key, (point, colours) in classes.items()
+        },
+        "people": {
+            "xy": places(scene.demand[shown]),
+            "weight": _packed(scene.weights[shown], "<f4"),
+            "cost": _packed(outcome.best.cost[shown], "<f4"),
+            "today": "" if outcome.existing is None else _packed(outcome.existing.cost[shown], "<f4"),
+            "site": _packed(outcome.best.slot[shown], "<i4"),
+            "leftOutName": scene.left_out_name,
+            "fullWeight": scene.full_weight(),
+            "radius": scene.dot_radius(),
+        },
+    }
+
+
+def _swaps(outcome: Outcome, scene: Scene) -> list[tuple[Floats, Bools]]:
+    """For each next-best plan, the places that it takes and which of the plan's sites it drops."""
+    data, sites, swaps = outcome.data, outcome.best.sites, []
+    for other in outcome.alternatives or ():
+        xy = np.empty((0, 2)) if data.candidates.xy is None else data.candidates.xy[np.setdiff1d(other.sites, sites)]
+        swaps.append((convert(xy, data.crs, scene.plane.crs), ~np.isin(sites, other.sites)))
+    return swaps
+
+
+def _packed(values: Array, dtype: str) -> str:
+    with np.errstate(over="ignore"):
+        return base64.b64encode(values.astype(dtype).tobytes()).decode()

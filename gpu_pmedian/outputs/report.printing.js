@@ -1,0 +1,30 @@
+// Paper has no switches, so it gets a whole map for each colouring, drawn at the page's size and a printer's resolution.
+
+const SHEET = { width: 676, firstHeight: 600, height: 420, pixels: 2.5 }; // two later ones share a page of A4
+
+function sheet(key, first) {
+  const [figure, caption, frame, picture, bar] = ["figure", "figcaption", "div", "canvas", "div"].map((tag) =>
+    document.createElement(tag),
+  );
+  width = SHEET.width;
+  height = Math.min(first ? SHEET.firstHeight : SHEET.height, Math.round((width * scene.extent[1]) / scene.extent[0]));
+  Object.assign(picture, { width: width * SHEET.pixels, height: Math.round(height * SHEET.pixels) });
+  Object.assign(picture.style, { width: `${width}px`, height: `${height}px` });
+  [pen, colouring, view] = [picture.getContext("2d"), key.dataset.colouring, { x: 0, y: 0, scale: wholeScale() }];
+  paint();
+  setScale(bar);
+  [caption.textContent, frame.className, bar.className] = [key.dataset.caption, "sheet", "scale"];
+  const keys = [key, byId("site-keys")].map((own) => Object.assign(own.cloneNode(true), { hidden: false, id: "" }));
+  if (!showsLeeway()) keys[1].querySelector(".diamond")?.parentNode.remove();
+  frame.append(picture, bar);
+  figure.append(caption, frame, ...keys);
+  return figure;
+}
+
+window.onbeforeprint = () => {
+  const before = [pen, width, height, view, colouring, chosen, alternative, markers];
+  [chosen, alternative] = [-1, null];
+  const keys = [...document.querySelectorAll("#atlas [data-colouring]")];
+  byId("sheets").replaceChildren(...keys.map((key, position) => sheet(key, position === 0)));
+  [pen, width, height, view, colouring, chosen, alternative, markers] = before;
+};
