@@ -9,7 +9,8 @@ import numpy as np
 
 from gpu_pmedian.base.arrays import Array
 from gpu_pmedian.base.model import OPTIMAL_GAP, Assignment, Outcome, Places
-from gpu_pmedian.outputs.text import cost_text, gap_text, number, share_text
+from gpu_pmedian.outputs.rounding import longest_text, margin_text, rough, trip_text
+from gpu_pmedian.outputs.text import share_text
 
 Record = dict[str, Any]
 
@@ -76,12 +77,13 @@ def sentences(result: Record) -> list[str]:
     if room is None:
         return []
     people = sum(site["demand"] for site in result["sites"]) + result["unreached_demand"]
-    mean, longest = (cost_text(room[key], result["unit"]) for key in ("mean_extra_cost", "longest_extra_cost"))
+    mean = trip_text(room["mean_extra_cost"], result["unit"])
+    longest = longest_text(room["longest_extra_cost"], result["unit"])
     displaced, full = room["displaced_demand"], room["full_sites"]
     said = {
         f"The sites are {_fullness(room['load'], room['total'])} full in all, and {full:,} of {result['p']:,} "
         f"{'is' if full == 1 else 'are'} at least {share_text(FULL, 0)} full.": True,
-        f"{number(displaced)} of the people ({share_text(min(displaced / people, 1))}) cannot use their nearest site; "
+        f"{rough(displaced)} of the people ({share_text(min(displaced / people, 1))}) cannot use their nearest site; "
         f"they go {mean} further on average, and {longest} at most.": displaced,
         "Everybody who has a site uses the nearest.": not displaced,
         "The existing sites alone cannot be made to hold the load, so today's trips are those to the nearest, "
@@ -93,7 +95,7 @@ def sentences(result: Record) -> list[str]:
 def allocation_claim(result: Record) -> str:
     """What `evaluate` has proved."""
     opening = "Proven optimal" if result["gap"] <= OPTIMAL_GAP else "Not proven optimal, but bounded"
-    margin = f" by more than {gap_text(result['gap'])}" if result["gap"] else ""
+    margin = f" by more than {margin_text(result['gap'])}" if result["gap"] else ""
     return (
         f"These sites were given, and not compared with any others. {opening}: no other allocation to them within "
         f"their capacities lowers the objective{margin}."
@@ -107,7 +109,7 @@ def table_header(result: Record) -> list[str]:
 def table_cells(site: Record) -> list[str]:
     if "capacity" not in site:
         return []
-    return [number(site["load"]), number(site["capacity"]), _fullness(site["load"], site["capacity"])]
+    return [rough(site["load"]), rough(site["capacity"]), _fullness(site["load"], site["capacity"])]
 
 
 def _fullness(load: float, capacity: float) -> str:
