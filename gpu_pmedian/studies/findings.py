@@ -81,6 +81,8 @@ class Findings:
             spread = f"; taken alone, each p needs a level from {ends}" if each.nunique() > 1 else ""
             if len(enough):
                 level, count = level_name(enough[0]), count_text(self.plan.levels[enough[0]].count, "candidate")
+                roads = self.plan.levels[enough[0]].road_class
+                count += f", on roads of class {roads} and above" * (enough[0] != ALL_NODES and roads != "all")
                 yield f"Level {level} ({count}) is the sparsest within {name} of the best for every p{spread}."
             else:
                 yield f"No one level is within {name} of the best for every p{spread}."

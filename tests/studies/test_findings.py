@@ -30,7 +30,8 @@ def findings(nested=False, road_class="main", **values):
 def test_the_sparsest_level_that_is_good_enough():
     found = findings(auto=[200, 101.1, 100.9, 100.05, 100, 100])
     assert found.needed.iloc[0].tolist() == [1, 100, 4, 2, 3, 3, 4, True]
-    assert found.conclusions[0] == "Level 2 (3 candidates) is the sparsest within 1% of the best for every p."
+    level = "Level 2 (3 candidates, on roads of class main and above)"
+    assert found.conclusions[0] == f"{level} is the sparsest within 1% of the best for every p."
 
 
 def test_the_papers_measures_and_the_distance_from_the_optimum():
