@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpu_pmedian.base.arrays import Array, Bools, Floats, Ints
+from gpu_pmedian.network.welding import connect
 
 OWN_ID = -1
 """The step of a node that has an id in the file."""
@@ -129,8 +130,11 @@ def per_arc(oneway: Ints, along: Array, against: Array) -> Array:
 
 def components(nodes: int, tail: Ints, head: Ints, *, strong: bool = False) -> Ints:
     """Number the connected components, and return that of each node."""
+    if not strong:
+        first = connect(nodes, tail, head)
+        return (np.cumsum(first == np.arange(nodes, dtype=np.int32), dtype=np.int32) - 1)[first]
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
     graph = csr_array((np.ones(len(tail), dtype=bool), (tail, head)), shape=(nodes, nodes))
-    return connected_components(graph, connection="strong" if strong else "weak")[1]
+    return connected_components(graph, connection="strong")[1]

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpu_pmedian.base.arrays import Floats, Ints
 from gpu_pmedian.network import stops
+from gpu_pmedian.network.kdtree import KdTree
 
 SLACK_METRES = 25.0
 """A road must be this much nearer than the nearest node before a point splits it."""
@@ -20,19 +21,15 @@ class Snapper:
     """A search tree over nodes."""
 
     def __init__(self, xy: Floats) -> None:
-        from scipy.spatial import KDTree
-
-        self._xy = xy
-        # Nodes far outnumber the questions, so the tree is built the quick way.
-        self._tree = KDTree(xy, leafsize=128, balanced_tree=False, compact_nodes=False)
+        self._xy, self._tree = xy, KdTree(xy)
 
     def nearest(self, points: Floats) -> tuple[Ints, Floats]:
         """Return each point's node and the metres to it. Of nodes equally near, the westernmost is taken."""
-        metres, nodes = self._tree.query(points, k=range(1, min(_TIED_NODES, len(self._xy)) + 1))
+        metres, nodes = self._tree.query(points, min(_TIED_NODES, len(self._xy)))
         x, y = self._xy[nodes, 0], self._xy[nodes, 1]
         best = np.lexsort((y, x, metres > metres[:, :1] + 1e-6))[:, 0]
         rows = np.arange(len(points))
-        return nodes[rows, best], metres[rows, best]
+        return nodes[rows, best].astype(np.int64), metres[rows, best]
 
 
 def snap_to_nodes(xy: Floats, points: Floats) -> tuple[Ints, Floats]:
@@ -64,15 +61,13 @@ class _Stretches:
     """A search tree over segments, by way of the middles of their stretches, none longer than twice `_radius`."""
 
     def __init__(self, xy: Floats, ends: Ints, lengths: Floats) -> None:
-        from scipy.spatial import KDTree
-
         self._start, self._step = xy[ends[:, 0]], xy[ends[:, 1]] - xy[ends[:, 0]]
         self._radius = max(_SHORTEST_STRETCH, float(lengths.mean())) / 2
         counts = np.ceil(lengths / (2 * self._radius)).astype(np.int64)
         self._segment = own = np.repeat(np.arange(len(ends)), counts)
         share = (np.arange(len(own)) - (counts.cumsum() - counts)[own] + 0.5) / counts[own]
         middles = self._start[own] + share[:, None] * self._step[own]
-        self._tree = KDTree(middles, leafsize=32, balanced_tree=False)
+        self._tree = KdTree(middles)
 
     def nearest(self, points: Floats, within: Floats) -> tuple[Ints, Floats]:
         """Return each point's nearest segment and the metres to it; -1 if none is nearer than `within`."""
@@ -82,7 +77,7 @@ class _Stretches:
             neighbours = min(neighbours, len(self._segment))
             unsettled = []
             for rows in np.array_split(left, min(len(left), 1 + len(left) * neighbours // _PAIRS)):
-                to_middle, stretch = self._tree.query(points[rows], k=range(1, neighbours + 1))
+                to_middle, stretch = self._tree.query(points[rows], neighbours)
                 segment[rows], gap[rows] = self._best(points[rows], self._segment[stretch])
                 # A stretch that was not looked at is at least as far as the last middle, less the radius.
                 unsettled.append(rows[to_middle[:, -1] - self._radius <= np.minimum(gap[rows], within[rows])])

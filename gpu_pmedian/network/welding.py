@@ -30,6 +30,13 @@ def weld(xy: Floats, label: str) -> Ints:
     return first
 
 
+def connect(points: int, one: Ints, other: Ints) -> Ints:
+    """Return for each point the first of those that these pairs connect it to."""
+    first = np.arange(points, dtype=np.int32)
+    _connect(np.array(one, np.int32), np.array(other, np.int32), first)
+    return first
+
+
 def part_layers(first: Ints, layer: Ints, inner: Bools) -> tuple[Ints, int]:
     """Undo the welds at which lines pass over each other. Returns what `weld` does, and the number of such places.
 
@@ -58,6 +65,15 @@ def _root(parent: Ints, point: int) -> int:
         parent[point] = parent[parent[point]]
         point = parent[point]
     return point
+
+
+@kernel
+def _connect(tail: Ints, head: Ints, parent: Ints) -> None:
+    for pair in range(len(tail)):
+        one, two = _root(parent, tail[pair] + 0), _root(parent, head[pair] + 0)
+        parent[max(one, two)] = min(one, two)
+    for point in range(len(parent)):
+        parent[point] = parent[parent[point]]
 
 
 @helper
