@@ -16,10 +16,15 @@ SURE = 0.9
 """A site with this share is opened at once."""
 PORTION = 0.2
 """The share of the remaining sites that is opened in a round."""
-SPARE = 5
+SPARE = 7
 """Candidates that take part, for each site that is still to be opened."""
 PACE, REACH = 0.05, 0.005
 """The first step length, and the gain that a step aims at as a share of the duals."""
+LIKENESS = 3
+"""The power of two candidates' likeness, from 0 to 1, with which one backs the other."""
+OVERLAP = 0.1
+"""The most likeness that a site may have with the others of its round."""
+NOISE = 0.1
 SWINGS = 3
 
 
@@ -42,35 +47,51 @@ def _choose(
     ascent, top = Ascent(start.dual, start.floor, pace=PACE), 1.1 * start.dual + start.floor
     reach, size = REACH * float(start.dual.sum()), max(search.size, lists.quota.least)
     while True:
-        lists = _promising(lists, top, share, worth, SPARE * max(size - int((lists.state[:-1] == OPEN).sum()), 2))
+        draw = share / search.rng.exponential(size=len(share))  # an area keeps candidates even if each has little
+        lists = _promising(lists, top, draw, worth, SPARE * max(size - int((lists.state[:-1] == OPEN).sum()), 2))
         value, relaxed = ascent.climb(lists, top, 1 if search.done else STEPS, np.inf, reach)
         ascent.pace, share, worth = max(ascent.pace, PACE / 3), relaxed.share[:-1], relaxed.worth[:-1]
         leaders = leading(lists, relaxed.share - 0.3)
         waiting = leaders[lists.state[leaders] == FREE]
         if not len(waiting) or search.done or value == np.inf:
             return lists, relaxed, leaders
-        lists.state[_apart(lists, relaxed, waiting, search.rng)] = OPEN
+        lists.state[_apart(lists, relaxed, len(waiting), search.rng)] = OPEN
 
 
 def _promising(lists: Lists, top: Floats, share: Floats, worth: Floats, count: int) -> Lists:
-    """Keep, of the free columns, this many by their share and as many by their worth."""
+    """Keep, of the free columns, this many by their share and some more by their worth."""
     wanted, free = (lists.state == OPEN) | lists.marked, np.flatnonzero(lists.state == FREE)
-    for score in share, worth:
-        wanted[free[np.argsort(-score[free], kind="stable")[:count]]] = True
+    for score, most in (share, count), (worth, count // 3):
+        wanted[free[np.argsort(-score[free], kind="stable")[:most]]] = True
     entries, column = spans(lists.start, columns := np.flatnonzero(wanted))
     near = lists.cost[entries] <= top[lists.point[entries]]
     return part(lists, columns, entries[near], columns[column[near]])
 
 
-def _apart(lists: Lists, relaxed: Relaxed, waiting: Ints, rng: np.random.Generator) -> list[int]:
-    """Return the sure columns, and the best of the others that do not serve the same points."""
-    share, claimed = relaxed.share, np.zeros(len(lists.load))
-    opened, doubtful = [], max(1, round(PORTION * np.count_nonzero(share[waiting] < SURE)))
-    for column in waiting[np.argsort(-share[waiting] - 0.1 * rng.random(len(waiting)), kind="stable")].tolist():
-        own = slice(lists.start[column], lists.start[column + 1])
-        use = relaxed.use[own] / max(share[column], 1e-9)
-        if share[column] >= SURE or (doubtful and (use * claimed[lists.point[own]]).sum() <= 0.1 * use.sum()):
-            opened.append(column)
-            claimed[lists.point[own]] += use
-            doubtful -= share[column] < SURE
+def _apart(lists: Lists, relaxed: Relaxed, wanted: int, rng: np.random.Generator) -> list[int]:
+    """Return up to `wanted` columns: the sure ones, and the best of the others that do not serve the same points.
+
+    Close candidates divide one site's share among them, so each is credited with those that serve what it serves.
+    """
+    from scipy.sparse import csr_array
+
+    columns = np.flatnonzero((lists.state == FREE) & (relaxed.share > 0))
+    if not len(columns):
+        return np.flatnonzero(lists.state == FREE)[:1].tolist()
+    share, (entries, column) = relaxed.share[columns], spans(lists.start, columns)
+    used = relaxed.use[entries] > 0
+    entries, column = entries[used], column[used]
+    use, point = relaxed.use[entries] / share[column], lists.point[entries]
+    use /= np.sqrt(np.bincount(column, use**2))[column]
+    served = csr_array((use, (column, point)), shape=(len(columns), len(lists.load)))
+    alike = csr_array(served @ served.T)
+    backing = np.maximum(alike.power(LIKENESS) @ share, share)
+    opened: list[int] = []
+    overlap, doubtful = np.zeros(len(columns)), max(1, round(PORTION * (wanted - np.count_nonzero(share >= SURE))))
+    for own in np.argsort(-backing - share - NOISE * rng.random(len(columns)), kind="stable").tolist():
+        if len(opened) < wanted and (share[own] >= SURE or (doubtful and overlap[own] <= OVERLAP)):
+            opened.append(int(columns[own]))
+            row = slice(alike.indptr[own], alike.indptr[own + 1])
+            overlap[alike.indices[row]] += alike.data[row]
+            doubtful -= bool(share[own] < SURE)
     return opened
