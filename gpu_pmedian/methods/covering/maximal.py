@@ -12,6 +12,7 @@ from gpu_pmedian.methods.covering.incidence import Incidence
 from gpu_pmedian.methods.covering.problem import EMPTY, Problem, Sites, filled, marks, seated
 from gpu_pmedian.methods.covering.reach import near_rows
 from gpu_pmedian.methods.covering.reductions import reduce
+from gpu_pmedian.methods.covering.regions import MOST_FREED, rework
 from gpu_pmedian.methods.covering.relaxation import Node, Relaxation
 from gpu_pmedian.methods.search.local import first_solution
 from gpu_pmedian.methods.state import Search, Task
@@ -30,6 +31,8 @@ BRANCHING_SHARES = 0.15, 5.0
 """The tree's work over that of annealing: while it does not promise to finish, and while it does."""
 FOLLOWED = 0.05
 """The least share in the relaxation that makes a column worth following."""
+FRESH = 0.4
+"""The chance that an annealed plan is the next to be reworked, and not the best."""
 PLANS = 12
 """The sites of so many of the best plans are recombined at first; of more, while the tree gets through them."""
 
@@ -82,7 +85,7 @@ class _Maximal:
         reduced = reduce(whole)
         self._marked, self._problem, self._stand_in = whole.marked, reduced.problem, reduced.stand_in
         self._plans: dict[tuple[int, ...], float] = {}
-        self._parents = PLANS
+        self._parents, self._latest = PLANS, search.best
         self._following: Tree | None = None
 
     def run(self) -> None:
@@ -102,6 +105,8 @@ class _Maximal:
                 root = self._relax(root.node)
                 tree = Tree(search, root.node, room, self._offer)
                 search.enter("branching")
+            if room.p > MOST_FREED and not tree.promising:
+                self._rework(work * room.p)
             self._recombine(root.node, work * room.p / 2)
             self._follow(root.node, work * room.p / 4)
             self._branch(tree, work * room.p * BRANCHING_SHARES[tree.promising])
@@ -132,6 +137,21 @@ class _Maximal:
             return
         for columns in anneal(search, problem, seated(start[start >= 0], problem.marked, room), room.reserved, work):
             self._offer(problem.names[columns])
+            if search.rng.random() < FRESH:
+                self._latest = problem.names[columns]
+
+    def _rework(self, work: float) -> None:
+        """Improve the latest plan region by region. It need not be the best, so that recombining has new parts."""
+        columns = self._columns(self._latest)
+        value = self._problem.left_out(columns)
+        while work > 0 and len(columns) and not self._search.done:
+            plans, done = rework(self._search, self._problem, columns, self._room)
+            work -= done
+            for plan in map(self._columns, plans):
+                if (left_out := self._problem.left_out(plan)) <= value:
+                    columns, value = plan, left_out
+        self._offer(self._problem.names[columns])
+        self._latest = self._search.best
 
     def _recombine(self, root: Node, work: float) -> None:
         leading = sorted(self._plans, key=self._plans.__getitem__)[: self._parents]

@@ -1,0 +1,49 @@
+"""Anneals a few neighbouring sites while the others stay. A whole map seldom cools well everywhere at once."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpu_pmedian.base.arrays import Ints
+from gpu_pmedian.methods.covering.annealing import anneal
+from gpu_pmedian.methods.covering.problem import Problem, Sites, seated
+from gpu_pmedian.methods.covering.reductions import reduce
+from gpu_pmedian.methods.state import Search
+
+FEWEST_FREED, MOST_FREED = 10, 30
+WORK_PER_SITE = 3_000_000
+MOST_HOPS = 8
+
+
+def rework(search: Search, problem: Problem, columns: Ints, room: Sites) -> tuple[list[Ints], float]:
+    """Return plans, as names, that differ from these columns around one of them; and the work done."""
+    count = int(search.rng.integers(FEWEST_FREED, MOST_FREED + 1))
+    freed = _neighbours(problem, columns, int(search.rng.choice(columns)), count)
+    staying = np.setdiff1d(columns, freed)
+    open_rows = problem.columns.counts(staying) == 0
+    touched = open_rows & (problem.columns.counts(freed) > 0)
+    near = np.union1d(np.flatnonzero(problem.columns.sums(touched.astype(np.float64))), freed)
+    rows = np.flatnonzero(open_rows)
+    part = problem.among(near)
+    reduced = reduce(replace(part, rows=part.rows.take(rows), weight=part.weight[rows]))
+    part, work = reduced.problem, WORK_PER_SITE * len(freed)
+    if not len(part.names):
+        return [], work
+    left = Sites(room.p - len(staying), max(0, room.reserved - int(problem.marked[staying].sum())))
+    start = np.unique(reduced.stand_in[np.searchsorted(near, freed)])
+    plans = anneal(search, part, seated(start[start >= 0], part.marked, left), left.reserved, work)
+    return [np.r_[problem.names[staying], part.names[plan]] for plan in plans], work + 20 * problem.size
+
+
+def _neighbours(problem: Problem, columns: Ints, centre: int, count: int) -> Ints:
+    """Return the columns that most of a flow reaches which spreads from the centre through shared rows."""
+    flow = np.zeros(len(problem.names))
+    flow[centre] = 1
+    for _ in range(MOST_HOPS):
+        enough = np.count_nonzero(flow[columns]) >= count
+        flow = problem.columns.sums(problem.rows.sums(flow) / problem.rows.sizes) / problem.columns.sizes
+        if enough:
+            break
+    return columns[np.argsort(-flow[columns], kind="stable")[:count]]
