@@ -15,8 +15,8 @@ from gpu_pmedian.methods.state import Search
 CLOSE = 0.004
 """Halving ends when its two ends lie within this share of each other."""
 
-BOUND_EFFORT = 5
-"""When the limit just below the best has withstood this effort, the bound is raised from below as well."""
+BOUND_EFFORTS = 3, 6
+"""When the limit just below the best has withstood one of these efforts, the bound is raised from below as well."""
 
 
 class CentreSearch(Search):
@@ -45,15 +45,14 @@ def centre(search: CentreSearch) -> None:
     if search.sites is None:
         search.enter("covering")
         search.offer(search.covering.decide(search.task.p).or_raise(search.task.p))
-    _halve(search, search.bound or 0.0, 0)
+    _halve(search, search.bound or 0.0)
     search.enter("proof")
-    effort, bounded = 1, False
+    effort = 1
     while not search.done:
         if _attempt(search, min(search.cutoff, math.nextafter(search.objective, 0)), effort):
             continue
-        if effort >= BOUND_EFFORT and not bounded:
-            bounded = True
-            _raise_bound(search, 0)
+        if effort in BOUND_EFFORTS:
+            _raise_bound(search)
         effort += 1
 
 
@@ -67,20 +66,20 @@ def _attempt(search: CentreSearch, limit: float, effort: int) -> bool:
     return answer.sites is not None or answer.needed > search.task.p
 
 
-def _halve(search: CentreSearch, low: float, effort: int) -> None:
-    """Bring the best solution down to where this effort finds none better."""
+def _halve(search: CentreSearch, low: float) -> None:
+    """Bring the best solution down to where the least effort finds none better."""
     while not search.done and search.objective - low > CLOSE * search.objective:
         limit = max(0.7 * search.objective, (low + search.objective) / 2)
-        _attempt(search, limit, effort)
+        _attempt(search, limit, 0)
         if search.objective > limit:
             low = max(limit, search.bound or 0.0)
 
 
-def _raise_bound(search: CentreSearch, effort: int) -> None:
-    """Bring the bound up to where this effort proves no more."""
+def _raise_bound(search: CentreSearch) -> None:
+    """Bring the bound up to where the relaxation proves no more."""
     high = search.objective
     while not search.done and high - (low := search.bound or 0.0) > CLOSE / 4 * high:
         limit = (low + high) / 2
-        _attempt(search, limit, effort)
+        _attempt(search, limit, 0)
         if (search.bound or 0.0) <= limit:
             high = min(limit, search.objective)

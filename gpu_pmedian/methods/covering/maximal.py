@@ -14,6 +14,7 @@ from gpu_pmedian.methods.covering.reach import near_rows
 from gpu_pmedian.methods.covering.reductions import reduce
 from gpu_pmedian.methods.covering.regions import MOST_FREED, rework
 from gpu_pmedian.methods.covering.relaxation import Node, Relaxation
+from gpu_pmedian.methods.covering.whole import WholeCover
 from gpu_pmedian.methods.search.local import first_solution
 from gpu_pmedian.methods.state import Search, Task
 
@@ -86,6 +87,7 @@ class _Maximal:
         self._marked, self._problem, self._stand_in = whole.marked, reduced.problem, reduced.stand_in
         self._plans: dict[tuple[int, ...], float] = {}
         self._parents, self._latest = PLANS, search.best
+        self._whole: WholeCover | None = None
         self._following: Tree | None = None
 
     def run(self) -> None:
@@ -100,11 +102,16 @@ class _Maximal:
         while not search.done:
             if tree is None or not tree.nodes:
                 self._offer(problem.names[self._rounded(root.node)])
-            self._anneal(root, work * room.p)
+            self._anneal(root if self._whole is None else self._whole.guide, work * room.p)
             if tree is None:
                 root = self._relax(root.node)
                 tree = Tree(search, root.node, room, self._offer)
                 search.enter("branching")
+                if root.node.bound <= problem.lost and not search.done:
+                    self._whole = WholeCover(search, problem, room, self._columns(search.best))
+            if self._whole is not None and not search.done:
+                self._offer(plan := self._whole.advance(work * room.p / 4))
+                self._latest = plan if search.rng.random() < FRESH else self._latest
             if room.p > MOST_FREED and not tree.promising:
                 self._rework(work * room.p)
             self._recombine(root.node, work * room.p / 2)
@@ -130,7 +137,9 @@ class _Maximal:
         count = min(max(CORE_COLUMNS, CORE_PER_SITE * room.p), search.task.host_bytes // (16 * room.p))
         shaken = root.rise * search.rng.uniform(0.3, 1.7, len(root.rise))
         liked = np.argsort(shaken - root.node.share * root.node.site_price, kind="stable")[:count]
-        core = np.union1d(liked[root.own_bound + root.rise[liked] <= search.cutoff], best)
+        if self._whole is None:
+            liked = liked[root.own_bound + root.rise[liked] <= search.cutoff]
+        core = np.union1d(liked, best)
         reduced = reduce(self._problem.among(core))
         problem, start = reduced.problem, np.unique(reduced.stand_in[np.searchsorted(core, best)])
         if search.done or not len(problem.names):

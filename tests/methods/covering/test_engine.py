@@ -63,6 +63,21 @@ def test_the_most_covered_is_found_and_proven(seed, monkeypatch):
     assert max(bounds) <= best * (1 + 1e-9)
 
 
+@pytest.mark.parametrize("seed", [0, 2, 6])
+def test_with_nearly_enough_sites_regions_are_reworked_and_the_rules_hold(seed, monkeypatch):
+    covers, weights, rules = near(seed)
+    monkeypatch.setattr(maximal, "MOST_FREED", 0)
+    monkeypatch.setattr(maximal.Tree, "promising", False)
+    monkeypatch.setattr(maximal, "anneal", lambda *_: [])
+    least = round(highs(covers, np.full(SIZE, SIZE), 1, SIZE, rules))
+    for p in least - 1, least:
+        task = replace(make_task(np.where(covers, 0, np.inf), weights, p), feasible_below=2 * weights.sum(), **rules)
+        search = Search(replace(task, ceiling=np.sign(task.weight)))
+        maximal.maximal(search)
+        assert search.proven and len(set(search.best)) == p
+        assert search.objective == pytest.approx(highs(covers, weights, 0, p, rules), abs=1e-6)
+
+
 def test_the_reductions_leave_no_line_that_another_makes_needless():
     rng = np.random.default_rng(0)
     xy = rng.random((300, 2))
