@@ -95,6 +95,7 @@ def load_points(options: PointInput) -> ProblemData:
         np.arange(len(people.ids)),
         crs=system,
         unit=None if system is None else "m",
+        travel="in a straight line",
         seconds={"read": time.perf_counter() - began, "network": 0.0},
         warnings=tuple(warnings),
         files=files,

@@ -69,6 +69,7 @@ class ProblemData:
     rows: Ints  # [demand] each point's row of `source`; points that share a road node share a row
     crs: CRS | None = None
     unit: str | None = None  # "m", "min" or None
+    travel: str | None = None  # completes "Trips are ...", where that is known
     access_metres: Floats | None = None  # [demand] straight way from home to the road node, for reporting
     access_cost: Floats | None = None  # [demand] in `unit`, added to every trip; None unless it is counted
     uncounted_access: Floats | None = None  # [demand] the same way in `unit`, where it is not counted

@@ -82,9 +82,9 @@ def _answer(outcome: Outcome, result: Record, names: dict[str, str]) -> str:
         result = {**result, "closed": [names[own] for own in result["closed"]]}
     figures = {"People": rough(defence.total_demand(result)), **wording.figures(result)}
     cards = "".join(f"<div><dt>{name}</dt><dd>{escape(value)}</dd></div>" for name, value in figures.items())
-    gains = who_gains(outcome)
+    gains, travel = who_gains(outcome), f" Trips are {outcome.data.travel}." if outcome.data.travel else ""
     return (
-        f'<p class="note">{escape(wording.scope(result))}</p>'
+        f'<p class="note">{escape(wording.scope(result))}.{travel}</p>'
         + f'<p id="gains">{escape(gains)}</p>' * bool(gains)
         + f'<p id="proof">{escape(wording.proof(result))}</p><dl class="figures">{cards}</dl>'
     )

@@ -62,6 +62,8 @@ _CACHED = (
     Hierarchy,
 )
 
+_TRAVEL = {"drive": "by road", "walk": "on foot", "bike": "by bicycle"}
+
 _Candidates = tuple[Ints, dict[int, Level], list[str]]
 """Their stops, each level's share of them, and warnings."""
 
@@ -127,6 +129,7 @@ def load_roads(
         rows=rows,
         crs=system,
         unit="min" if options.time else "m",
+        travel=_TRAVEL[asked.mode] + ", from the site" * trips.from_site,
         access_metres=access,
         access_cost=access_cost if asked.count_access else None,
         uncounted_access=None if asked.count_access else access_cost,
