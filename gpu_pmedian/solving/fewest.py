@@ -70,7 +70,7 @@ class Fewest:
     def run(self) -> None:
         """Raises `NoCoverError` or `ShareError` if no number of sites will do."""
         task, share, max_cost = self._task, self._options.share, self._options.max_cost
-        start = np.flatnonzero(marks(task))[: task.least_marked]
+        start: Ints = np.flatnonzero(marks(task))[: task.least_marked]
         if max_cost is not None:
             serving = self.count if share is None else Count(lambda _: None)
             fewest_sites(self._clock, Covering(self._clock, task), serving, prove=share is None)
