@@ -40,7 +40,7 @@ def verdict(result: Record) -> str:
 
 def sentences(result: Record) -> list[str]:
     """What the goal means, how few sites will do, and what no others can."""
-    said = _meaning(result), _closed(result), _fewest(result), _claim(result), *capacities.sentences(result)
+    said = _meaning(result), _fewest(result), _claim(result), _closed(result), *capacities.sentences(result)
     return [sentence for sentence in said if sentence]
 
 

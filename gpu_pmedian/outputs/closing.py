@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from html import escape
 
 from gpu_pmedian.base.model import ALL_NODES, ProblemData
@@ -10,8 +11,10 @@ from gpu_pmedian.outputs import defence, wording
 from gpu_pmedian.outputs.defence import Record, Table
 from gpu_pmedian.outputs.names import command_without_folders, without_folders
 from gpu_pmedian.outputs.page import bullets, table
+from gpu_pmedian.outputs.rounding import rough
 from gpu_pmedian.outputs.text import cost_text, count_text, gap_text, number
 
+_DIGITS = 10  # enough to tell an objective from a bound that is one part in a million below it
 _TRIPS = {"mean": "Mean trip", "median": "Median trip", "p95": "95th percentile", "longest": "Longest trip"}
 _OBJECTIVES = {
     "mean": "the sum of weight x trip",
@@ -48,15 +51,19 @@ def _totals(result: Record) -> Table:
     plans = {**({"Today": result["existing"]} if result["existing"] else {}), "Plan": result}
     blank, unit = [""] * (len(plans) - 1), result["unit"]
     what = _OBJECTIVES[result["goal"]] + ", and the opening costs" * ("opening" in result)
-    rows = [[f"Objective: {what}", *(number(own["objective"]) for own in plans.values())]]
+    rows = [[f"Objective: {what}", *(_in_full(own["objective"]) for own in plans.values())]]
     if result["lower_bound"] is not None:
-        rows.append(["Proven lower bound", *blank, number(result["lower_bound"])])
+        rows.append(["Proven lower bound", *blank, rough(result["lower_bound"], math.floor, _DIGITS)])
         rows.append(["Proven gap, at most", *blank, gap_text(result["gap"])])
     rows.append(["Total weight", *(number(defence.total_demand(result)) for _ in plans)])
     if "coverage" in result:
         rows.append(["Weight covered", *(number(own["coverage"]["weight"]) for own in plans.values())])
     rows += [[name, *(cost_text(own["trips"][key], unit) for own in plans.values())] for key, name in _TRIPS.items()]
     return ["", *plans], rows
+
+
+def _in_full(objective: float | None) -> str:
+    return "none" if objective is None else rough(objective, digits=_DIGITS)
 
 
 def _sites(result: Record) -> Table:

@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from gpu_pmedian.base.arrays import Bools, Floats, Ints
+from gpu_pmedian.base.limits import widened
 from gpu_pmedian.base.model import Outcome
 from gpu_pmedian.outputs.capacities import by_share
 from gpu_pmedian.outputs.rounding import limit_text, longest_text, percent_text, rough, trip_text
@@ -49,6 +50,12 @@ def weighted_quantile(values: Floats, weights: Floats, share: float) -> float:
     if not counted.any():
         return 0.0
     return float(np.quantile(values[counted], share, weights=weights[counted], method="inverted_cdf"))
+
+
+def as_limits(outcome: Outcome, trips: Floats) -> Floats:
+    """Where the question has a limit, allow for rounding as the solver does, so that the shares within it agree."""
+    limited = outcome.question.within is not None or outcome.max_cost is not None
+    return widened(trips, outcome.data.source.rounding) if limited else trips
 
 
 def who_gains(outcome: Outcome) -> str:
@@ -98,7 +105,7 @@ def _by_trip(outcome: Outcome) -> Colouring:
     ramp = [_TRIPS[at] for at in np.linspace(0, len(_TRIPS) - 1, len(breaks) + 1).round().astype(int)]
 
     def classes(cost: Floats) -> Ints:
-        return np.where(np.isfinite(cost), np.searchsorted(breaks, cost), len(ramp))
+        return np.where(np.isfinite(cost), np.searchsorted(as_limits(outcome, np.array(breaks)), cost), len(ramp))
 
     weight = np.bincount(classes(people.best.cost), people.data.weights, len(ramp) + 1)
     return Colouring(

@@ -9,17 +9,18 @@ import numpy as np
 from gpu_pmedian.base.arrays import Floats
 from gpu_pmedian.base.model import Outcome
 from gpu_pmedian.outputs.capacities import by_share
-from gpu_pmedian.outputs.colourings import round_step, weighted_quantile
+from gpu_pmedian.outputs.colourings import as_limits, round_step, weighted_quantile
 from gpu_pmedian.outputs.page import table
 from gpu_pmedian.outputs.rounding import limit_text, percent_text
 
 _SAMPLES, _MOST_TICKS = 500, 6
-_SHOWN = 0.99  # of the people; the few beyond would squeeze everybody else into a corner
+_SHOWN = 0.95  # of the people; the few beyond would squeeze everybody else into a corner
 
 
 def share_within(people: Outcome, trips: Floats) -> Floats:
     """The share of all the weight whose trip is at most each of these, which ascend."""
-    weight = np.bincount(np.searchsorted(trips, people.best.cost), people.data.weights, len(trips) + 1).cumsum()
+    first = np.searchsorted(as_limits(people, trips), people.best.cost)
+    weight = np.bincount(first, people.data.weights, len(trips) + 1).cumsum()
     return weight[:-1] / weight[-1]
 
 

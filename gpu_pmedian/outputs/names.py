@@ -14,7 +14,7 @@ from gpu_pmedian.base.arrays import Ints
 from gpu_pmedian.base.model import ProblemData
 from gpu_pmedian.outputs.plane import convert
 
-_NODE_ID = re.compile(r"n-?\d+(_[\d.]+_n-?\d+)?")
+_NODE_ID = re.compile(r"[nj][-\db]+(_[\d.]+_[nj][-\db]+)?")
 _FOLDER_FLAGS = ("--out", "--cache")
 
 

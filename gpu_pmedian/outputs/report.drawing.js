@@ -54,7 +54,7 @@ function drawRoads() {
   }
 }
 
-// A dot's area follows its weight. Where its colour is the message, it is opaque and never too small to show it.
+// A dot's area follows its weight. Where its colour is the message, it is larger, and never too small to show it.
 function drawPeople(colour, kind) {
   const { classes } = scene.colourings[colouring];
   const plain = colouring === "site";
@@ -62,13 +62,15 @@ function drawPeople(colour, kind) {
   const full = Math.min(plain ? 9 : 12, (plain ? 1 : 1.6) * scene.people.radius * wholeScale() * growth);
   const least = plain ? [0.35, 0.7][kind] : Math.min(2.5, Math.max(0.7, 0.35 * full));
   pen.fillStyle = colour;
-  pen.globalAlpha = plain ? [0.6, 0.9][kind] : 1;
+  const opacity = plain ? [0.6, 0.9][kind] : 1;
   for (let i = 0; i < people.weight.length; i++) {
     if (classes[i] !== kind) continue;
     const x = screenX(people.xy[2 * i]);
     const y = screenY(people.xy[2 * i + 1]);
     if (!onScreen(x, y)) continue;
-    const radius = Math.max(least, full * Math.sqrt(Math.min(people.weight[i] / scene.people.fullWeight, 4)));
+    const due = full * Math.sqrt(Math.min(people.weight[i] / scene.people.fullWeight, 4));
+    const radius = Math.max(least, due);
+    pen.globalAlpha = opacity * Math.max(least < 1 ? 0.2 : 1, due / radius); // or empty land would outweigh the towns
     if (radius < 1.2) { // nobody can tell it from a square, which is far quicker
       pen.fillRect(x - 0.89 * radius, y - 0.89 * radius, 1.78 * radius, 1.78 * radius);
     } else {

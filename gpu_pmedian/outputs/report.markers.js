@@ -42,7 +42,7 @@ function drawSites() {
   markers = siteRows
     .map((_, site) => ({ site, x: onMap(sites.xy, site)[0], y: onMap(sites.xy, site)[1] }))
     .filter(({ x, y }) => onScreen(x, y));
-  const full = (width < 500 ? 5.5 : 7) + String(siteRows.length).length * 1.3;
+  const full = (Math.min(width, height) < 500 ? 5.5 : 7) + String(siteRows.length).length * 1.3;
   const numbered = markers.length <= Math.min(NUMBERED, (width * height) / (7 * full) ** 2);
   const radius = numbered ? full : Math.max(1.5, Math.min(width / 18, 60) / Math.sqrt(markers.length));
   if (numbered) {

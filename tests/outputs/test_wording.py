@@ -95,7 +95,7 @@ def test_who_gains_and_the_curve_count_people():
 
 
 def test_a_road_node_is_called_by_its_street_or_else_by_its_place():
-    ids, xy = np.array(["n1", "n2_3.50_n4", "Town hall"], object), np.array([[500_000.0, 6_600_000]] * 3)
+    ids, xy = np.array(["n1", "n2-7_3.50_n4-0", "Town hall"], object), np.array([[500_000.0, 6_600_000]] * 3)
     data = replace(town().data, candidates=Places(ids, xy), name_sites=lambda _: ["High Street", None, "Market"])
     assert site_names(data, np.arange(3)) == ["High Street", "59.5383° N, 15.0000° E", "Town hall, Market"]
 
