@@ -20,6 +20,7 @@ import numpy as np
 from benchmarks.common import WORK, data_dir, hardware, table
 from benchmarks.distances import compare_distances
 from benchmarks.make_region import region_files
+from benchmarks.peers_capacity import compare_capacities
 from benchmarks.peers_covering import compare_covering
 from benchmarks.peers_session import Comparison
 from benchmarks.peers_solvers import compare_exact, compare_heuristics, compare_proofs
@@ -61,6 +62,7 @@ SECTIONS = {
     "proofs": compare_proofs,
     "exact": compare_exact,
     "covering": compare_covering,
+    "capacities": compare_capacities,
     "heuristics": compare_heuristics,
     "startup": time_startup,
 }
@@ -79,7 +81,7 @@ def main() -> None:
         parser.error(f"there is no section {unknown.pop()!r}; choose from {', '.join(SECTIONS)}")
     if set(sections) != {"startup"} and not args.python.exists():
         parser.error(f"{args.python} does not exist; `make bench` installs the peers there")
-    if {"proofs", "exact", "heuristics"} & set(sections):
+    if {"proofs", "exact", "capacities", "heuristics"} & set(sections):
         data_dir()  # stops now, and not after the first table
     run = Comparison(args.python, thread_count(args.threads), args.cap, args.quick)
     WORK.mkdir(exist_ok=True)

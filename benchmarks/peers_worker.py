@@ -75,6 +75,18 @@ def spopt_covering(model: str, costs: Any, weights: Any, p: int, within: float, 
     return {"sites": sites, "seconds": seconds, "name": f"{_named('spopt')} with {_named('highspy')}"}
 
 
+def spopt_capacities(costs: Any, loads: Any, capacity: Any, p: int, threads: int) -> dict[str, Any]:
+    import pulp
+    from spopt.locate import PMedian
+
+    began = start()
+    model = PMedian.from_cost_matrix(costs, loads, p_facilities=p, facility_capacities=capacity)
+    model.solve(pulp.HiGHS(msg=False, threads=threads), results=False)
+    seconds = perf_counter() - began
+    site = np.array([[variable.value() for variable in row] for row in model.cli_assgn_vars]).argmax(axis=1)
+    return {"site": site, "seconds": seconds, "name": f"{_named('spopt')} with {_named('highspy')}"}
+
+
 def pbp_exact(costs: Any, p: int, threads: int) -> dict[str, Any]:
     """It chooses its own engine and threads, and has a row for each candidate."""
     import pbp_pmedian
@@ -115,6 +127,7 @@ PEERS: dict[str, Any] = {
     "pandarm": pandarm_hierarchy,
     "spopt": spopt_highs,
     "spopt_covering": spopt_covering,
+    "spopt_capacities": spopt_capacities,
     "pbp": pbp_exact,
     "fasterpam": fasterpam,
 }
