@@ -9,6 +9,7 @@ import numpy as np
 from gpu_pmedian.base.arrays import LANES, Array, Bools, Floats, Ints
 from gpu_pmedian.base.jit import kernel
 from gpu_pmedian.methods.capacity.task import NOWHERE, OPEN, CapacityTask, Quota
+from gpu_pmedian.methods.search.core import TILE_BYTES
 
 ENTRY_BYTES = 96
 """What an entry takes at most, with the copies and the vectors that the methods keep beside it."""
@@ -33,15 +34,18 @@ class Lists(NamedTuple):
 
 def near_lists(task: CapacityTask, candidates: Ints, amount: Floats) -> Lists:
     """List, for these ascending candidates, every trip with which a point pays up to its `amount`."""
-    tiles = task.costs.restrict(candidates, task.radius(amount)).to_host()
-    arrays = tiles.start, tiles.candidate, tiles.cost, task.weight
-    start = np.zeros(len(candidates) + 2, np.int64)
-    _gather(*arrays, start[1:], np.empty(0, np.int32), np.empty(0))
+    radius, start, batches = task.radius(amount), np.zeros(len(candidates) + 2, np.int64), {}
+    step = max(1, task.core_bytes // (3 * TILE_BYTES * (len(radius) // LANES)))  # so many surely fit the device
+    for first in range(0, len(candidates), step):
+        tiles = task.costs.restrict(candidates[first : first + step], radius).to_host()
+        batches[first] = tiles.start, tiles.candidate, tiles.cost, task.weight
+        _gather(*batches[first], start[first + 1 :], np.empty(0, np.int32), np.empty(0))
     leavers = np.flatnonzero(np.isfinite(task.leaving))
     start[-1] = len(leavers)
     np.cumsum(start, out=start)
     point, cost = np.empty(start[-1], np.int32), np.empty(start[-1])
-    _gather(*arrays, start.copy(), point, cost)
+    for first, arrays in batches.items():
+        _gather(*arrays, start[first:].copy(), point, cost)
     point[start[-2] :], cost[start[-2] :] = leavers, task.leaving[leavers]
     ample = 2 * float(task.load.sum()) + 1
     return Lists(

@@ -177,3 +177,10 @@ def test_pricing_from_a_core_never_understates_a_candidate():
         pricing = bound.price_all(CapacitySearch(task), dual, core, relax(near_lists(task, core, dual), dual)[1])
         assert (pricing.worth >= relax(opened, dual)[1].worth[:-1] - 1e-7).all()
         assert pricing.bound == pytest.approx(relax(lists, dual)[0], rel=1e-9)
+
+
+def test_lists_are_the_same_when_fetched_in_batches():
+    task = task_of(random_case(1, points=(70, 90), candidates=(20, 40)), 9.0)
+    whole, batched = everything(task), everything(replace(task, core_bytes=10_000))
+    for name in "start", "point", "cost":
+        np.testing.assert_array_equal(getattr(batched, name), getattr(whole, name))
