@@ -44,9 +44,10 @@ def answer(
     from gpu_pmedian.assemble.load import load
     from gpu_pmedian.base.memory import release_freed
     from gpu_pmedian.base.model import Progress
+    from gpu_pmedian.defending.margins import with_margins
+    from gpu_pmedian.defending.solver import DefendingSolver
     from gpu_pmedian.outputs.result import NAMES, save
     from gpu_pmedian.outputs.tables import mean_cost, record
-    from gpu_pmedian.solving.solver import Solver
 
     if out is not None:
         check_directory(out, NAMES, inputs)
@@ -54,7 +55,7 @@ def answer(
     try:
         with reporting(quiet) as report:
             report(Progress("reading"))
-            solver = Solver(load(given(), resources))
+            solver = DefendingSolver(load(given(), resources))
             outcome = work(solver, report)
             mean = mean_cost(outcome) if outcome.question.goal == "mean" and outcome.opening is None else None
             ending = Progress("done", mean, outcome.gap, outcome.best.objective)
@@ -62,6 +63,8 @@ def answer(
                 solver.close()  # the maps get the memory that the costs had
                 release_freed()
                 if out is not None:
+                    report(replace(ending, stage="leeway"))
+                    outcome = with_margins(outcome)
                     report(replace(ending, stage="writing"))
                     written = save(outcome, out, command_line(), inputs)
             report(ending)

@@ -11,8 +11,8 @@ from gpu_pmedian.api.spelling import for_python
 from gpu_pmedian.assemble.load import load
 from gpu_pmedian.backends.startup import load_cupy
 from gpu_pmedian.base.model import Places, ProblemData
+from gpu_pmedian.defending.solver import DefendingSolver
 from gpu_pmedian.options.inputs import MatrixInput, OrlibInput, PointInput, RoadInput, TsplibInput
-from gpu_pmedian.solving.solver import Solver
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,7 +29,7 @@ class Problem:
         if not isinstance(data, ProblemData):
             raise TypeError("Make a Problem with from_roads, from_points, from_matrix, from_orlib or from_tsplib.")
         self._data = data
-        self._solver = Solver(data)
+        self._solver = DefendingSolver(data)
 
     @classmethod
     @method_takes(RoadInput)

@@ -138,7 +138,7 @@ class Alternative:
 
     sites: Ints  # as in `Assignment`
     objective: float
-    proven: bool  # every set that is not listed before it is at least as bad, to within `OPTIMAL_GAP`
+    proven: bool  # every set that is not listed before it is at least as bad
 
 
 @dataclass(frozen=True)
@@ -162,6 +162,7 @@ class Outcome:
     method: str  # a method's name, or "evaluate"
     backend: str = "cpu"  # "cpu" or "cuda"
     seed: int = 0
+    threads: int | None = None  # as asked for, which holds for later work on it too
     seconds: dict[str, float]  # read, network, distances, solve, total
     warnings: tuple[str, ...]  # the problem's, then the run's
     existing: Assignment | None = None  # the existing sites alone; may leave weighted points unreached

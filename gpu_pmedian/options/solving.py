@@ -11,6 +11,7 @@ from typing import Annotated, Any
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.options.capacities import CapacityOptions
 from gpu_pmedian.options.checks import number, whole
+from gpu_pmedian.options.defending import DefendingOptions, GroupOptions
 from gpu_pmedian.options.definition import Option, listed
 from gpu_pmedian.options.questions import FEWEST, GoalOptions, site_count
 from gpu_pmedian.options.resources import Threads
@@ -71,7 +72,7 @@ class SolvingOptions(GoalOptions):
 
 
 @dataclass(frozen=True)
-class SolveOptions(CapacityOptions, SolvingOptions):
+class SolveOptions(DefendingOptions, CapacityOptions, SolvingOptions):
     p: Annotated[
         int | str | None,
         Option(
@@ -102,6 +103,7 @@ class SolveOptions(CapacityOptions, SolvingOptions):
             "-p fewest": ("auto",) if self.p == FEWEST else METHODS,
             "--goal longest": ("auto",) if self.goal == "longest" else METHODS,
             "--opening-cost": METHODS if self.opening_cost is None else ("auto", "swap"),
+            "--alternatives": ("auto",) if self.alternatives else METHODS,
             "--close": ("auto", "swap") if self.close else METHODS,
         }
         for asked, methods in supported.items():
@@ -110,7 +112,7 @@ class SolveOptions(CapacityOptions, SolvingOptions):
 
 
 @dataclass(frozen=True)
-class EvaluateOptions(CapacityOptions, GoalOptions):
+class EvaluateOptions(GroupOptions, CapacityOptions, GoalOptions):
     sites: Annotated[Any, Option("A file of places, or candidates' ids.", "FILE|ID,...", is_file=True)]
     _: KW_ONLY
     threads: Threads = None

@@ -32,7 +32,9 @@ def by_share(outcome: Outcome, assignment: Assignment | None = None) -> Outcome:
         rows=data.rows[point],
         access_metres=None if data.access_metres is None else data.access_metres[point],
     )
-    return replace(outcome, data=data, best=Assignment(best.sites, shares.slot, shares.cost, best.objective))
+    groups = {name: people[point] * shares.share for name, people in outcome.groups.items()}
+    best = Assignment(best.sites, shares.slot, shares.cost, best.objective)
+    return replace(outcome, data=data, groups=groups, best=best)
 
 
 def site_columns(outcome: Outcome) -> dict[str, Array]:

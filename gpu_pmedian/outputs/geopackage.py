@@ -1,4 +1,4 @@
-"""solution.gpkg: the layers sites, allocation and catchments, in the demand file's system."""
+"""solution.gpkg: the layers sites, allocation, catchments and leeway, in the demand file's system."""
 
 from __future__ import annotations
 
@@ -15,26 +15,39 @@ from gpu_pmedian.base.arrays import Array
 from gpu_pmedian.base.model import Outcome
 from gpu_pmedian.inputs.gdal_paths import literal
 from gpu_pmedian.outputs.plane import convert
-from gpu_pmedian.outputs.tables import FORMAT_VERSION, allocation_columns, site_columns
+from gpu_pmedian.outputs.tables import FORMAT_VERSION, allocation_columns, leeway_columns, site_columns
 
 if TYPE_CHECKING:
     from pyproj import CRS
 
     from gpu_pmedian.outputs.scene import Scene
 
+Layer = tuple[Array, dict[str, Array]]
+"""Geometries and their columns."""
+
 
 def write_geopackage(outcome: Outcome, scene: Scene, path: Path) -> None:
+    crs = outcome.data.crs
+    write_layer(path, "sites", "Point", *point_layer(site_columns(outcome)), crs)
+    write_layer(path, "allocation", "Point", *point_layer(allocation_columns(outcome)), crs)
+    write_layer(path, "catchments", "MultiPolygon", *catchment_layer(outcome, scene), crs)
+    if outcome.leeway is not None:
+        write_layer(path, "leeway", "Point", *point_layer(leeway_columns(outcome)), crs)
+
+
+def point_layer(columns: dict[str, Array]) -> Layer:
     """A row whose place is unknown is kept, without a geometry."""
-    crs, sites, allocation = outcome.data.crs, site_columns(outcome), allocation_columns(outcome)
-    for name, columns in ("sites", sites), ("allocation", allocation):
-        x, y = (columns.pop(axis, np.full(len(columns["id"]), np.nan)) for axis in "xy")
-        points = shapely.points(x, y)
-        points[~np.isfinite(x + y)] = None
-        write_layer(path, name, "Point", points, columns, crs)
-    shapes = shapely.transform(scene.catchments, lambda xy: convert(xy, scene.plane.crs, crs))
+    x, y = (columns.get(axis, np.full(len(columns["id"]), np.nan)) for axis in "xy")
+    points = shapely.points(x, y)
+    points[~np.isfinite(x + y)] = None
+    return points, {name: column for name, column in columns.items() if name not in ("x", "y")}
+
+
+def catchment_layer(outcome: Outcome, scene: Scene) -> Layer:
+    shapes = shapely.transform(scene.catchments, lambda xy: convert(xy, scene.plane.crs, outcome.data.crs))
     broken = ~shapely.is_valid(shapes) & ~shapely.is_missing(shapes)  # rounding can fold the shortest edges
     shapes[broken] = shapely.buffer(shapes[broken], 0)
-    write_layer(path, "catchments", "MultiPolygon", shapes, sites, crs)
+    return shapes, point_layer(site_columns(outcome))[1]
 
 
 def write_layer(path: Path, name: str, kind: str, shapes: Array, columns: dict[str, Array], crs: CRS | None) -> None:

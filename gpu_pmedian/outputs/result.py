@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpu_pmedian.base.model import Outcome
+from gpu_pmedian.defending.margins import with_margins
 from gpu_pmedian.outputs.files import atomic_files
 from gpu_pmedian.outputs.tables import allocation_columns, record, site_columns
 from gpu_pmedian.outputs.text import write_csv
@@ -19,6 +20,7 @@ NAMES = ("result.json", "sites.csv", "allocation.csv", "solution.gpkg", "map.png
 
 def save(outcome: Outcome, directory: Path, command: str | None = None, inputs: Iterable[Path] = ()) -> list[str]:
     """Write every file or none, and return their names. `command` reproduces the result."""
+    outcome = with_margins(outcome)
     result = record(outcome)
     earlier = NAMES if (directory / NAMES[0]).is_file() else NAMES[:1]  # otherwise a map.png there is not ours
     with atomic_files(directory, [*outcome.data.files, *inputs], earlier) as folder:

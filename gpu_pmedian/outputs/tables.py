@@ -38,6 +38,19 @@ def site_columns(outcome: Outcome) -> dict[str, Array]:
         **({} if part is None else {"covered": np.bincount(slot, weight * part[counted], len(demand))}),
         **({} if outcome.opening is None else {"opening_cost": outcome.opening[best.sites]}),
         **loads,
+        **({} if outcome.loss is None else {"loss": np.where(np.isinf(outcome.loss), np.nan, outcome.loss)}),
+    }
+
+
+def leeway_columns(outcome: Outcome) -> dict[str, Array]:
+    """A row for each new site and each other candidate to which it could move, the cheapest first."""
+    leeway, candidates = outcome.leeway, outcome.data.candidates
+    assert leeway is not None
+    return {
+        "id": candidates.ids[leeway.candidate],
+        "site": candidates.ids[outcome.best.sites[leeway.slot]],
+        "price": leeway.price,
+        **_xy(None if candidates.xy is None else candidates.xy[leeway.candidate]),
     }
 
 
@@ -114,6 +127,9 @@ def record(outcome: Outcome) -> dict[str, Any]:
     for site in sites:
         if math.isnan(site.get("x", 0)):
             del site["x"], site["y"]
+    if outcome.leeway is not None:
+        for site, count in zip(sites, np.bincount(outcome.leeway.slot, minlength=len(sites)), strict=True):
+            site["leeway"] = None if site["existing"] else count
     return _plain(
         {
             "format_version": FORMAT_VERSION,
@@ -160,6 +176,36 @@ def coverage(outcome: Outcome, assignment: Assignment, bound: float | None = Non
     }
 
 
+def groups(outcome: Outcome) -> dict[str, dict[str, Any]] | None:
+    """Each group's size and trips."""
+    outcome = by_share(outcome)
+    best, part = outcome.best, covered(outcome, outcome.best)
+    figures: dict[str, dict[str, Any]] = {}
+    for name, people in outcome.groups.items():
+        total = people.sum()
+        figures[name] = {"weight": total, "trips": trips(best, people), "unreached_demand": people[best.slot < 0].sum()}
+        if part is not None:
+            figures[name]["covered_share"] = (people * part).sum() / total if total else None
+    return _plain(figures) or None
+
+
+def alternatives(outcome: Outcome) -> list[dict[str, Any]] | None:
+    """The next-best plans, and how each differs from the plan."""
+    if outcome.alternatives is None:
+        return None
+    ids, plan = outcome.data.candidates.ids, outcome.best.sites
+    return [
+        {
+            "objective": other.objective,
+            "sites": ids[other.sites].tolist(),
+            "proven": bool(other.proven),
+            "opens": ids[np.setdiff1d(other.sites, plan)].tolist(),
+            "closes": ids[np.setdiff1d(plan, other.sites)].tolist(),
+        }
+        for other in outcome.alternatives
+    ]
+
+
 def _asked(outcome: Outcome) -> dict[str, Any]:
     """The keys that only some questions have."""
     paid = None if outcome.opening is None else outcome.opening[outcome.best.sites]
@@ -172,6 +218,8 @@ def _asked(outcome: Outcome) -> dict[str, Any]:
         "capacity": capacities.record(outcome),
         "close": outcome.close,
         "closed": None if outcome.close is None else outcome.data.candidates.ids[closed(outcome)].tolist(),
+        "groups": groups(outcome),
+        "alternatives": alternatives(outcome),
     }
     return {key: value for key, value in keys.items() if value is not None}
 
@@ -208,6 +256,7 @@ def _existing(outcome: Outcome) -> dict[str, Any] | None:
         "trips": trips(today, weights),
         "unreached_demand": weights[today.slot < 0].sum(),
         **({} if outcome.question.within is None else {"coverage": coverage(outcome, today)}),
+        **({"groups": groups(outcome)} if outcome.groups else {}),
     }
 
 

@@ -21,16 +21,19 @@ def opening_costs(
 ) -> Floats | None:
     """Return what it costs to open each candidate. The first `own` are the problem's, and the others were named.
 
-    The `free` sites cost nothing. Where sites are `given`, only they need a cost, and their own file may hold it.
+    The `free` sites cost nothing. Where sites are `given`, only they need a cost, and their own file may hold it;
+    any other candidate without one has NaN.
     """
     if spec is None:
         return None
     costs = per_candidate(spec, FLAG, data, own, given)
-    if given is not None:
-        free = np.setdiff1d(np.arange(len(costs)), given.positions)
     if free is not None:
         costs[free] = 0
-    if (bad := ~np.isfinite(costs) | (costs < 0)).any():
+    bad = ~np.isfinite(costs) | (costs < 0)
+    if given is not None:
+        costs[bad] = np.nan
+        bad &= np.isin(np.arange(len(costs)), given.positions)
+    if bad.any():
         where = f"column {spec!r}" if isinstance(spec, str) else "the array"
         raise InputError(
             f"{FLAG}: {where} has no cost of 0 or more for {listing(data.candidates.ids[bad])}. "

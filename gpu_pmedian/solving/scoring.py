@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpu_pmedian.backends.cpu.device import CpuDevice
+from gpu_pmedian.backends.protocol import Nearest
 from gpu_pmedian.base.arrays import Floats, Ints, block_count
 from gpu_pmedian.base.limits import widened
 from gpu_pmedian.base.model import Assignment
@@ -18,17 +19,23 @@ ASSIGN_TILES = 1 << 19
 """Tiles computed at a time when demand is assigned to sites."""
 
 
-def nearest_sites(source: Source, sites: Ints, threads: int) -> tuple[Ints, Floats]:
-    """Return each lane's position in `sites` and its cost; -1 and infinity where it reaches none."""
+def two_nearest_sites(source: Source, sites: Ints, threads: int) -> Nearest:
+    """Return each lane's two nearest, as positions in `sites` with their costs; -1 and infinity where there is none."""
     source, device = source.select(candidates=sites), CpuDevice(threads)
     blocks, step = block_count(source.shape[0]), max(threads, ASSIGN_TILES // len(sites))
-    slots, costs = [], []
+    parts = []
     for first in range(0, blocks, step):
         tiles = device.compute(source, first, min(step, blocks - first))
         near = tiles.nearest(np.arange(len(sites)), np.full(tiles.shape[0], np.finfo(float).max))
-        slots.append(near.slot)
-        costs.append(np.where(near.slot >= 0, near.first, np.inf))
-    return np.concatenate(slots), np.concatenate(costs)
+        second = np.where(near.second_slot >= 0, near.second, np.inf)
+        parts.append((near.slot, np.where(near.slot >= 0, near.first, np.inf), near.second_slot, second))
+    return Nearest(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def nearest_sites(source: Source, sites: Ints, threads: int) -> tuple[Ints, Floats]:
+    """Return each lane's position in `sites` and its cost; -1 and infinity where it reaches none."""
+    near = two_nearest_sites(source, sites, threads)
+    return near.slot, near.first
 
 
 def assign(goal: Goal, sites: Ints, threads: int) -> Assignment:

@@ -28,7 +28,7 @@ from gpu_pmedian.solving.scoring import assign, held_to
 
 
 class Solver:
-    """What both the commands and the Python functions call."""
+    """The commands and the Python functions call it through `defending.solver`."""
 
     def __init__(self, data: ProblemData) -> None:
         self.data = data
@@ -67,7 +67,7 @@ class Solver:
             request = replace(request, existing=narrowing.positions(request.kept))
         try:
             prepared = self._prepare(request.goal(data), resources, options.max_cost, purpose)
-            outcome = run(prepared, request, progress)
+            outcome = self._run(prepared, request, progress)
             return outcome if narrowing is None else narrowing.widen(whole, outcome)
         finally:
             if resources.on_cluster:  # a cluster is not held beyond the call
@@ -83,6 +83,7 @@ class Solver:
             from gpu_pmedian.solving.capacity.run import allocate
 
             data, capacities = look_up(options, data, len(self.data.candidates.ids), named, only_named=True)
+            opening = None if opening is None else np.where(np.isin(np.arange(len(opening)), chosen), opening, 0)
             request = Request(len(chosen), options.only(SolveOptions), chosen, opening=opening)
             return allocate(data, request, capacities, options.threads)
         began = time.perf_counter()
@@ -109,6 +110,10 @@ class Solver:
         prepared, self.prepared = self.prepared, None
         if prepared is not None:
             prepared.close()
+
+    def _run(self, prepared: Prepared, request: Request, progress: Callable[[Progress], None] | None) -> Outcome:
+        """The step during which the costs are open."""
+        return run(prepared, request, progress)
 
     def _identity(self, data: ProblemData) -> object:
         """Return what tells apart the problems that differ by the existing sites added to the candidates."""

@@ -1,0 +1,258 @@
+"""The next-best plans, in order.
+
+Single moves give the first list. The plans that have not been looked at are then split into parts, and each part is
+searched until its bound passes the last of the list. A rank is proven when no part's bound lies below it.
+"""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gpu_pmedian.base import clock
+from gpu_pmedian.base.arrays import LANES, Ints, tile_bytes
+from gpu_pmedian.base.errors import CostsLostError, RunError
+from gpu_pmedian.base.model import OPTIMAL_GAP, Alternative, Assignment, Outcome, Progress
+from gpu_pmedian.costs.curved import Doubling
+from gpu_pmedian.defending.moves import Moves
+from gpu_pmedian.defending.parts import Capped, Part, Plan
+from gpu_pmedian.goals.fair import Fair
+from gpu_pmedian.goals.longest import Longest
+from gpu_pmedian.methods.proof.bound import Bounding
+from gpu_pmedian.methods.proof.cover import NoCoverError
+from gpu_pmedian.methods.state import Search, Task
+from gpu_pmedian.solving.checking import reported_bound
+from gpu_pmedian.solving.fewest import SHARE_ROUNDING
+from gpu_pmedian.solving.prepared import Prepared
+from gpu_pmedian.solving.request import Request
+from gpu_pmedian.solving.scoring import assign, held_to
+from gpu_pmedian.solving.searching import search_goal
+
+TIE = 1e-10
+"""Objectives within this share of each other are equal; or within the rounding of a curve's values, if that is more."""
+
+FEW_CANDIDATES = 100
+MOST_ROUNDS = 30
+"""With more candidates than that, up to so many rounds of the bound rule some out for all parts at once."""
+
+
+def with_alternatives(
+    outcome: Outcome, prepared: Prepared, request: Request, deadline: float, progress: Callable[[Progress], None]
+) -> Outcome:
+    """Add the alternatives. A better plan than the outcome's, which its gap allowed, takes its place."""
+    if outcome.interrupted or outcome.failure:
+        return replace(outcome, alternatives=())
+    began = time.perf_counter()
+    ranking = _Ranking(outcome, prepared, request, deadline)
+    try:
+        ranking.run(progress)
+    except KeyboardInterrupt:
+        outcome = replace(outcome, interrupted=True)
+    except CostsLostError as error:
+        outcome = replace(outcome, failure=str(error))
+    best, alternatives = ranking.best(), ranking.alternatives()
+    spent = time.perf_counter() - began
+    return replace(
+        outcome,
+        best=best,
+        lower_bound=min(outcome.lower_bound or 0.0, best.objective),
+        alternatives=alternatives,
+        seconds={name: value + spent * (name in ("solve", "total")) for name, value in outcome.seconds.items()},
+        warnings=(*outcome.warnings, *ranking.warnings()),
+    )
+
+
+@dataclass(order=True)
+class _Waiting:
+    bound: float  # no plan of the part is better
+    turn: int
+    part: Part = field(compare=False)
+    best: Plan | None = field(default=None, compare=False)  # once it has been searched
+
+
+class _Ranking:
+    """Every plan is in `_found`, in a part that waits, or no better than `_floor`. That holds at any moment."""
+
+    def __init__(self, outcome: Outcome, prepared: Prepared, request: Request, deadline: float) -> None:
+        self._outcome, self._prepared, self._deadline = outcome, prepared, deadline
+        self._request = request if outcome.any_count else replace(request, p=len(outcome.best.sites))
+        self._options, self._kept, self._wanted = request.options, request.kept, request.options.alternatives or 0
+        self._goal = request.goal(prepared.data)
+        if isinstance(self._goal, Fair) and isinstance(prepared.curve, Doubling):
+            self._goal = replace(self._goal, shift=prepared.curve.shift)
+        self._tie = TIE if prepared.curve is None else max(TIE, prepared.source.rounding)
+        self._plan, self._turns = self._as_plan(outcome.best.sites), itertools.count(1)
+        self._found = {self._plan: outcome.best.objective}
+        self._waiting = [_Waiting(outcome.lower_bound or 0.0, 0, Part(), self._plan)]
+        self._floor = math.inf
+        self._columns = request.allowed(prepared.data)
+        self._usable = np.setdiff1d(self._columns, self._kept)
+        missed = math.inf if outcome.share is None else 1 - outcome.share * (1 - SHARE_ROUNDING)
+        self._worst = missed * float(prepared.data.weights.sum())  # a plan beyond it does not meet the standard
+
+    def run(self, progress: Callable[[Progress], None]) -> None:
+        progress(Progress("alternatives"))
+        self._try_moves()
+        if not self._is_open:
+            return
+        self._whole = self._prepared.task(self._goal, self._request)
+        self._rule_out_candidates()
+        while self._is_open:
+            proven = sum(own.proven for own in self.alternatives())
+            progress(Progress(f"alternatives: {proven:,} of {self._wanted:,} proven"))
+            first = self._waiting[0]
+            if first.best is None:
+                self._search(first.part, first.bound)
+            elif first.best in self._listed():
+                parts = first.part.without(first.best, self._outcome.any_count)
+                self._replace_first([_Waiting(first.bound, next(self._turns), part) for part in parts])
+            else:
+                self._give_up(first.bound)
+
+    def best(self) -> Assignment:
+        plan = self._listed()[0]
+        return self._outcome.best if plan == self._plan else self._held(self._assign(plan))
+
+    def alternatives(self) -> tuple[Alternative, ...]:
+        best, *others = self._listed()
+        return tuple(
+            Alternative(self._sites(plan), max(self._found[plan], self._found[best]), self._clears(self._found[plan]))
+            for plan in others
+        )
+
+    def warnings(self) -> list[str]:
+        count, settled = len(self._listed()) - 1, self._clears(self._last)
+        if settled and count < self._wanted:
+            return [f"--alternatives is {self._wanted:,}, but the number of other plans that will do is {count:,}."]
+        if not settled and self._seconds_left == 0:
+            limit = f"{self._options.time_limit:g} s"
+            return [f"The time limit of {limit} ended the ranking of alternatives; raise --time-limit to go on."]
+        return []
+
+    @property
+    def _seconds_left(self) -> float:
+        return max(0.0, self._deadline - clock.now())
+
+    @property
+    def _last(self) -> float:
+        """The objective below which a further plan would enter the list."""
+        listed = self._listed()
+        return self._found[listed[-1]] if len(listed) > self._wanted else math.nextafter(self._worst, math.inf)
+
+    @property
+    def _is_open(self) -> bool:
+        return bool(self._waiting and self._waiting[0].bound < self._last * (1 - self._tie) and self._seconds_left)
+
+    def _clears(self, objective: float) -> bool:
+        """Whether no plan that has not been found is better than this."""
+        return min(self._floor, self._waiting[0].bound if self._waiting else math.inf) >= objective * (1 - self._tie)
+
+    def _listed(self) -> list[Plan]:
+        """The best plans found. The outcome's wins ties, since its trips may have been shortened."""
+        plans = [plan for plan, objective in self._found.items() if objective <= self._worst or plan == self._plan]
+        plans.sort(key=lambda plan: self._found[plan] * (1 - TIE * (plan == self._plan)))
+        return plans[: self._wanted + 1]
+
+    def _try_moves(self) -> None:
+        sites, rules = self._outcome.best.sites, self._request.rules(self._goal)
+        moves, cheapest = Moves(self._goal, sites, self._options.max_cost, self._prepared.store.threads), []
+        for slot in np.flatnonzero(~np.isin(sites, self._kept)):
+            prices = moves.prices(slot)
+            if rules.marked is not None and rules.spare_marked(np.delete(sites, slot)) < 0:
+                prices[~rules.marked] = np.inf
+            some = np.argpartition(prices, min(self._wanted, len(prices) - 1))[: self._wanted]
+            cheapest += [(prices[j], int(sites[slot]), int(j)) for j in some if np.isfinite(prices[j])]
+        for _, leaving, entering in sorted(cheapest)[: self._wanted]:
+            plan = self._plan - {leaving} | {entering}
+            self._found[plan] = self._held(self._assign(plan)).objective
+
+    def _rule_out_candidates(self) -> None:
+        """Keep those that a plan of the list could hold, by reduced-cost fixing, and copy their costs."""
+        whole, cutoff = self._whole, self._target() * (1 + OPTIMAL_GAP)
+        if len(self._usable) <= FEW_CANDIDATES or math.isinf(cutoff) or not self._plan:
+            return
+        search = Search(whole, 0.0, self._seconds_left, self._options.seed)
+        search.offer(np.searchsorted(self._columns, sorted(self._plan)))
+        if search.objective == 0:
+            return
+        bounding = Bounding(search)
+        while not search.done and search.objective - bounding.best.bound > cutoff - search.objective:
+            if bounding.advance() or bounding.rounds >= MOST_ROUNDS:
+                break
+        self._floor = self._goal.from_task(cutoff)
+        left = np.union1d(bounding.best.survivors(cutoff), self._positions(frozenset().union(*self._found)))
+        self._usable = np.intersect1d(self._usable, self._columns[left])
+        if len(left) * len(whole.weight) // LANES * tile_bytes(self._prepared.source.dtype) <= whole.core_bytes // 2:
+            rules, costs = whole.rules.among(left), whole.costs.restrict(left, whole.ceiling)
+            whole = replace(whole, costs=costs, opening=rules.opening, marked=rules.marked)
+            self._whole, self._columns = replace(whole, core_bytes=whole.core_bytes - costs.nbytes), self._columns[left]
+
+    def _target(self) -> float:
+        """Return the task's value of the last plan of a full list. `longest` has no sum to bound."""
+        listed = self._listed()
+        if isinstance(self._goal, Longest):
+            return math.inf
+        return Search(self._whole).offer(self._positions(listed[-1])) if len(listed) > self._wanted else self._worst
+
+    def _search(self, part: Part, bound: float) -> None:
+        """Find the best plan of the first part, or show that it has none for the list."""
+        made = part.task(self._whole, self._columns, self._usable)
+        if made is None:
+            return self._replace_first([])
+        (task, free), paid = made, float(self._whole.rules.prices(self._positions(part.forced)).sum())
+        search = self._new_search(task, self._target() - paid)
+        start = min(filter(part.has, self._found), key=self._found.__getitem__, default=self._plan)
+        try:
+            search_goal(self._goal, search, replace(self._request, start=self._sites(start)), free)
+        except NoCoverError:
+            return self._replace_first([])
+        except RunError:
+            if search.seconds_left:
+                raise
+            return self._give_up(bound)
+        plan = part.forced | self._as_plan(free[search.best])
+        scored = self._assign(plan)
+        own = reported_bound(self._prepared, self._goal, search, replace(scored, objective=scored.objective - paid))
+        self._found[plan] = self._held(scored).objective
+        self._replace_first([_Waiting(max(bound, own + paid), next(self._turns), part, plan)])
+
+    def _new_search(self, task: Task, target: float) -> Search:
+        """Neighbouring plans can differ by less than the default gap, so that is closed fully."""
+        gap = 0.0 if self._options.gap <= OPTIMAL_GAP else self._options.gap
+        if math.isinf(target):
+            options = replace(self._options, gap=gap, time_limit=self._seconds_left)
+            return self._goal.new_search(task, self._prepared.lanes.access, options, None)
+        search = Capped(task, gap, self._seconds_left, self._options.seed)
+        search.target = target
+        return search
+
+    def _give_up(self, bound: float) -> None:
+        self._floor = min(self._floor, bound)
+        self._replace_first([])
+
+    def _replace_first(self, parts: list[_Waiting]) -> None:
+        """In one step, so that Ctrl-C cannot lose a part."""
+        waiting = [*self._waiting[1:], *parts]
+        heapq.heapify(waiting)
+        self._waiting = waiting
+
+    def _as_plan(self, sites: Ints) -> Plan:
+        return frozenset(np.setdiff1d(sites, self._kept).tolist())
+
+    def _sites(self, plan: Plan) -> Ints:
+        return np.union1d(np.fromiter(plan, np.int64), self._kept)
+
+    def _positions(self, plan: Plan) -> Ints:
+        return np.searchsorted(self._columns, sorted(plan))
+
+    def _assign(self, plan: Plan) -> Assignment:
+        return assign(self._goal, self._sites(plan), self._prepared.store.threads)
+
+    def _held(self, assignment: Assignment) -> Assignment:
+        return held_to((self._options.max_cost, *self._goal.limits), self._goal, assignment)

@@ -1,0 +1,55 @@
+"""What each site is worth, and where else it could stand."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpu_pmedian.base.arrays import Floats
+from gpu_pmedian.base.memory import thread_count
+from gpu_pmedian.base.model import Leeway, Outcome
+from gpu_pmedian.defending.moves import Moves
+from gpu_pmedian.defending.tariff import SHARE_OF_OBJECTIVE
+from gpu_pmedian.goals.catalogue import goal_of
+from gpu_pmedian.goals.coverage import Coverage
+from gpu_pmedian.goals.goal import Goal
+from gpu_pmedian.goals.mean import Mean
+
+SHARE_OF_SITE = 0.05
+"""The leeway under `mean` and `coverage`: a share of the site's people's trips, or of the weight that it covers."""
+
+ROUNDING = 1e-12
+"""Prices are sums of terms that cancel. What is left below this share of the problem's scale is rounding."""
+
+
+def with_margins(outcome: Outcome) -> Outcome:
+    """Add `loss` and `leeway`. With capacities people do not go to their nearest, and there are none."""
+    if outcome.capacities is not None or outcome.loss is not None:
+        return outcome
+    goal, sites = goal_of(outcome.question, outcome.data, outcome.opening), outcome.best.sites
+    moves = Moves(goal, sites, outcome.max_cost, thread_count(outcome.threads))
+    allowance = _allowance(goal, outcome)
+    noise = ROUNDING * (float(outcome.data.weights.sum()) if goal.leaves_out else outcome.best.objective)
+    slots, candidates, prices = [np.empty(0, np.int64)], [np.empty(0, np.int64)], [np.empty(0)]
+    for slot in np.flatnonzero(~np.isnan(allowance)):
+        price = moves.prices(slot)
+        cheap = np.flatnonzero(price <= allowance[slot] + noise)
+        price = np.where(np.abs(price[cheap]) <= noise, 0.0, np.minimum(price[cheap], allowance[slot]))
+        order = np.argsort(price, kind="stable")
+        slots.append(np.full(len(cheap), slot))
+        candidates.append(cheap[order])
+        prices.append(price[order])
+    leeway = Leeway(np.concatenate(slots), np.concatenate(candidates), np.concatenate(prices), allowance)
+    return replace(outcome, loss=moves.losses(), leeway=leeway)
+
+
+def _allowance(goal: Goal, outcome: Outcome) -> Floats:
+    best, weights = outcome.best, outcome.data.weights
+    if isinstance(goal, Mean | Coverage):
+        counted = (weights > 0) & (best.slot >= 0)
+        each = 1 - goal.missed(best.cost[counted]) if isinstance(goal, Coverage) else best.cost[counted]
+        allowance = SHARE_OF_SITE * np.bincount(best.slot[counted], weights[counted] * each, len(best.sites))
+    else:
+        allowance = np.full(len(best.sites), SHARE_OF_OBJECTIVE * best.objective)
+    return np.where(np.isin(best.sites, [] if outcome.existing is None else outcome.existing.sites), np.nan, allowance)

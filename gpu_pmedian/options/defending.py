@@ -1,0 +1,31 @@
+"""The options that ask for more than the plan."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from gpu_pmedian.base.errors import InputError
+from gpu_pmedian.options.checks import whole
+from gpu_pmedian.options.definition import Option, Options
+
+
+def _names(value: Any, flag: str) -> tuple[str, ...]:
+    names = value.split(",") if isinstance(value, str) else list(value) if isinstance(value, Iterable) else [value]
+    if not all(isinstance(name, str) and name.strip() for name in names):
+        raise InputError(f"{flag} is {value!r}; give names of columns of the demand, such as children,over_65.")
+    return tuple(dict.fromkeys(name.strip() for name in names))
+
+
+@dataclass(frozen=True, kw_only=True)
+class GroupOptions(Options):
+    """What solving and scoring have in common."""
+
+    group_columns: Annotated[
+        str | Sequence[str] | None,
+        Option("Columns of the demand that count people of a kind, whose trips are reported.", "A,B,...", check=_names),
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class DefendingOptions(GroupOptions):
+    alternatives: Annotated[int | None, Option("Also find the next N best sets of sites.", "N", check=whole(0))] = None
