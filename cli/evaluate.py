@@ -11,10 +11,12 @@ from gpu_pmedian.options.solving import EvaluateOptions
 from gpu_pmedian_cli.finish import answer
 from gpu_pmedian_cli.inputs import INPUT_HELP, input_options
 from gpu_pmedian_cli.options import group_options, named_files, out_option, printing_options
+from gpu_pmedian_cli.sections import SectionedCommand
 
 
 @click.command(
     "evaluate",
+    cls=SectionedCommand,
     options_metavar="INPUT --sites FILE|ID,... [OPTIONS]",
     help=f"Score given sites, such as today's.\n\n{INPUT_HELP}",
 )

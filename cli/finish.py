@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from gpu_pmedian.solving.solver import Solver
 
 LISTED_SITES = 25
+WITHOUT_MARGINS = "The work on loss and leeway was cut short, so the files have neither."
 
 
 def command_line() -> str:
@@ -62,11 +63,15 @@ def answer(
             with signals.held():
                 solver.close()  # the maps get the memory that the costs had
                 release_freed()
-                if out is not None:
+            if out is not None:
+                try:
                     report(replace(ending, stage="leeway"))
                     outcome = with_margins(outcome)
+                except (KeyboardInterrupt, MemoryError):  # the plan is still worth saving
+                    outcome = replace(outcome, warnings=(*outcome.warnings, WITHOUT_MARGINS))
+                with signals.held():
                     report(replace(ending, stage="writing"))
-                    written = save(outcome, out, command_line(), inputs)
+                    written = save(outcome, out, command_line(), inputs, margins=False)
             report(ending)
     finally:
         if outcome is not None:  # even if it could not be saved

@@ -12,10 +12,12 @@ from gpu_pmedian.options.resources import Resources
 from gpu_pmedian_cli.inputs import INPUT_HELP, input_options, start_engine
 from gpu_pmedian_cli.options import group_options, named_files, out_option, printing_options
 from gpu_pmedian_cli.progress import reporting, say
+from gpu_pmedian_cli.sections import SectionedCommand
 
 
 @click.command(
     "matrix",
+    cls=SectionedCommand,
     options_metavar="INPUT --out FILE [OPTIONS]",
     help=f"Write the costs: a row per demand point and a column per candidate.\n\n{INPUT_HELP}",
 )

@@ -13,9 +13,12 @@ from gpu_pmedian.options.solving import SolveOptions
 from gpu_pmedian_cli.finish import answer
 from gpu_pmedian_cli.inputs import INPUT_HELP, input_options, start_engine
 from gpu_pmedian_cli.options import group_options, named_files, out_option, printing_options
+from gpu_pmedian_cli.sections import SectionedCommand
 
 
-@click.command("solve", options_metavar="INPUT -p N [OPTIONS]", help=f"Choose p sites.\n\n{INPUT_HELP}")
+@click.command(
+    "solve", cls=SectionedCommand, options_metavar="INPUT -p N [OPTIONS]", help=f"Choose p sites.\n\n{INPUT_HELP}"
+)
 @out_option()
 @input_options
 @group_options("options", SolveOptions)

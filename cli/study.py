@@ -15,6 +15,7 @@ from gpu_pmedian_cli.finish import command_line
 from gpu_pmedian_cli.inputs import INPUT_HELP, input_options, start_engine
 from gpu_pmedian_cli.options import group_options, named_files, printing_options
 from gpu_pmedian_cli.progress import reporting, say
+from gpu_pmedian_cli.sections import SectionedCommand
 
 HELP = f"""Solve every level x p x method, and write tables, figures and a report.
 
@@ -24,7 +25,7 @@ each cell. Name a setting with its method, as in --set anneal.iterations=50000.
 {INPUT_HELP}"""
 
 
-@click.command("study", options_metavar="INPUT --out DIR [OPTIONS]", help=HELP)
+@click.command("study", cls=SectionedCommand, options_metavar="INPUT --out DIR [OPTIONS]", help=HELP)
 @group_options("options", StudyOptions, required=["out"])
 @input_options
 @group_options("resources", Resources)

@@ -11,11 +11,16 @@ from typing import TYPE_CHECKING, Any
 from gpu_pmedian.api.spelling import for_python, in_python
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.model import Outcome
+from gpu_pmedian.defending.margins import with_margins
+from gpu_pmedian.options.definition import listed
 from gpu_pmedian.outputs import result, tables
 
 if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
     from matplotlib.axes import Axes
     from pandas import DataFrame
+
+LAYERS = ("sites", "allocation", "catchments", "leeway")
 
 
 class Solution:
@@ -76,6 +81,16 @@ class Solution:
         return list(self._outcome.data.candidates.ids[tables.closed(self._outcome)])
 
     @property
+    def groups(self) -> dict[str, dict[str, Any]] | None:
+        """For each of the `group_columns`: its `weight` and its `trips`."""
+        return tables.groups(self._outcome)
+
+    @property
+    def alternatives(self) -> list[dict[str, Any]] | None:
+        """The next-best plans that were asked for: `objective`, `sites` as ids, and whether the rank is `proven`."""
+        return tables.alternatives(self._outcome)
+
+    @property
     def warnings(self) -> list[str]:
         """Sentences on what to check before trusting the result."""
         return tables.warnings(self._outcome)
@@ -98,6 +113,29 @@ class Solution:
         """Return the content of `result.json`."""
         return tables.record(self._outcome)
 
+    def to_geopandas(self, layer: str = "sites") -> GeoDataFrame:
+        """Return a layer of `solution.gpkg`: `sites`, `allocation`, `catchments` or `leeway`. Needs GeoPandas."""
+        if layer not in LAYERS:
+            raise InputError(f"layer is {layer!r}. Choose {listed(LAYERS, 'or')}.")
+        if not result.has_coordinates(self._outcome):
+            raise InputError("This problem has no coordinates; give demand with x and y, or lon and lat.")
+        if layer == "leeway" and self._outcome.capacities is not None:
+            raise InputError("There is no leeway with capacities, where people do not all go to their nearest site.")
+        try:
+            from geopandas import GeoDataFrame
+        except ImportError as error:
+            raise ImportError("to_geopandas needs GeoPandas: pip install geopandas") from error
+        from gpu_pmedian.outputs.geopackage import catchment_layer, point_layer
+        from gpu_pmedian.outputs.scene import make_scene
+
+        outcome = self._outcome if layer == "allocation" else self._with_margins
+        if layer == "catchments":
+            shapes, columns = catchment_layer(outcome, make_scene(outcome))
+        else:
+            others = tables.allocation_columns if layer == "allocation" else tables.leeway_columns
+            shapes, columns = point_layer((tables.site_columns if layer == "sites" else others)(outcome))
+        return GeoDataFrame(columns, geometry=shapes, crs=outcome.data.crs)
+
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the map on these Matplotlib axes, or on a new figure, and return the axes."""
         if not result.has_coordinates(self._outcome):
@@ -110,4 +148,8 @@ class Solution:
     def save(self, directory: str | PathLike[str]) -> None:
         """Write the files of `solve --out`: all of them or, on failure, none."""
         with in_python({"--out": "directory"}):
-            result.save(self._outcome, Path(directory).expanduser())
+            result.save(self._with_margins, Path(directory).expanduser())
+
+    @cached_property
+    def _with_margins(self) -> Outcome:
+        return with_margins(self._outcome)

@@ -18,9 +18,14 @@ from gpu_pmedian.outputs.text import write_csv
 NAMES = ("result.json", "sites.csv", "allocation.csv", "solution.gpkg", "map.png", "report.html")
 
 
-def save(outcome: Outcome, directory: Path, command: str | None = None, inputs: Iterable[Path] = ()) -> list[str]:
-    """Write every file or none, and return their names. `command` reproduces the result."""
-    outcome = with_margins(outcome)
+def save(
+    outcome: Outcome, directory: Path, command: str | None = None, inputs: Iterable[Path] = (), *, margins: bool = True
+) -> list[str]:
+    """Write every file or none, and return their names. `command` reproduces the result.
+
+    Loss and leeway are computed if the outcome lacks them, unless `margins` is false.
+    """
+    outcome = with_margins(outcome) if margins else outcome
     result = record(outcome)
     earlier = NAMES if (directory / NAMES[0]).is_file() else NAMES[:1]  # otherwise a map.png there is not ours
     with atomic_files(directory, [*outcome.data.files, *inputs], earlier) as folder:
