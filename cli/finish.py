@@ -12,7 +12,7 @@ import click
 
 from gpu_pmedian.options.inputs import Input
 from gpu_pmedian.options.resources import Resources
-from gpu_pmedian.outputs import wording
+from gpu_pmedian.outputs import defence, wording
 from gpu_pmedian.outputs.files import check_directory
 from gpu_pmedian.outputs.text import number, printable
 from gpu_pmedian_cli import signals
@@ -98,6 +98,10 @@ def summary(result: dict[str, Any]) -> str:
     parts.append(_columns([header, *rows[:LISTED_SITES]], left=2))
     if len(rows) > LISTED_SITES:
         parts[-1] += f"\n  and {len(rows) - LISTED_SITES:,} more; --out and --json list them all"
+    parts[-1] += "".join(f"\n  {note}" for note in defence.margin_notes(result))
+    for (header, rows), left in (defence.group_table(result), 1), (defence.alternative_table(result), 3):
+        if rows:
+            parts.append(_columns([header, *rows], left))
     parts.append(f"{wording.access(result)}\n{wording.run(result)}".strip())
     return "\n\n".join(parts)
 

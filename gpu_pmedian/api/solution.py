@@ -35,6 +35,11 @@ class Solution:
         figures = f"objective={self.objective!r}, mean_cost={self.mean_cost!r}, gap={self.gap!r}"
         return f"Solution(p={len(self._outcome.best.sites)}, status={self.status!r}, {figures})"
 
+    def _repr_html_(self) -> str:
+        from gpu_pmedian.outputs.notebook import summary_html
+
+        return summary_html(self.to_dict())
+
     @property
     def objective(self) -> float:
         """What was minimised: by default the weighted sum of the trips."""
@@ -128,7 +133,7 @@ class Solution:
         from gpu_pmedian.outputs.geopackage import catchment_layer, point_layer
         from gpu_pmedian.outputs.scene import make_scene
 
-        outcome = self._outcome if layer == "allocation" else self._with_margins
+        outcome = self._outcome if layer == "allocation" else self._with_margins()
         if layer == "catchments":
             shapes, columns = catchment_layer(outcome, make_scene(outcome))
         else:
@@ -146,10 +151,12 @@ class Solution:
         return plot(make_scene(self._outcome), self.to_dict(), ax)
 
     def save(self, directory: str | PathLike[str]) -> None:
-        """Write the files of `solve --out`: all of them or, on failure, none."""
+        """Write the files of `solve --out`: all of them or, on failure, none. The sites gain their `loss`."""
         with in_python({"--out": "directory"}):
-            result.save(self._with_margins, Path(directory).expanduser())
+            result.save(self._with_margins(), Path(directory).expanduser())
 
-    @cached_property
     def _with_margins(self) -> Outcome:
-        return with_margins(self._outcome)
+        """They are kept, so that `sites` and `to_dict` agree with the files."""
+        self._outcome = with_margins(self._outcome)
+        vars(self).pop("sites", None)
+        return self._outcome

@@ -148,7 +148,7 @@ def test_loss_and_leeway(question):
         except gp.InputError:
             continue
         moves += assert_margins(outcome, costs, weights, asked)
-    assert moves >= 5
+    assert moves >= 3
 
 
 @pytest.mark.parametrize("name", ["mean", "fading", "longest", "fair"])

@@ -123,6 +123,8 @@ def test_the_files_and_the_frames_agree(people, tmp_path, capsys):
     given = ["--demand", str(tmp_path / "people.csv"), "--straight-line", "--crs", "EPSG:25833", "-p", "2"]
     asked = ["--weight-column", "population", "--alternatives", "1", "--group-columns", "old"]
     assert run(["solve", *given, *asked, "--out", str(tmp_path / "out")]) == 0
+    printed = capsys.readouterr().out
+    assert all(words in printed for words in ("Without it", "Everybody", "Instead of"))
     result = json.loads((tmp_path / "out" / "result.json").read_text())
     assert [(site["loss"], site["leeway"]) for site in result["sites"]] == [(60_850, 1), (17_940, 0)]
     assert result["alternatives"] == [
@@ -139,6 +141,12 @@ def test_the_files_and_the_frames_agree(people, tmp_path, capsys):
     assert frame[["id", "site", "price"]].to_numpy().tolist() == [["a", "b", 30]]
     with pytest.raises(gp.InputError, match="Choose sites"):
         solution.to_geopandas("roads")
+
+
+def test_a_notebook_shows_the_summary_with_text_as_text(people):
+    html = gp.solve(line(people), 2, alternatives=1, group_columns="<b>")._repr_html_()
+    assert "&lt;i&gt;d&lt;/i&gt;" in html and "&lt;b&gt;" in html and "<i>" not in html and "<b>" not in html
+    assert "Mean trip" in html and "Instead of" in html
 
 
 def test_an_only_site_is_indispensable(tmp_path):

@@ -1,0 +1,33 @@
+"""The summary that a notebook shows for a solution."""
+
+from __future__ import annotations
+
+from html import escape
+from typing import Any
+
+from gpu_pmedian.outputs import defence, wording
+from gpu_pmedian.outputs.page import table
+
+LISTED_SITES = 25
+
+
+def summary_html(result: dict[str, Any]) -> str:
+    """Return markup without styles or scripts, in which users' text is escaped."""
+    figures, (header, sites) = wording.figures(result), wording.site_table(result)
+    parts = [
+        f"<p><strong>{escape(wording.title(result))}</strong></p>",
+        _paragraph(wording.proof(result)),
+        *(_paragraph(f"Warning: {warning}") for warning in result["warnings"]),
+        table(list(figures), [list(figures.values())]),
+        table(*wording.comparison(result)) if result["existing"] else "",
+        table(header, sites[:LISTED_SITES]),
+    ]
+    if len(sites) > LISTED_SITES:
+        parts.append(_paragraph(f"And {len(sites) - LISTED_SITES:,} more, which are in .sites."))
+    parts += [table(*own) for own in (defence.group_table(result), defence.alternative_table(result)) if own[1]]
+    # Jupyter would set whatever stands between two dollar signs as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _paragraph(text: str) -> str:
+    return f"<p>{escape(text)}</p>"
