@@ -12,7 +12,6 @@ import click
 
 from gpu_pmedian.options.inputs import Input
 from gpu_pmedian.options.resources import Resources
-from gpu_pmedian.outputs import defence, wording
 from gpu_pmedian.outputs.files import check_directory
 from gpu_pmedian.outputs.text import number, printable
 from gpu_pmedian_cli import signals
@@ -86,6 +85,8 @@ def answer(
 
 def summary(result: dict[str, Any]) -> str:
     """The result for a reader."""
+    from gpu_pmedian.outputs import defence, wording
+
     figures = [list(pair) for pair in wording.figures(result).items()]
     figures.append(["Objective", number(result["objective"])])
     if result["lower_bound"] is not None:

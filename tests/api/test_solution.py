@@ -64,7 +64,8 @@ def test_what_is_unknown_is_null_or_empty_and_never_nan(tmp_path):
     Solution(outcome).save(tmp_path)
     result = json.loads((tmp_path / "result.json").read_text(), parse_constant=pytest.fail)
     assert (result["format_version"], result["gap"], result["lower_bound"]) == (1, None, None)
-    assert result["sites"][2] == {"id": "p5", "demand": 0, "mean_cost": None, "longest_cost": None, "existing": False}
+    idle = {"id": "p5", "demand": 0, "mean_cost": None, "longest_cost": None, "existing": False}
+    assert result["sites"][2] == {**idle, "loss": 0, "leeway": 3}
     assert (tmp_path / "allocation.csv").read_text().splitlines()[-1] == "p5,,0.0,,,"
 
 

@@ -5,6 +5,7 @@ from pyproj import CRS
 from scipy.spatial import KDTree
 
 from gpu_pmedian.base.model import Assignment, Outcome, Places, ProblemData, RoadMap
+from gpu_pmedian.costs.straight import StraightSource
 
 HOSTILE = ["=cmd|' /C calc'!A0", '</script><img src=x onerror="window.ran=1">', "$\\frac{$ & <b>", "007"]
 
@@ -19,7 +20,8 @@ def outcome_of(xy, weights, sites, *, ids=None, crs=None, existing=None, roads=N
     xy, weights = np.asarray(xy, float), np.asarray(weights, float)
     places = Places(np.array(ids or [f"p{row}" for row in range(len(xy))], object), xy)
     crs = crs and CRS(crs)
-    data = ProblemData(places, weights, places, None, np.arange(len(xy)), crs, "m" if crs else None, roads=roads)
+    source = StraightSource(xy.copy(), xy.copy())
+    data = ProblemData(places, weights, places, source, np.arange(len(xy)), crs, "m" if crs else None, roads=roads)
     best = assigned(xy, weights, sites)
     seconds = {"read": 0.0, "network": 0.0, "distances": 0.0, "solve": 0.0, "total": 0.0}
     bound = None if gap is None else best.objective * (1 - gap)
