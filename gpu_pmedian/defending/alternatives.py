@@ -162,7 +162,7 @@ class _Ranking:
     def _try_moves(self) -> None:
         sites, rules = self._outcome.best.sites, self._request.rules(self._goal)
         moves, cheapest = Moves(self._goal, sites, self._options.max_cost, self._prepared.store.threads), []
-        for slot in np.flatnonzero(~np.isin(sites, self._kept)):
+        for slot in np.flatnonzero(~np.isin(sites, self._kept)).tolist():
             prices = moves.prices(slot)
             if rules.marked is not None and rules.spare_marked(np.delete(sites, slot)) < 0:
                 prices[~rules.marked] = np.inf

@@ -32,7 +32,7 @@ def with_margins(outcome: Outcome) -> Outcome:
     allowance = _allowance(goal, outcome)
     noise = ROUNDING * (float(outcome.data.weights.sum()) if goal.leaves_out else outcome.best.objective)
     slots, candidates, prices = [np.empty(0, np.int64)], [np.empty(0, np.int64)], [np.empty(0)]
-    for slot in np.flatnonzero(~np.isnan(allowance)):
+    for slot in np.flatnonzero(~np.isnan(allowance)).tolist():
         price = moves.prices(slot)
         cheap = np.flatnonzero(price <= allowance[slot] + noise)
         price = np.where(np.abs(price[cheap]) <= noise, 0.0, np.minimum(price[cheap], allowance[slot]))
