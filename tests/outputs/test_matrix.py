@@ -66,6 +66,15 @@ def test_a_written_matrix_solves_to_the_same_optimum(tmp_path, suffix):
     assert solution.objective == pytest.approx(gp.solve(gp.Problem.from_matrix(expected), 2).objective, rel=1e-6)
 
 
+def test_a_written_matrix_keeps_the_candidate_of_a_small_island(tmp_path):
+    rng, costs = np.random.default_rng(0), np.full((70, 5), np.inf, np.float32)
+    costs[:60, :4], costs[60:, 4] = rng.uniform(100, 50_000, (60, 4)), rng.uniform(100, 900, 10)
+    data = replace(example(70)[0], source=MatrixSource(costs), rows=np.arange(70))
+    write_matrix(data, path := tmp_path / "costs.csv", Resources())
+    best = costs[:60, :4].sum(axis=0, dtype=float).min() + costs[60:, 4].sum(dtype=float)
+    assert gp.solve(gp.Problem.from_matrix(path), 2).objective == pytest.approx(best, rel=1e-6)
+
+
 def test_ids_stay_text_and_apart_from_the_first_column(tmp_path):
     data, _ = example(3)
     names = np.array(["id", "=1+1", "x", "y", "z"], object)

@@ -23,6 +23,7 @@ _EDGE = 16  # columns at either end whose names are looked at
 _MOST_ODD = 4  # more columns of another size than this are no exceptions
 _TELLING_NAMES = (names.is_likely_weight, names.is_measure, names.is_id, names.is_cost, names.is_position)
 _NARROWER, _LARGER, _FAR_LARGER = 15, 4, 20
+_WIDEST = 1000  # where the quartiles of the costs are further apart, columns differ in size by chance
 
 
 @dataclass
@@ -250,12 +251,16 @@ def _odd_columns(values: Floats) -> dict[int, str]:
     odd = {}
     for at in _apart(level, usable, _LARGER):
         rest = usable[level[usable] * _LARGER <= level[at]]
+        low, high = np.nanquantile(ordered[:, rest], [0.25, 0.75])
+        if 0 < _WIDEST * low < high:
+            continue
         if spread[at] >= _LARGER * np.median(spread[rest]):
             odd[at] = "large"
         elif level[at] >= _FAR_LARGER * level[rest].max():
             odd[at] = "far"
     costs = np.setdiff1d(usable, list(odd))
     several = (counts > 2) | (np.isfinite(values).sum(axis=0) >= 2 * TELLING_ROWS) & (counts > 1)
+    several &= 2 * np.isfinite(values).sum(axis=0) > len(values)  # a site on an island reaches few, and all are near
     narrow = np.flatnonzero(several & (full * _NARROWER <= np.median(spread[costs]))) if len(costs) else each[:0]
     wide = np.setdiff1d(costs, narrow)
     if len(narrow) <= _MOST_ODD and len(wide) >= 2:

@@ -87,6 +87,8 @@ class Pair:
         """The strength of the evidence that the rows are the cells of a grid."""
         if any(end.is_unique or end.distinct == 1 or names.is_position(end.title) for end in self.ends):
             return 0
+        if any(not end.is_text and 2 * len(end.finite) <= self._rows for end in self.ends):
+            return 0  # the gaps of a site that few can reach are no value that repeats
         grid = self._complete and len(self._copies) >= 6
         if not (grid or self.tells_rows_apart):
             return 0
