@@ -173,3 +173,8 @@ def test_a_limit_that_no_sites_can_keep_is_explained(call, data_dir):
     status, out, err = call(f"solve {SF.format(shlex.quote(str(data_dir)))} -p 7 --max-cost 5000")
     assert (status, out) == (2, "")
     assert "--max-cost" in err
+
+
+def test_a_negative_value_is_refused_as_a_value(call, people):
+    status, _, err = call(f"solve {POINTS} -p 3 --max-cost -1")
+    assert (status, "give a cost of 0 or more" in err) == (2, True)
