@@ -42,7 +42,8 @@ def parse_minutes(text: pa.Array) -> Floats:
     for style in _STYLES:
         fields = pc.extract_regex(text.take(left), f"^{style}$")
         matched = fields.is_valid().to_numpy(zero_copy_only=False)
-        fields, seconds, given = fields.filter(pa.array(matched)), np.zeros(matched.sum()), np.zeros(matched.sum(), bool)
+        fields = fields.filter(pa.array(matched))
+        seconds, given = np.zeros(matched.sum()), np.zeros(matched.sum(), bool)
         for field in fields.type:
             digits = pc.replace_substring(fields.field(field.name), ",", ".")
             empty = pc.equal(digits, "")
