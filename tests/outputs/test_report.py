@@ -1,11 +1,14 @@
 """The report in a real browser, offline."""
 
 import shutil
+from dataclasses import replace
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from gpu_pmedian.base.model import Alternative, Leeway
 from gpu_pmedian.outputs.report import write_report
 from gpu_pmedian.outputs.scene import make_scene
 from gpu_pmedian.outputs.tables import record
@@ -142,3 +145,32 @@ def test_markers_on_one_spot_part_and_a_phone_needs_no_sideways_scrolling(show):
     marks = page.evaluate("() => markers.map(({ x, y }) => [x, y])")
     assert len(marks) == 9 and min(np.hypot(*np.subtract(*pair)) for pair in combinations(marks, 2)) > 14
     assert page.evaluate("() => document.documentElement.scrollWidth") == 360
+
+
+def test_what_defends_the_plan_is_shown_as_text_and_on_the_map(show):
+    outcome = town(ids=[f"p{row}" for row in range(396)] + HOSTILE, existing=[0])
+    data = replace(
+        outcome.data,
+        name_sites=lambda sites: [HOSTILE[1]] * len(sites),
+        files=(Path("/home/ann/people.csv"),),
+        reading=("/home/ann/people.csv: 400 rows.",),
+    )
+    total = data.weights.sum()
+    outcome = replace(
+        outcome,
+        data=data,
+        loss=np.array([np.inf, 1200, 30, 0]) * total,
+        leeway=Leeway(np.array([1]), np.array([50]), np.array([7.0 * total]), np.full(4, 9.0 * total)),
+        groups={HOSTILE[1]: data.weights / 2},
+        alternatives=(Alternative(np.array([0, 1, 2, 397]), outcome.best.objective + 12 * total, False),),
+    )
+    page = show(outcome, "gpu-pmedian solve --demand /home/ann/people.csv --out=/home/ann/plan")
+    assert "/home/ann" not in page.content()
+    assert page.locator("#sites td:nth-child(7)").all_inner_texts() == ["indispensable", "+1.2 km", "+30 m", "0 m"]
+    assert page.locator("#groups td:first-child").all_inner_texts() == ["Everybody", HOSTILE[1]]
+    _, takes, drops, worse, rank = page.locator("#alternatives td").all_inner_texts()
+    assert (takes, drops, worse[:5], rank) == (HOSTILE[1], f"No. 4, p3, {HOSTILE[1]}", "+12 m", "not proven")
+    assert page.evaluate("() => describe(...onMap(leeway.xy, 0))").endswith("instead\nMean trip: +7 m")
+    page.click("#alternatives tbody tr")
+    assert settled(page).evaluate(COUNT_PIXELS, ["#map canvas", TAKEN]) > 100
+    assert page.evaluate("() => [window.ran ?? null, document.images.length]") == [None, 0]
