@@ -19,6 +19,8 @@ MEASURES = {"mean": "mean trip", "longest": "longest trip", "fair": "fair trip"}
 NAMED = 6
 """Sites that a cell names."""
 
+_NOTICED = {"m": 1.0, "s": 1.0, "%": 0.01}  # the least rise that is worth a figure
+
 
 def total_demand(result: Record) -> float:
     return sum(site["demand"] for site in result["sites"]) + result["unreached_demand"]
@@ -72,7 +74,9 @@ def alternative_table(result: Record, names: Mapping[str, str] | None = None) ->
     def worse(objective: float) -> str:
         if abs(objective - best) <= 1e-12 * best:
             return "the same"
-        return _rise((objective - best) / scale, unit) + (f" ({_rise(100 * (objective / best - 1))}%)" if best else "")
+        return _rise((objective - best) / scale, unit) + (
+            f" ({_rise(100 * (objective / best - 1), '%')})" if best else ""
+        )
 
     rows = [
         [str(rank), listed(own["opens"]), listed(own["closes"]), worse(own["objective"]), _rank(own)]
@@ -131,5 +135,14 @@ def _rank(alternative: Record) -> str:
 
 
 def _rise(value: float, unit: str | None = None) -> str:
-    text = trip_text(abs(value), unit) if unit else rough(abs(value), digits=2)
-    return f"{'+' * (value > 0)}{'-' * (value < 0)}{text}"
+    if unit == "min" and abs(value) < 1:
+        value, unit = 60 * value, "s"
+    if 0 < value < _NOTICED.get(unit or "", 0):
+        return f"under {_with_unit(_NOTICED[unit or ''], unit)}"
+    return f"{'+' * (value > 0)}{'-' * (value < 0)}{_with_unit(abs(value), unit)}"
+
+
+def _with_unit(value: float, unit: str | None) -> str:
+    if unit in ("m", "min"):
+        return trip_text(value, unit)
+    return f"{rough(value, digits=2)}{' ' * (unit != '%')}{unit or ''}".strip()

@@ -30,7 +30,8 @@ function describeSite(site) {
 
 function describePlace(place) {
   const price = leeway.price[place];
-  const rise = `${price > 0 ? "+" : ""}${scene.leeway.isTrip ? tripText(price) : rough(price)}`;
+  const trip = scene.unit === "min" && Math.abs(price) < 1 ? `${rough(60 * price)} s` : tripText(price);
+  const rise = `${price > 0 ? "+" : ""}${scene.leeway.isTrip ? trip : rough(price)}`;
   return `${siteName(leeway.site[place])}\ncould stand here instead\n${scene.leeway.name}: ${rise}`;
 }
 

@@ -165,7 +165,9 @@ def _alternatives(result: Record, names: dict[str, str]) -> str:
     if result.get("alternatives") is None:
         return ""
     numbered = {site["id"]: f"No. {row}, {names[site['id']]}" for row, site in enumerate(result["sites"], 1)}
-    header, rows = defence.alternative_table(result, names | numbered)
+    taken = {names[own] for own in numbered}
+    others = {own: f"another place at {name}" if name in taken else name for own, name in names.items()}
+    header, rows = defence.alternative_table(result, others | numbered)
     hint = ' <span class="hint">Choose a row to see it on the map.</span>' * bool(rows)
     listed = table(header, rows, name="alternatives", words=3) if rows else ""
     return f'<p class="note">{defence.alternative_note(result)}{hint}</p>{listed}'

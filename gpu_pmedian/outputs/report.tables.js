@@ -23,7 +23,7 @@ function visit(row, shown, xy) {
 
 function figure(text) {
   if (text === "indispensable") return Number.MAX_VALUE;
-  return (parseFloat(text.replaceAll(",", "")) || 0) * (text.endsWith(" km") ? 1000 : 1);
+  return (parseFloat(text.replaceAll(",", "")) || 0) * ({ km: 1000, min: 60 }[text.split(" ")[1]] ?? 1);
 }
 
 function sortBy(heading) {

@@ -14,6 +14,7 @@ from gpu_pmedian.base.model import Leeway, Places, Question
 from gpu_pmedian.outputs import wording
 from gpu_pmedian.outputs.colourings import colourings, who_gains
 from gpu_pmedian.outputs.curve import share_within
+from gpu_pmedian.outputs.defence import margin_table
 from gpu_pmedian.outputs.markers import spread
 from gpu_pmedian.outputs.names import command_without_folders, site_names, without_folders
 from gpu_pmedian.outputs.rounding import limit_text, longest_text, margin_text, percent_text, trip_text
@@ -77,6 +78,12 @@ def test_a_bound_that_is_not_a_proof_is_never_called_one():
     outcome = replace(outcome, best=replace(outcome.best, objective=5.0), lower_bound=5 - 1e-5)
     assert wording.proof(record(outcome)).startswith("Not proven optimal")
     assert wording.proof(record(outcome)).endswith("covers more than 50.001%.")
+
+
+def test_a_site_is_worth_minutes_or_seconds_of_the_mean_trip():
+    sites = [{"demand": 25, "loss": loss} for loss in (290, 26, 0.01, None)]
+    result = {"goal": "mean", "unit": "min", "sites": sites, "unreached_demand": 0}
+    assert margin_table(result) == (["Without it"], [["+2.9 min"], ["+16 s"], ["under 1 s"], ["indispensable"]])
 
 
 def test_who_gains_and_the_curve_count_people():
