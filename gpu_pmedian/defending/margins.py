@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpu_pmedian.base.arrays import Floats
+from gpu_pmedian.base.arrays import Floats, Ints
 from gpu_pmedian.base.memory import thread_count
 from gpu_pmedian.base.model import Leeway, Outcome
 from gpu_pmedian.defending.moves import Moves
+from gpu_pmedian.defending.shortlist import shortlisted_moves
 from gpu_pmedian.defending.tariff import SHARE_OF_OBJECTIVE
 from gpu_pmedian.goals.catalogue import goal_of
 from gpu_pmedian.goals.coverage import Coverage
@@ -28,17 +29,22 @@ def with_margins(outcome: Outcome) -> Outcome:
     if outcome.capacities is not None or outcome.loss is not None:
         return outcome
     goal, sites = goal_of(outcome.question, outcome.data, outcome.opening), outcome.best.sites
-    moves = Moves(goal, sites, outcome.max_cost, thread_count(outcome.threads))
-    allowance = _allowance(goal, outcome)
+    allowance, threads = _allowance(goal, outcome), thread_count(outcome.threads)
+    shortlisted = shortlisted_moves(outcome, allowance, threads)
+    moves, columns = shortlisted or (
+        Moves(goal, sites, outcome.max_cost, threads),
+        np.arange(outcome.data.source.shape[1]),
+    )
     noise = ROUNDING * (float(outcome.data.weights.sum()) if goal.leaves_out else outcome.best.objective)
-    slots, candidates, prices = [np.empty(0, np.int64)], [np.empty(0, np.int64)], [np.empty(0)]
+    candidates: list[Ints] = [np.empty(0, np.int64)]
+    slots, prices = [np.empty(0, np.int64)], [np.empty(0)]
     for slot in np.flatnonzero(~np.isnan(allowance)).tolist():
         price = moves.prices(slot)
         cheap = np.flatnonzero(price <= allowance[slot] + noise)
         price = np.where(np.abs(price[cheap]) <= noise, 0.0, np.minimum(price[cheap], allowance[slot]))
         order = np.argsort(price, kind="stable")
         slots.append(np.full(len(cheap), slot))
-        candidates.append(cheap[order])
+        candidates.append(columns[cheap[order]])
         prices.append(price[order])
     leeway = Leeway(np.concatenate(slots), np.concatenate(candidates), np.concatenate(prices), allowance)
     return replace(outcome, loss=moves.losses(), leeway=leeway)

@@ -13,6 +13,7 @@ from tests.defending.test_brute_force import assert_margins, assert_ranked
 from tests.goals.oracle import plans
 from tests.goals.town import town
 from tests.road_cases import costs, points, roads
+from tests.solving.test_narrowing import town as ring_town
 
 ON_ROADS = [
     {},
@@ -41,6 +42,20 @@ def test_leeway_is_over_every_node(streets, asked):
     outcome = gp.solve(problem, 3, **asked)._outcome
     assert asked or "were searched" in outcome.data.reading[-1]
     assert assert_margins(outcome, trips, weights, asked, tolerance=1e-6 * outcome.best.objective)
+
+
+def test_the_shortlist_of_nodes_loses_no_move(streets):
+    """Also for given sites, for one-way streets and dead ends, and where a site can go anywhere."""
+    problem, trips, weights = streets
+    given = gp.evaluate(problem, problem.candidates["id"][[7, 8, 130, 333]].tolist())
+    for solution in given, gp.solve(problem, 1), gp.solve(problem, 9):
+        assert assert_margins(solution._outcome, trips, weights, {}, tolerance=1e-6 * solution.objective)
+    for seed in range(6):
+        network, homes = ring_town(seed)
+        problem = gp.Problem.from_roads(network, homes, candidates="all", direction=["to-site", "from-site"][seed % 2])
+        given = gp.evaluate(problem, problem.candidates["id"][[seed, 10 + seed]].tolist())
+        for solution in given, gp.solve(problem, 1 + seed % 2):
+            assert_margins(solution._outcome, costs(problem._data), problem._data.weights, {}, tolerance=0.01)
 
 
 def test_alternatives_are_among_every_node(streets):
