@@ -60,15 +60,16 @@ check-extras:
 
 # The ends of the supported range: the lowest version of each dependency, and the newest on the newest Python.
 NEWEST_PYTHON ?= python3.13
+ENDS ?= lowest newest
 test-versions:
 	set -e; place=$$(mktemp -d); trap 'rm -rf "$$place"' EXIT; \
 	grep -oE '"[a-z0-9-]+>=[0-9.]+' pyproject.toml | tr -d '"' | sed 's/>=/==/' > "$$place/lowest.txt"; \
 	: > "$$place/newest.txt"; \
-	for end in "$(PYTHON) lowest" "$(NEWEST_PYTHON) newest"; do \
-	    set -- $$end; \
-	    $$1 -m venv --clear "$$place/venv"; \
+	for end in $(ENDS); do \
+	    if [ $$end = lowest ]; then python="$(PYTHON)"; else python="$(NEWEST_PYTHON)"; fi; \
+	    $$python -m venv --clear "$$place/venv"; \
 	    "$$place/venv/bin/python" -m pip install --quiet --disable-pip-version-check \
-	        --constraint "$$place/$$2.txt" --editable ".[dev,dask,raster]"; \
+	        --constraint "$$place/$$end.txt" --editable ".[dev,dask,raster]"; \
 	    "$$place/venv/bin/python" -m pytest -ra --numprocesses $(JOBS) --dist loadfile $(ARGS); \
 	done
 
