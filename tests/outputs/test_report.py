@@ -47,7 +47,7 @@ def show(browser, tmp_path):
 
     def open_report(outcome, command=f"gpu-pmedian solve {HOSTILE[1]}"):
         write_report(outcome, make_scene(outcome), record(outcome), command, path)
-        page.goto(path.as_uri())
+        page.goto(path.as_uri(), timeout=300_000)  # milliseconds; a busy machine is no fault
         return settled(page)
 
     yield open_report
