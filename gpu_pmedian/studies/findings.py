@@ -82,7 +82,8 @@ class Findings:
             if len(enough):
                 level, count = level_name(enough[0]), count_text(self.plan.levels[enough[0]].count, "candidate")
                 roads = self.plan.levels[enough[0]].road_class
-                count += f", on roads of class {roads} and above" * (enough[0] != ALL_NODES and roads != "all")
+                if enough[0] != ALL_NODES and roads != "all":
+                    count += f", on roads of class {roads} and above"
                 yield f"Level {level} ({count}) is the sparsest within {name} of the best for every p{spread}."
             else:
                 yield f"No one level is within {name} of the best for every p{spread}."
