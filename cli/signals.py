@@ -15,6 +15,8 @@ GRACE_SECONDS = 10.0
 """After an interrupt, others are ignored for this long: the best solution is still to be gathered. People press
 Ctrl-C twice, and `timeout` signals both the process and its group."""
 
+_LOCKS = ("llvmlite.binding.ffi", "numba.core.compiler_lock")
+
 _grace_ends = 0.0
 _received = _held = False  # plain flags: a handler must take no lock, since it can interrupt itself
 
@@ -49,9 +51,28 @@ def held() -> Iterator[None]:
 def _interrupt(number: int, frame: Any) -> None:
     global _grace_ends, _received
     _received = True
-    if not _held and time.monotonic() >= _grace_ends:
-        _grace_ends = time.monotonic() + GRACE_SECONDS
-        raise KeyboardInterrupt
+    if _held or time.monotonic() < _grace_ends:
+        return
+    if _is_locking(frame):
+        _interrupt_soon()
+        return
+    _grace_ends = time.monotonic() + GRACE_SECONDS
+    raise KeyboardInterrupt
+
+
+def _is_locking(frame: Any) -> bool:
+    """Whether the compiler is taking or leaving a lock. An exception would leave it taken, and other threads stuck."""
+    while frame is not None:
+        if frame.f_code.co_name in ("__enter__", "__exit__") and frame.f_globals.get("__name__") in _LOCKS:
+            return True
+        frame = frame.f_back
+    return False
+
+
+def _interrupt_soon() -> None:
+    timer = threading.Timer(0.05, _thread.interrupt_main)
+    timer.daemon = True
+    timer.start()
 
 
 def _raise_again(event: Any) -> None:
@@ -62,6 +83,4 @@ def _raise_again(event: Any) -> None:
             sys.__unraisablehook__(event)
         return
     _grace_ends = 0.0
-    timer = threading.Timer(0.05, _thread.interrupt_main)
-    timer.daemon = True
-    timer.start()
+    _interrupt_soon()

@@ -67,6 +67,28 @@ def test_ctrl_c_on_a_terminal_keeps_the_best_solution(endless, tmp_path):
     assert "interrupted" in json.loads((tmp_path / "out" / "result.json").read_text())["warnings"][-1]
 
 
+def test_an_interrupt_leaves_no_lock_of_the_compiler_taken():
+    script = """
+import signal, threading, time
+from llvmlite import binding
+from gpu_pmedian_cli import signals
+
+signals.install()
+pending = [signal.SIGINT]
+binding.ffi.register_lock_callback(lambda: pending and signal.raise_signal(pending.pop()), lambda: None)
+try:
+    binding.get_default_triple()
+    for _ in range(3000):
+        time.sleep(0.01)
+except KeyboardInterrupt:
+    other = threading.Thread(target=binding.get_default_triple, daemon=True)
+    other.start()
+    other.join(30)
+    print("stuck" if other.is_alive() else "free")
+"""
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "free\n"
+
+
 def test_an_interrupt_is_raised_once_even_where_python_would_drop_it():
     script = """
 import signal, time
