@@ -30,9 +30,9 @@ def test_a_command_reads_while_cuda_starts(command, tmp_path, monkeypatch):
             met.append(meeting.wait())
         launch()
 
-    def reading(given):
+    def reading(*given):
         met.append(meeting.wait())
-        return read(given)
+        return read(*given)
 
     with emulated_gpu(), around_launches(launching), mock.patch.object(load, "load", reading):
         assert run([*command, "--orlib", "network.txt", "--backend", "cuda", "--quiet"]) == 0
