@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from gpu_pmedian.assemble.areas.load import with_places
 from gpu_pmedian.assemble.reading import noted
 from gpu_pmedian.base.model import ProblemData
 from gpu_pmedian.options.inputs import Input, MatrixInput, OrlibInput, PointInput, RoadInput
@@ -25,11 +26,13 @@ def _load(given: Input, resources: Resources | None) -> ProblemData:
     if isinstance(given, PointInput):
         from gpu_pmedian.assemble.points import load_points
 
-        return load_points(given)
+        return with_places(load_points(given), given)
     if isinstance(given, MatrixInput):
         from gpu_pmedian.assemble.matrix import load_matrix
 
-        return load_matrix(given)
+        return with_places(load_matrix(given), given)
     from gpu_pmedian.assemble.instances import load_orlib, load_tsplib
 
-    return load_orlib(given.path, given.instance) if isinstance(given, OrlibInput) else load_tsplib(given.path)
+    if isinstance(given, OrlibInput):
+        return load_orlib(given.path, given.instance)
+    return with_places(load_tsplib(given.path), given)

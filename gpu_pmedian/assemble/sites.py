@@ -11,12 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from gpu_pmedian.assemble.areas.restricting import readmitted, unrestricted
 from gpu_pmedian.assemble.reading import noted
 from gpu_pmedian.base.arrays import Array, Ints
+from gpu_pmedian.base.columns import Numbers, chosen
 from gpu_pmedian.base.errors import InputError
-from gpu_pmedian.base.model import Numbers, Places, ProblemData
+from gpu_pmedian.base.model import Places, ProblemData
 from gpu_pmedian.inputs import ids
-from gpu_pmedian.inputs.places.attributes import agreeing, chosen, padded
+from gpu_pmedian.inputs.places.attributes import agreeing, padded
 from gpu_pmedian.inputs.places.overlap import align
 from gpu_pmedian.inputs.places.points import Points
 
@@ -43,12 +45,17 @@ def find_sites(data: ProblemData, spec: Any, *, existing: bool = False, columns:
 
     The question will use the `columns`, so rows that differ in one of them are no copies.
     """
+    whole = unrestricted(data)
     with noted() as notes:
-        found = _find(data, spec, existing, columns)
-    before, after = data.candidates, found.data.candidates
+        found = _find(whole, spec, existing, columns)
+    before, after = whole.candidates, found.data.candidates
     candidates = replace(after, numbers=padded(before.numbers, len(before.ids), len(after.ids)))
-    reading = tuple(dict.fromkeys([*found.data.reading, *notes]))
-    return replace(found, data=replace(found.data, candidates=candidates, reading=reading))
+    whole = replace(found.data, candidates=candidates, reading=tuple(dict.fromkeys([*found.data.reading, *notes])))
+    if before.district is not None:
+        from gpu_pmedian.assemble.areas.districts import with_given_districts
+
+        whole = with_given_districts(whole, before.district, found.positions, found.numbers)
+    return NamedSites(*readmitted(data, whole, found.positions), found.numbers)
 
 
 def _find(data: ProblemData, spec: Any, existing: bool, columns: Collection[str]) -> NamedSites:

@@ -8,20 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 from gpu_pmedian.base.arrays import Array, Bools, Floats, Ints
+from gpu_pmedian.base.columns import Numbers, chosen
 from gpu_pmedian.base.source import Source
 
 if TYPE_CHECKING:
     from pyproj import CRS
-
-
-class Numbers(Protocol):
-    """The further columns of a file of places. It can be pickled."""
-
-    def __call__(self, name: str, flag: str | None, warnings: list[str] | None = None) -> Floats | None:
-        """Return the column that `flag` named, NaN where a cell is empty, and add any doubts to `warnings`.
-
-        A column that the file lacks raises InputError or, without a flag, gives None.
-        """
 
 
 @dataclass(frozen=True)
@@ -31,6 +22,61 @@ class Places:
     ids: Array  # object[k]: strings, exactly as in the input
     xy: Floats | None = None  # [k, 2], easting or longitude first, in `ProblemData.crs`; NaN where unknown
     numbers: Numbers | None = None
+    district: Ints | None = None  # [k] positions in `Districts.names`, where the problem has districts
+
+    def take(self, rows: Ints) -> Places:
+        """Return these places, with all that is known of them."""
+        xy = None if self.xy is None else self.xy[rows]
+        district = None if self.district is None else self.district[rows]
+        return Places(self.ids[rows], xy, chosen(self.numbers, rows), district)
+
+
+class Area(Protocol):
+    """The polygons of one file."""
+
+    @property
+    def name(self) -> str:
+        """The file, for messages."""
+
+    def holds(self, xy: Floats) -> Bools:
+        """Mark the places, in `ProblemData.crs`, that lie inside a polygon or on its edge."""
+
+    def converted(self, crs: CRS | None) -> Array:
+        """Return the Shapely polygons in this system."""
+
+
+@dataclass(frozen=True)
+class Districts:
+    """The parts into which the map is divided. `Places.district` says which one each place is in."""
+
+    names: tuple[str, ...]  # distinct; a district may have no people, or no candidate
+    source: str  # the file of the polygons, or else the demand's column
+    numbers: Numbers | None = None  # [district] the further columns of that file, or of the demand
+    locate: Callable[[Floats], Ints] | None = None  # the districts of coordinates, if the demand has any
+    area: Area | None = None  # the polygons, unless a column names the districts
+    of_polygon: Ints | None = None  # [polygon] its district
+
+
+@dataclass(frozen=True)
+class Areas:
+    """The polygons of the options of these names. A problem's own candidates and costs already keep to them."""
+
+    sites_in: Area | None = None
+    sites_not_in: Area | None = None
+    barriers: Area | None = None
+
+    def forbidding(self, xy: Floats) -> dict[str, tuple[Area, Bools]]:
+        """Return, by flag, each area that limits new sites, and at which of these places it forbids one."""
+        limits = {"--sites-in": (self.sites_in, False), "--sites-not-in": (self.sites_not_in, True)}
+        return {flag: (area, area.holds(xy) == inside) for flag, (area, inside) in limits.items() if area is not None}
+
+
+@dataclass(frozen=True)
+class Unrestricted:
+    """A problem as it was before `Areas` took some of its given candidates away."""
+
+    data: ProblemData
+    columns: Ints  # the positions there of the candidates that are left
 
 
 @dataclass(frozen=True)
@@ -106,6 +152,9 @@ class ProblemData:
     levels: dict[int, Level] = field(default_factory=dict)  # the levels that were asked for, under the grid rule
     every_node: bool = False  # the candidates are road nodes that no grid has thinned
     grid: Grid | None = None  # where one chose the candidates; a study has its levels instead
+    districts: Districts | None = None
+    areas: Areas = Areas()
+    unrestricted: Unrestricted | None = None  # existing and given sites are looked up there
     default_p: int | None = None
     default_capacity: float | None = None  # of every site, where the input says so
     default_loads: Floats | None = None  # [demand] likewise

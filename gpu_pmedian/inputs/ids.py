@@ -69,10 +69,10 @@ def find_ids(wanted: Array, known: Array) -> tuple[Ints, list[str]]:
         return found, []
     loose: dict[str, int] = {}
     for position in np.setdiff1d(np.arange(len(known)), found):
-        key = _loosely(known[position])
+        key = loosely(known[position])
         loose[key] = -1 if key in loose else int(position)
-    spellings = Counter(_loosely(name) for name in set(wanted[absent]))
-    found[absent] = [loose.get(key, -1) if spellings[key] == 1 else -1 for key in map(_loosely, wanted[absent])]
+    spellings = Counter(loosely(name) for name in set(wanted[absent]))
+    found[absent] = [loose.get(key, -1) if spellings[key] == 1 else -1 for key in map(loosely, wanted[absent])]
     respelled = absent[found[absent] >= 0]
     if not len(respelled):
         return found, []
@@ -89,7 +89,13 @@ def listing(names: Sequence[str] | Array, most: int = 5) -> str:
     return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown or "none"
 
 
-def _loosely(name: str) -> str:
+def percent(share: float) -> str:
+    """Return a share for a message."""
+    return "under 0.1%" if 0 < share < 0.001 else f"{share:.1%}"
+
+
+def loosely(name: str) -> str:
+    """Return what is left of a name without the case, the spacing and the zeros that a spreadsheet may change."""
     key = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
     number = re.fullmatch(r"(\d+)(?:[.,](\d*))?", key)
     return f"{number[1].lstrip('0')}.{(number[2] or '').rstrip('0')}" if number else key

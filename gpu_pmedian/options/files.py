@@ -10,6 +10,7 @@ from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.options.definition import Idle, Option, Options
 
 _NO_DEMAND = Idle("without --demand", lambda given: getattr(given, "demand", True) is None, tolerated=True)
+_NO_DISTRICTS = Idle("without --districts", lambda given: given.districts is None)
 _WIDE = Idle(
     "for a wide matrix",
     lambda given: given.matrix_form == "wide" or given.site_columns is not None,
@@ -29,7 +30,21 @@ def _column_names(value: Any, flag: str) -> tuple[str, ...]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class PlaceOptions(Options):
+class AreaOptions(Options):
+    """Districts, and where new sites may stand."""
+
+    districts: Annotated[
+        Any, Option("Districts, for results by district: polygons, or a column of the demand.", "FILE|C", is_file=True)
+    ] = None
+    district_column: Annotated[
+        str | None, Option("The names in the file of districts. Default: detected.", "C", idle=_NO_DISTRICTS)
+    ] = None
+    sites_in: Annotated[Any, Option("Polygons inside which new sites must lie.", "FILE", is_file=True)] = None
+    sites_not_in: Annotated[Any, Option("Polygons inside which no new site may lie.", "FILE", is_file=True)] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlaceOptions(AreaOptions):
     """For the demand, and for other files of places."""
 
     demand_layer: Annotated[str | None, Option("The layer of the demand file.", "L", idle=_NO_DEMAND)] = None

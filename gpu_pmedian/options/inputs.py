@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.options.checks import whole
 from gpu_pmedian.options.definition import Option, Options
-from gpu_pmedian.options.files import MatrixOptions, PlaceOptions
+from gpu_pmedian.options.files import AreaOptions, MatrixOptions, PlaceOptions
 from gpu_pmedian.options.roads import Candidates, RoadOptions
 
 Demand = Annotated[Any, Option("Where people are: a table, points, polygons or a GeoTIFF.", "FILE", is_file=True)]
@@ -52,7 +52,7 @@ class OrlibInput(Options):
 
 
 @dataclass(frozen=True)
-class TsplibInput(Options):
+class TsplibInput(AreaOptions):
     path: Annotated[Any, _file("--tsplib", "tsplib", "A TSPLIB point set.")]
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpu_pmedian.assemble.plane import FARTHEST, Plane, choose_plane
 from gpu_pmedian.assemble.roads.minutes import segment_minutes
-from gpu_pmedian.assemble.roads.plane import FARTHEST, Plane, choose_plane
 from gpu_pmedian.assemble.roads.roads import Repairs, Roads, Segments
 from gpu_pmedian.assemble.roads.topology import build_network
 from gpu_pmedian.base.arrays import Bools, Floats, Ints

@@ -9,7 +9,7 @@ import numpy as np
 from gpu_pmedian.assemble.roads.roads import Roads
 from gpu_pmedian.base.arrays import Bools, Floats, Ints
 from gpu_pmedian.base.errors import InputError
-from gpu_pmedian.inputs.ids import listing
+from gpu_pmedian.inputs.ids import listing, percent
 from gpu_pmedian.inputs.places.points import Points
 from gpu_pmedian.inputs.roads import kinds
 from gpu_pmedian.network.graph import Network, components
@@ -96,11 +96,6 @@ def describe_islands(roads: Roads, homes: Ints, people: Points, warnings: list[s
             "own. With --islands none its people use the nearest road of the main network instead."
         )
     return described
-
-
-def percent(share: float) -> str:
-    """Return a share for a message."""
-    return "under 0.1%" if 0 < share < 0.001 else f"{share:.1%}"
 
 
 def _lands(network: Network, piece: Ints, pieces: int) -> Ints:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 
@@ -16,6 +16,9 @@ from gpu_pmedian.inputs.roads.columns import listed
 from gpu_pmedian.network import stops
 from gpu_pmedian.network.grid import NO_LEVEL, grid_candidates, node_levels
 
+Permits = Callable[[Ints, list[str]], Bools]
+"""Marks the stops at which the areas allow a new site, of which there is at least one, and adds any warnings."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class CandidateRule:
@@ -28,7 +31,7 @@ class CandidateRule:
 
 
 def level_candidates(
-    roads: Roads, rule: CandidateRule, homes: Ints, warnings: list[str]
+    roads: Roads, rule: CandidateRule, homes: Ints, warnings: list[str], permits: Permits | None = None
 ) -> tuple[Ints, dict[int, Level]]:
     """Return the candidate stops of the levels together, and each level's share."""
     network, segments = roads.network, roads.segments
@@ -36,11 +39,18 @@ def level_candidates(
     if not segments.distinct.all():
         ends, rank = ends[segments.distinct], rank[segments.distinct]
     allowed = _allowed(roads, rule, warnings)
-    plain = allowed.all() and roads.island is None
+    plain = allowed.all() and roads.island is None and permits is None
     every_node = rule.grid is None or _names_all_nodes(rule)
     first = None if plain and not every_node else _first_levels(roads, allowed)
     on_main = rank if first is None else first if roads.island is None else first[roads.island == 0]
     numbers = _level_numbers(roads, rule, int(on_main.min()), warnings)
+    splits, last = homes[:0], len(roads.classes.names) - 1
+    if first is not None and every_node:
+        splits = stops.number_stops(len(network.xy), homes)[1]
+        first = np.concatenate([first, _split_levels(roads, splits, allowed)])
+    if first is not None and permits is not None:
+        first = _within_areas(first, splits, permits, warnings)
+        numbers = _levels_left(roads, rule, numbers, int(first.min()), warnings)
     found: dict[int, Ints] = {}
     if rule.grid is not None and (gridded := [level for level in numbers if level != ALL_NODES]):
         chosen = grid_candidates(
@@ -50,14 +60,11 @@ def level_candidates(
             rule.grid,
             max(gridded) + 1,
             nested=rule.nested,
-            node_level=None if plain else first,
+            node_level=None if plain or first is None else first[: len(network.xy)],
             island=roads.island,
         )
         found = {level: chosen[level] for level in gridded}
-    splits, last = homes[:0], len(roads.classes.names) - 1
     if first is not None and every_node:
-        splits = stops.number_stops(len(network.xy), homes)[1]
-        first = np.concatenate([first, _split_levels(roads, splits, allowed)])
         found |= {level: np.flatnonzero(first <= min(level, last)) for level in numbers if level not in found}
     used = np.zeros(len(network.xy) + len(splits), bool)
     for nodes in found.values():
@@ -104,6 +111,27 @@ def _split_levels(roads: Roads, splits: Ints, allowed: Bools) -> Ints:
     first = np.full(len(splits), NO_LEVEL, dtype=roads.segments.rank.dtype)
     np.minimum.at(first, row[allowed[segment]], roads.segments.rank[segment[allowed[segment]]])
     return first
+
+
+def _within_areas(first: Ints, splits: Ints, permits: Permits, warnings: list[str]) -> Ints:
+    """Return the first levels of the nodes and then the `splits`, with none for those that the areas forbid."""
+    possible, nodes = np.flatnonzero(first != NO_LEVEL), len(first) - len(splits)
+    own, split = possible[possible < nodes], possible[possible >= nodes] - nodes
+    first = first.copy()
+    first[possible[~permits(np.concatenate([stops.at_nodes(own), splits[split]]), warnings)]] = NO_LEVEL
+    return first
+
+
+def _levels_left(
+    roads: Roads, rule: CandidateRule, numbers: list[int], sparsest: int, warnings: list[str]
+) -> list[int]:
+    """Return the levels that still have a candidate, where the areas leave none before the `sparsest`."""
+    if empty := [f"{level} ({roads.classes.names[level]})" for level in numbers if level < sparsest]:
+        fault = f"{roads.label}: level {listed(empty)} has no node where --sites-in or --sites-not-in allow a site"
+        if not isinstance(rule.levels, str):
+            raise InputError(f"{fault}. Choose a level of at least {sparsest}.")
+        warnings.append(f"{fault}, and is left out.")
+    return [level for level in numbers if level >= sparsest]
 
 
 def _level_numbers(roads: Roads, rule: CandidateRule, sparsest: int, warnings: list[str]) -> list[int]:

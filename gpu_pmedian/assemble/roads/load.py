@@ -10,20 +10,21 @@ from functools import partial
 
 import numpy as np
 
+from gpu_pmedian.assemble.areas.load import read_areas, with_places
 from gpu_pmedian.assemble.cache.steps import Cache
+from gpu_pmedian.assemble.plane import Plane
 from gpu_pmedian.assemble.roads.islands import describe_islands
-from gpu_pmedian.assemble.roads.levels import CandidateRule, level_candidates
+from gpu_pmedian.assemble.roads.levels import CandidateRule, Permits, level_candidates
 from gpu_pmedian.assemble.roads.minutes import check_minutes, minutes
 from gpu_pmedian.assemble.roads.placing import Placer
-from gpu_pmedian.assemble.roads.plane import Plane
 from gpu_pmedian.assemble.roads.roads import Repairs, Roads, Segments
 from gpu_pmedian.assemble.roads.snapping import SnappedDemand, snap_demand
 from gpu_pmedian.assemble.roads.sources import PlaceFile, RoadFile, bare
-from gpu_pmedian.assemble.roads.trips import RoadGrid, Trips, stop_positions
+from gpu_pmedian.assemble.roads.trips import RoadGrid, Trips, permitted_stops, stop_positions
 from gpu_pmedian.base.arrays import Floats, Ints
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.memory import thread_count
-from gpu_pmedian.base.model import Level, Places, ProblemData, RoadMap
+from gpu_pmedian.base.model import Areas, Level, Places, ProblemData, RoadMap
 from gpu_pmedian.base.sizes import parse_size
 from gpu_pmedian.inputs.crs import parse_crs, transform
 from gpu_pmedian.inputs.places.points import Points
@@ -97,16 +98,23 @@ def load_roads(
     system = people.crs or placer.roads.file_crs
     if people.crs is None and system is not None:
         log.info("%s carries no coordinate system, and is taken to be in the roads': %s.", people.name, system.name)
+    files, doubts = [*file.files, *people.files, *(given.files if given else ())], list[str]()
+    overlays = read_areas(asked, system, people.xy, doubts, files)
+    areas = Areas(**overlays)
 
     key = cache.key(file.key, placer.roads.label, bare(people), asked.snap, asked.islands)
     snapped = cache.step("homes", key, partial(snap_demand, placer, people, asked.islands))
     placer = replace(placer, roads=snapped.kept_of(placer.roads))  # which frees the whole network
     roads, homes, access = placer.roads, snapped.homes, snapped.metres
-    warnings = [*people.warnings, *(given.warnings if given else ()), *file.warnings, *snapped.warnings]
+    warnings = [*people.warnings, *(given.warnings if given else ()), *file.warnings, *doubts, *snapped.warnings]
     if options.time:
         check_minutes(roads, warnings)
 
-    key = cache.key(key, repr(rule), given and bare(given))
+    limits = {name: overlays[name] for name in ("sites_in", "sites_not_in") if name in overlays}
+    permits = partial(permitted_stops, roads, areas, system) if limits else None
+    key = cache.key(
+        key, repr(rule), given and bare(given), *([name, own.name, *own.content()] for name, own in limits.items())
+    )
     if given is not None:
         if options.sites_where not in (None, ALL):
             warnings.append(f"--sites-where chooses among road nodes, so every place in {given.name} is a candidate.")
@@ -114,7 +122,7 @@ def load_roads(
         places = replace(given.places, xy=transform(given.xy, given.crs or roads.file_crs, system))
     else:
         assert rule is not None
-        targets, found, doubts = cache.step("candidates", key, lambda: _chosen_candidates(roads, rule, homes))
+        targets, found, doubts = cache.step("candidates", key, lambda: _chosen_candidates(roads, rule, homes, permits))
         places = Places(stops.stop_ids(roads.network, targets), stop_positions(roads, targets, system))
     warnings += doubts
     numbers = stops.number_stops(len(roads.network.xy), homes)[0]
@@ -123,7 +131,7 @@ def load_roads(
     access_cost = _access_cost(access, asked)
     islands = describe_islands(roads, homes, people, warnings)
     has_grid = rule is not None and rule.grid is not None and levels is None
-    return ProblemData(
+    data = ProblemData(
         demand=people.places,
         weights=people.weights,
         candidates=places,
@@ -141,7 +149,8 @@ def load_roads(
         roads=_road_map(roads),
         levels=found,
         every_node=rule is not None and rule.grid is None,
-        grid=RoadGrid(trips, rule, asked.grid, "grid" not in asked.changed()) if rule and has_grid else None,
+        grid=RoadGrid(trips, rule, asked.grid, "grid" not in asked.changed(), permits) if rule and has_grid else None,
+        areas=areas,
         counts={
             "nodes": len(roads.network.xy),
             "segments": int(np.count_nonzero(roads.segments.distinct)),
@@ -149,10 +158,11 @@ def load_roads(
         },
         seconds={"read": read - began, "network": time.perf_counter() - read},
         warnings=tuple(warnings),
-        files=(*file.files, *people.files, *(given.files if given else ())),
+        files=tuple(files),
         skip_unplaced=asked.skip_unplaced,
         add_candidates=trips.add_candidates,
     )
+    return with_places(data, asked, is_restricted=given is None)
 
 
 def _allowance(resources: Resources) -> Allowance:
@@ -197,9 +207,9 @@ def _given_candidates(placer: Placer, given: Points) -> _Candidates:
     return placer.place_sites(given, warnings), {}, warnings
 
 
-def _chosen_candidates(roads: Roads, rule: CandidateRule, homes: Ints) -> _Candidates:
+def _chosen_candidates(roads: Roads, rule: CandidateRule, homes: Ints, permits: Permits | None) -> _Candidates:
     warnings: list[str] = []
-    return *level_candidates(roads, rule, homes, warnings), warnings
+    return *level_candidates(roads, rule, homes, warnings, permits), warnings
 
 
 def _access_cost(metres: Floats, asked: RoadInput) -> Floats:

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpu_pmedian.assemble.roads.islands import Kept, percent
-from gpu_pmedian.assemble.roads.plane import FARTHEST, Plane
+from gpu_pmedian.assemble.plane import FARTHEST, Plane
+from gpu_pmedian.assemble.roads.islands import Kept
 from gpu_pmedian.assemble.roads.roads import Roads
 from gpu_pmedian.base.arrays import Array, Floats, Ints
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.crs import datum_warning, transform
-from gpu_pmedian.inputs.ids import listing
+from gpu_pmedian.inputs.ids import listing, percent
 from gpu_pmedian.inputs.places.overlap import align
 from gpu_pmedian.inputs.places.points import Points
 from gpu_pmedian.network import stops

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpu_pmedian.assemble.roads.plane import Plane
+from gpu_pmedian.assemble.plane import Plane
 from gpu_pmedian.base.arrays import Bools, Floats, Ints
 from gpu_pmedian.inputs.roads.classes import Classes
 from gpu_pmedian.inputs.roads.columns import Column

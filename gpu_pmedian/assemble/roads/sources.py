@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 from gpu_pmedian.assemble.cache.files import Content, Reading, read_and_keep, recall_reading
 from gpu_pmedian.assemble.cache.steps import Cache
 from gpu_pmedian.assemble.roads.roads import Repairs, Roads
-from gpu_pmedian.base.arrays import Floats
+from gpu_pmedian.base.arrays import Array, Floats
+from gpu_pmedian.base.columns import Numbers
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.places.points import Points
 from gpu_pmedian.inputs.roads.allowance import Allowance
@@ -75,11 +76,18 @@ class _FurtherColumns:
     digests: list[tuple[str, str]]
 
     def __call__(self, name: str, flag: str | None, warnings: list[str] | None = None) -> Floats | None:
+        numbers = self._read()
+        return numbers(name, flag, warnings) if numbers else None
+
+    def texts(self, name: str, flag: str | None) -> Array | None:
+        numbers = self._read()
+        return numbers.texts(name, flag) if numbers else None
+
+    def _read(self) -> Numbers | None:
         content = Content.of(self.file.source)
         if content is None or content.digests != self.digests:
             raise InputError(f"{self.file.source} was changed or moved after it was read; read the problem again.")
-        numbers = self.file.read().numbers
-        return numbers(name, flag, warnings) if numbers else None
+        return self.file.read().numbers
 
 
 def bare(points: Points) -> Points:

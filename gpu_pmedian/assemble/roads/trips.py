@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gpu_pmedian.assemble.areas.restricting import permitted
 from gpu_pmedian.assemble.cache.steps import Cache
-from gpu_pmedian.assemble.roads.levels import CandidateRule, level_candidates
+from gpu_pmedian.assemble.roads.levels import CandidateRule, Permits, level_candidates
 from gpu_pmedian.assemble.roads.placing import Placer
 from gpu_pmedian.assemble.roads.roads import Roads
-from gpu_pmedian.base.arrays import Array, Floats, Ints
+from gpu_pmedian.base.arrays import Array, Bools, Floats, Ints
 from gpu_pmedian.base.errors import InputError
-from gpu_pmedian.base.model import Places, ProblemData
+from gpu_pmedian.base.model import Areas, Places, ProblemData
 from gpu_pmedian.costs.network import NetworkSource
 from gpu_pmedian.inputs.crs import transform
 from gpu_pmedian.inputs.places.points import Points
@@ -146,25 +147,36 @@ class RoadGrid:
     rule: CandidateRule
     metres: float
     is_default: bool
+    permits: Permits | None = None
 
     def straight_metres(self, rows: Ints, candidates: Ints) -> Floats:
         trips, xy = self.trips, self.trips.placer.roads.network.xy
         return np.hypot(*(stops.positions(xy, trips.origins[rows]) - stops.positions(xy, trips.targets[candidates])).T)
 
     def lifted(self, data: ProblemData) -> ProblemData:
-        own, (ids, source) = data.candidates, self._every_node
-        candidates = Places(np.concatenate([own.ids, ids]))
+        own, (further, ids, source) = data.candidates, self._every_node
+        xy, district = stop_positions(self.trips.placer.roads, further, data.crs), None
+        assert own.xy is not None
+        if own.district is not None:
+            assert data.districts is not None and data.districts.locate is not None
+            district = np.concatenate([own.district, data.districts.locate(xy)])
+        candidates = Places(np.concatenate([own.ids, ids]), np.concatenate([own.xy, xy]), district=district)
         return replace(data, candidates=candidates, source=source, grid=None, add_candidates=None, name_sites=None)
 
     @cached_property
-    def _every_node(self) -> tuple[Array, NetworkSource]:
-        """The ids of the further candidates, and the costs to all. They are kept for the next solve."""
+    def _every_node(self) -> tuple[Ints, Array, NetworkSource]:
+        """The further candidates' stops and ids, and the costs to all. They are kept for the next solve."""
         trips, roads = self.trips, self.trips.placer.roads
-        nodes = level_candidates(roads, replace(self.rule, grid=None), trips.origins, [])[0]
+        nodes = level_candidates(roads, replace(self.rule, grid=None), trips.origins, [], self.permits)[0]
         numbers = stops.number_stops(len(roads.network.xy), np.concatenate([trips.targets, nodes]))[0]
         further = nodes[~np.isin(numbers[len(trips.targets) :], numbers[: len(trips.targets)])]
         wider = replace(trips, targets=np.concatenate([trips.targets, further]), cache=Cache(None))
-        return stops.stop_ids(roads.network, further), wider.source()
+        return further, stops.stop_ids(roads.network, further), wider.source()
+
+
+def permitted_stops(roads: Roads, areas: Areas, crs: CRS | None, chosen: Ints, warnings: list[str]) -> Bools:
+    """See `levels.Permits`. A stop is judged by the coordinates that a result would give it."""
+    return permitted(areas, stop_positions(roads, chosen, crs), "road nodes", warnings)
 
 
 def stop_positions(roads: Roads, chosen: Ints, crs: CRS | None) -> Floats:

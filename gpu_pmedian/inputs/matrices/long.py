@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 
 from gpu_pmedian.base.arrays import Array, Floats, Ints
+from gpu_pmedian.base.columns import Numbers
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.memory import drop_pages
-from gpu_pmedian.base.model import Numbers
 from gpu_pmedian.inputs import ids, limits
 from gpu_pmedian.inputs.matrices.arcgis import known_ids
 from gpu_pmedian.inputs.matrices.matrix_file import MatrixFile, Spool, allocate, pieces, refuse_bad_costs, spool

@@ -12,9 +12,9 @@ from typing import IO
 import numpy as np
 
 from gpu_pmedian.base.arrays import Array, Floats
+from gpu_pmedian.base.columns import Numbers
 from gpu_pmedian.base.errors import InputError, RunError
 from gpu_pmedian.base.memory import disk_array, drop_pages
-from gpu_pmedian.base.model import Numbers
 from gpu_pmedian.inputs import limits
 from gpu_pmedian.inputs.places.attributes import padded
 

@@ -12,13 +12,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpu_pmedian.base.arrays import Array, Ints
+from gpu_pmedian.base.columns import chosen
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs import ids
 from gpu_pmedian.inputs.matrices.matrix_file import MatrixFile, allocate, pieces
 from gpu_pmedian.inputs.matrices.square import complete_square
 from gpu_pmedian.inputs.meaning.choosing import Hints
 from gpu_pmedian.inputs.meaning.summaries import find_summaries
-from gpu_pmedian.inputs.places.attributes import agreeing, chosen
+from gpu_pmedian.inputs.places.attributes import agreeing
 from gpu_pmedian.inputs.tables import names
 from gpu_pmedian.inputs.tables.table import SAMPLE
 

@@ -10,14 +10,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gpu_pmedian.base.arrays import Array, Floats, Ints
+from gpu_pmedian.base.columns import Numbers, chosen
 from gpu_pmedian.base.errors import InputError
-from gpu_pmedian.base.model import Numbers
 
 if TYPE_CHECKING:
     from gpu_pmedian.inputs.tables.table import Table
 
 KEPT_BYTES = 16 << 20
 """A file's table that is larger is let go, and read again if it is needed."""
+
+_REMEDIES = {"place": "make them one row, or give each its own id", "district": "give all its rows one value"}
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,17 @@ class Kept:
             warnings += [doubt for doubt in self.table.doubts(column, values) if doubt not in warnings]
         return values
 
+    def texts(self, name: str, flag: str | None) -> Array | None:
+        if flag is None and not self.table.has(name):
+            return None
+        column = self.table.find(name, flag or "the option")
+        if column in self.refusals:  # in a long matrix, it describes the other end of the trips
+            if flag is None:
+                return None
+            raise InputError(self.refusals[column])
+        self.table.require_saved(column)
+        return self.table.ids(column)
+
 
 @dataclass(frozen=True)
 class Reread:
@@ -48,21 +61,15 @@ class Reread:
     stamps: dict[Path, tuple[int, int] | None]
 
     def __call__(self, name: str, flag: str | None, warnings: list[str] | None = None) -> Floats | None:
-        if Kept(self.header)(name, flag) is None:
-            return None
+        return None if Kept(self.header)(name, flag) is None else self._again()(name, flag, warnings)
+
+    def texts(self, name: str, flag: str | None) -> Array | None:
+        return None if Kept(self.header).texts(name, flag) is None else self._again().texts(name, flag)
+
+    def _again(self) -> Kept:
         if any(_stamp(path) != stamp for path, stamp in self.stamps.items()):
             raise InputError(f"{self.header.name} was changed or moved after it was read; read the problem again.")
-        return Kept(self.read())(name, flag, warnings)
-
-
-@dataclass(frozen=True)
-class _Chosen:
-    numbers: Numbers
-    rows: Ints
-
-    def __call__(self, name: str, flag: str | None, warnings: list[str] | None = None) -> Floats | None:
-        values = self.numbers(name, flag, warnings)
-        return None if values is None else np.append(values, np.nan)[self.rows]
+        return Kept(self.read())
 
 
 @dataclass(frozen=True)
@@ -71,6 +78,7 @@ class _Agreeing:
     places: Ints
     labels: Array
     source: str
+    kind: str
 
     def __call__(self, name: str, flag: str | None, warnings: list[str] | None = None) -> Floats | None:
         values = self.numbers(name, flag, warnings)
@@ -81,10 +89,13 @@ class _Agreeing:
         if (differs := values < largest[self.places]).any():
             at = int(differs.argmax())
             raise InputError(
-                f"{self.source} repeats the place {self.labels[at]!r} in rows that differ in {name!r} ({values[at]:g} "
-                f"and {largest[self.places[at]]:g}); make them one row, or give each its own id."
+                f"{self.source} repeats the {self.kind} {self.labels[at]!r} in rows that differ in {name!r} "
+                f"({values[at]:g} and {largest[self.places[at]]:g}); {_REMEDIES[self.kind]}."
             )
         return largest[self.places]
+
+    def texts(self, name: str, flag: str | None) -> Array | None:
+        return self.numbers.texts(name, flag)
 
 
 def numbers_of(table: Table, read: Callable[[], Table] | None, files: tuple[Path, ...]) -> Numbers:
@@ -94,14 +105,9 @@ def numbers_of(table: Table, read: Callable[[], Table] | None, files: tuple[Path
     return Reread(table.take(np.empty(0, np.int64)), read, {path.absolute(): _stamp(path) for path in files})
 
 
-def chosen(numbers: Numbers | None, rows: Ints) -> Numbers | None:
-    """Return the numbers of these rows, in this order. Row -1 is a place that the file does not have."""
-    return None if numbers is None else _Chosen(numbers, np.asarray(rows))
-
-
-def agreeing(numbers: Numbers | None, places: Ints, labels: Array, source: str) -> Numbers | None:
+def agreeing(numbers: Numbers | None, places: Ints, labels: Array, source: str, kind: str = "place") -> Numbers | None:
     """Return numbers that refuse a column in which rows of one place differ. `places` has each row's number."""
-    return None if numbers is None else _Agreeing(numbers, places, labels, source)
+    return None if numbers is None else _Agreeing(numbers, places, labels, source, kind)
 
 
 def padded(numbers: Numbers | None, count: int, total: int) -> Numbers | None:

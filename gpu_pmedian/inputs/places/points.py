@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gpu_pmedian.base.arrays import Array, Floats
-from gpu_pmedian.base.model import Numbers, Places
+from gpu_pmedian.base.columns import Numbers
+from gpu_pmedian.base.model import Places
 
 if TYPE_CHECKING:
     from pyproj import CRS

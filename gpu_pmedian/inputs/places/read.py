@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from gpu_pmedian.base.arrays import Array, Floats, Ints
+from gpu_pmedian.base.columns import chosen
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs import ids
 from gpu_pmedian.inputs.crs import parse_crs
 from gpu_pmedian.inputs.meaning.weights import choose_weight
-from gpu_pmedian.inputs.places.attributes import agreeing, chosen, numbers_of
+from gpu_pmedian.inputs.places.attributes import agreeing, numbers_of
 from gpu_pmedian.inputs.places.coordinates import Coordinates, read_coordinates
 from gpu_pmedian.inputs.places.overlap import check_alone
 from gpu_pmedian.inputs.places.points import Points

@@ -68,8 +68,8 @@ def format_of(source: Any) -> str:
     return "gis" if shapes else "text"
 
 
-def read_features(source: Any, layer: str | None, option: str | None) -> Features:
-    """Read a whole table of places. `option` is how the user names a layer or a sheet, if there is a way."""
+def read_features(source: Any, layer: str | None, option: str | None, kind: str = "places") -> Features:
+    """Read a whole table of "places" or "polygons". `option` is how the user names a layer or a sheet, if at all."""
     form = format_of(source)
     again = None if form == "frame" else partial(_table_of, vector.local_path(source).absolute(), layer, option)
     if form in ("npy", "raster"):
@@ -81,7 +81,7 @@ def read_features(source: Any, layer: str | None, option: str | None) -> Feature
             limits.check_count(sum(map(len, parts)), limits.POINTS, "or more rows", path)
             limits.check_count(sum(map(len, parts)) * len(part.header), limits.TABLE_CELLS, "or more cells", path)
         return Features(concatenate(parts), files=(path,), again=again)
-    found = vector.read_layer(source, "places", layer, option)
+    found = vector.read_layer(source, kind, layer, option)
     count = len(found.table if found.wkb is None else found.wkb)
     table = _typed(found.name, found.table, count, first=0 if form == "frame" else 1)
     if not count:

@@ -29,8 +29,8 @@ log = logging.getLogger("gpu_pmedian")
 Choice = Callable[[list[str]], list[str]]
 GIS_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".geojsonl", ".fgb", ".gml", ".kml", ".sqlite", ".tab", ".mif")
 _SIDECARS = (".shp", ".shx", ".dbf", ".prj", ".cpg", ".dat", ".map", ".id", ".mid")
-_SHAPES = {"lines": ("Line", "Curve"), "places": ("Point", "Polygon", "Surface")}
-_LIMITS = {"lines": limits.FEATURES, "places": limits.POINTS}
+_SHAPES = {"lines": ("Line", "Curve"), "places": ("Point", "Polygon", "Surface"), "polygons": ("Polygon", "Surface")}
+_LIMITS = {"lines": limits.FEATURES, "places": limits.POINTS, "polygons": limits.POINTS}
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def read_layer(
     where: str | None = None,
     columns: Choice | None = None,
 ) -> Layer:
-    """Read "lines" or "places". `columns` picks from the attributes' names; only GDAL applies `where`."""
+    """Read "lines", "places" or "polygons". `columns` picks from the attributes' names; only GDAL applies `where`."""
     if is_gdal(source):
         return _read_gdal(local_path(source), kind, layer, option, where, columns)
     if layer is not None:
@@ -88,7 +88,7 @@ def choose_layer(path: Path, layer: str | None, kind: str, option: str | None) -
         fitting = [each for each in found if any(word in (each[2] or "") for word in _SHAPES[kind])]
         fitting = fitting or [each for each in found if each[2] in ("Unknown", "GeometryCollection")]
         fitting = fitting or (found if len(found) == 1 else [])
-        if option is None:  # candidates or sites, as in our own solution.gpkg
+        if option is None and kind == "places":  # candidates or sites, as in our own solution.gpkg
             fitting = [each for each in fitting if each[1].lower() in ("sites", "candidates")] or fitting
     if len(fitting) == 1:
         if len(found) > 1:
@@ -98,7 +98,7 @@ def choose_layer(path: Path, layer: str | None, kind: str, option: str | None) -
     if layer is not None and not fitting:
         raise InputError(f"{path} has no layer {layer!r}; give {option} one of its layers: {names}.")
     remedy = f"choose one with {option}" if option else "save the one you want as a file of its own"
-    what = "lines" if kind == "lines" else "points or polygons"
+    what = "points or polygons" if kind == "places" else kind
     raise InputError(f"{path} has {'several layers' if fitting else 'no layer'} of {what}; {remedy}: {names}.")
 
 
@@ -173,7 +173,7 @@ def _read_gdal(
             wanted = fields if columns is None else columns(fields)
             # Some drivers filter on fields only if they are read.
             needed = [name for name in fields if name in wanted or name.lower() in (where or "").lower()]
-            key = info["fid_column"] if kind == "places" and info["fid_column"] not in ("", *fields) else None
+            key = info["fid_column"] if kind != "lines" and info["fid_column"] not in ("", *fields) else None
             meta, table = pyogrio.read_arrow(dataset, layer=layer, columns=needed, where=where, return_fids=True)
     except InputError:
         raise

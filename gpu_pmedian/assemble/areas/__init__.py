@@ -1,0 +1,1 @@
+"""Districts, and the areas in which sites may or may not stand."""
