@@ -17,7 +17,7 @@ from gpu_pmedian.costs.straight import StraightSource
 from gpu_pmedian.inputs import ids
 from gpu_pmedian.inputs.crs import fits_degrees, is_geodesic, lonlat, metres_per_unit, transform
 from gpu_pmedian.inputs.places.attributes import padded
-from gpu_pmedian.inputs.places.overlap import align
+from gpu_pmedian.inputs.places.overlap import align, check_not_areas
 from gpu_pmedian.inputs.places.points import Points
 from gpu_pmedian.options.inputs import PointInput
 
@@ -79,7 +79,7 @@ def load_points(options: PointInput) -> ProblemData:
         system = _shared_system(people, given, warnings)
         xy, far = align(given, system, people.xy, people.name)
         sites, files = replace(given.places, xy=xy), (*files, *given.files)
-        warnings += [*given.warnings, *far]
+        warnings += [*given.warnings, *far, *check_not_areas(given, people)]
     if system is None and fits_degrees(people.xy) and (people.xy % 1).any() and np.abs(people.xy).max() > 1:
         warnings.append(
             f"{people.name} carries no coordinate system, so x and y were taken to lie on a plane. "

@@ -41,8 +41,8 @@ class Area(Protocol):
     def holds(self, xy: Floats) -> Bools:
         """Mark the places, in `ProblemData.crs`, that lie inside a polygon or on its edge."""
 
-    def converted(self, crs: CRS | None) -> Array:
-        """Return the Shapely polygons in this system."""
+    def converted(self, crs: CRS | None, box: Floats | None = None) -> Array:
+        """Return the Shapely polygons in this system. They may be cut off outside a box, [low and high, 2], in it."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,7 @@ class Areas:
     def forbidding(self, xy: Floats) -> dict[str, tuple[Area, Bools]]:
         """Return, by flag, each area that limits new sites, and at which of these places it forbids one."""
         limits = {"--sites-in": (self.sites_in, False), "--sites-not-in": (self.sites_not_in, True)}
+        limits["--barriers"] = self.barriers, True
         return {flag: (area, area.holds(xy) == inside) for flag, (area, inside) in limits.items() if area is not None}
 
 

@@ -28,7 +28,7 @@ class Arcs:
 def bar_through_traffic(graph: Arcs, restricted: Bools, island: Ints, targets: Ints) -> tuple[Arcs, Ints]:
     """Return the graph in which `restricted` arcs carry no through traffic, and the targets' nodes in it.
 
-    Origins keep their nodes. `island` numbers each node's strongly connected component, which has a core of its own.
+    Origins keep their nodes. `island` numbers each node's connected component, which has a core of its own.
     """
     tail, head, cost = graph.tail, graph.head, graph.cost
     piece = components(graph.nodes, tail[~restricted], head[~restricted], strong=True)

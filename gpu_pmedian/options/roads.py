@@ -77,6 +77,9 @@ class RoadOptions(PlaceOptions):
     islands: Annotated[
         str, Option("The islands that keep their people and need a site of their own.", choices=("auto", "all", "none"))
     ] = "auto"
+    barriers: Annotated[
+        Any, Option("Polygons that nothing crosses, such as a flood. Roads that touch one close.", "FILE", is_file=True)
+    ] = None
     count_access: Annotated[bool, Option("Count the way from home to the road.")] = False
     join_ends: Annotated[float, Option("Join each loose road end to a road within M metres.", "M", check=_metres)] = 0.0
     join_crossings: Annotated[bool, Option("Join roads where they cross on one layer.")] = False

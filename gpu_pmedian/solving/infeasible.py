@@ -110,11 +110,18 @@ def _rounded(value: float, direction: str) -> str:
 
 
 def name_islands(data: ProblemData) -> str:
-    """Return the sentences on the kept islands that end a refusal."""
+    """Return the sentences on the kept islands and the barriers that end a refusal."""
+    barriers, cut_off = data.areas.barriers, ""
+    if barriers is not None:
+        cut_off = (
+            f" People whom {barriers.name} cuts off need a site on their own side, and those inside it reach none. "
+            "--goal coverage counts them as not covered instead."
+        )
     if not data.islands:
-        return ""
+        return cut_off
     more = f"; and {len(data.islands) - NAMED:,} more" * (len(data.islands) > NAMED)
     return (
         f" Each island needs a site of its own: {'; '.join(data.islands[:NAMED])}{more}. "
-        "With --islands none their people use the nearest road of the main network instead."
+        "With --islands none their people use the nearest road of the main network instead"
+        f"{', unless a barrier lies between' * bool(cut_off)}.{cut_off}"
     )

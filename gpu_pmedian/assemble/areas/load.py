@@ -47,8 +47,10 @@ def with_places(data: ProblemData, options: AreaOptions, *, is_restricted: bool 
         from gpu_pmedian.assemble.areas.districts import with_districts
 
         data = with_districts(data, options.districts, options.district_column, _stated_crs(options))
-    if not is_restricted and (options.sites_in is not None or options.sites_not_in is not None):
-        data = restricted(_with_areas(data, options) if data.areas == Areas() else data)
+    if data.areas == Areas() and (options.sites_in is not None or options.sites_not_in is not None):
+        data = _with_areas(data, options)
+    if data.areas != Areas() and not is_restricted:
+        data = restricted(data)
     return replace(data, seconds={**data.seconds, "read": data.seconds["read"] + time.perf_counter() - began})
 
 

@@ -67,6 +67,23 @@ class Overlay:
             inside = shapely.intersects_xy(tree.geometries[part], xy[some[place]])
             yield some[place[inside]], owner[part[inside]]
 
+    def touches(self, xy: Floats, ends: Ints) -> Bools:
+        """Mark the straight lines, each between two of the places, that have a point in a polygon."""
+        tree, xy, touching = self._parts[0], self._converted(xy), np.zeros(len(ends), bool)
+        low, high = shapely.total_bounds(tree.geometries).reshape(2, 2)
+        for start in range(0, len(ends), _BATCH):
+            first, second = xy[ends[start : start + _BATCH].T]
+            near = (np.maximum(first, second) >= low) & (np.minimum(first, second) <= high)
+            near = np.flatnonzero((near & np.isfinite(first + second)).all(axis=1))
+            lines = shapely.linestrings(np.stack([first[near], second[near]], axis=1))
+            line, part = tree.query(lines)
+            touching[start + near[line[shapely.intersects(tree.geometries[part], lines[line])]]] = True
+        return touching
+
+    def blocks(self, starts: Floats, ends: Floats) -> Bools:
+        """Do the same for the lines from each of the `starts` to the place beside it."""
+        return self.touches(np.concatenate([starts, ends]), np.arange(2 * len(starts)).reshape(2, -1).T)
+
     def nearest(self, xy: Floats) -> tuple[Ints, Floats]:
         """Return the polygon whose edge is nearest to each place, the first of equals, and the metres to it."""
         plane = plane_of(xy, self.crs)
@@ -80,16 +97,23 @@ class Overlay:
         metres[place] = apart
         return found, metres
 
-    def converted(self, crs: CRS | None) -> Array:
-        if self.own_crs is None or crs is None or self.own_crs.equals(crs, ignore_axis_order=True):
-            return self.shapes
-        across = np.hypot(*np.ptp(shapely.total_bounds(self.shapes).reshape(2, 2), axis=0))
-        pieces = shapely.segmentize(self.shapes, across / _PIECES_ACROSS)
+    def converted(self, crs: CRS | None, box: Floats | None = None) -> Array:
+        shapes = self.shapes
+        if box is not None:  # far polygons may have no place in the system, so they are cut off first
+            rim = shapely.segmentize(shapely.box(*box.ravel()), np.ptp(box, axis=0).max() / _PIECES_ACROSS)
+            xy = transform(shapely.get_coordinates(rim), crs, self.own_crs)
+            if np.isfinite(xy).all():
+                shapes = shapely.clip_by_rect(shapes, *xy.min(axis=0), *xy.max(axis=0))
+        unchanged = self.own_crs is None or crs is None or self.own_crs.equals(crs, ignore_axis_order=True)
+        if unchanged or shapely.is_empty(shapes).all():
+            return shapes
+        across = np.hypot(*np.ptp(shapely.total_bounds(shapes).reshape(2, 2), axis=0))
+        pieces = shapely.segmentize(shapes, across / _PIECES_ACROSS)
         return shapely.transform(pieces, lambda xy: transform(xy, self.own_crs, crs))
 
     def content(self) -> list[object]:
-        """Return all that decides which places it holds, for the key of a cache."""
-        return [np.frombuffer(b"".join(shapely.to_wkb(self.shapes)), np.uint8), self.own_crs, self.crs]
+        """Return its name and all that decides which places it holds, for the key of a cache."""
+        return [self.name, np.frombuffer(b"".join(shapely.to_wkb(self.shapes)), np.uint8), self.own_crs, self.crs]
 
     @cached_property
     def _parts(self) -> tuple[shapely.STRtree, Ints]:

@@ -1,4 +1,4 @@
-"""Applies `--sites-in` and `--sites-not-in` to candidates that are given.
+"""Applies `--sites-in`, `--sites-not-in` and `--barriers` to candidates that are given.
 
 The problem loses the candidates that the areas forbid, so no method, alternative or leeway can choose one. It remembers
 them, because an existing or a given site may still be one of them.
@@ -21,20 +21,24 @@ from gpu_pmedian.base.model import Areas, ProblemData, Unrestricted
 log = logging.getLogger("gpu_pmedian")
 
 
-def permitted(areas: Areas, xy: Floats, what: str, warnings: list[str]) -> Bools:
-    """Mark the places at which a new site may stand, and refuse areas that leave none. `what` they are is a plural."""
+def permitted(areas: Areas, xy: Floats, what: str, warnings: list[str] | None) -> Bools:
+    """Mark the places at which a new site may stand, and refuse areas that leave none.
+
+    `what` they are is a plural. Without `warnings` no note is made either.
+    """
     allowed, rules = np.ones(len(xy), bool), []
     for flag, (area, forbidden) in areas.forbidding(xy).items():
         allowed &= ~forbidden
         rules.append(f"{flag} {area.name}")
-        if flag == "--sites-not-in" and not forbidden.any():
+        if flag == "--sites-not-in" and warnings is not None and not forbidden.any():
             warnings.append(f"None of the {len(xy):,} {what} lies in {area.name}, so {flag} rules nothing out.")
     if not allowed.any():
         raise InputError(
-            f"None of the {len(xy):,} {what} is left by {' and '.join(rules)}. Check the polygons, and which of "
-            "--sites-in and --sites-not-in is meant, or give --candidates that they allow."
+            f"None of the {len(xy):,} {what} is left by {' and '.join(rules)}. Check the polygons and the option "
+            "that they were given to, or give --candidates that they allow."
         )
-    log.info("%s of the %s %s are left by %s.", f"{allowed.sum():,}", f"{len(xy):,}", what, " and ".join(rules))
+    if warnings is not None:
+        log.info("%s of the %s %s are left by %s.", f"{allowed.sum():,}", f"{len(xy):,}", what, " and ".join(rules))
     return allowed
 
 

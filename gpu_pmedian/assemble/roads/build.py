@@ -90,6 +90,7 @@ def build_roads(
         along=costs[0],
         against=costs[1],
         guessed=guessed,
+        closed=np.zeros(len(metres), dtype=bool),
     )
     names = [read_column(lines.columns, name) for name in find_columns(lines, NAME_COLUMNS)]
     return Roads(lines.label, lines.crs, plane, network, segments, classes, names)

@@ -13,6 +13,7 @@ from gpu_pmedian.inputs.ids import listing, percent
 from gpu_pmedian.inputs.places.points import Points
 from gpu_pmedian.inputs.roads import kinds
 from gpu_pmedian.network.graph import Network, components
+from gpu_pmedian.network.stops import NOWHERE
 
 LEAST_SHARE = 0.01
 """Of the people, for `--islands auto`."""
@@ -38,8 +39,10 @@ class Kept:
         return len(self.nodes) - len(self.roads.network.xy)
 
 
-def keep_pieces(whole: Roads, homes: Ints, weights: Floats, rule: str, warnings: list[str]) -> Kept:
-    """Apply `--islands`. `homes` are the demand's stops on the whole network."""
+def keep_pieces(
+    whole: Roads, homes: Ints, weights: Floats, rule: str, warnings: list[str], staying: Bools | None = None
+) -> Kept:
+    """Apply `--islands`. `homes` are the demand's stops on the whole network; those `staying` keep their island."""
     network = whole.network
     piece = network.pieces()
     sizes = np.bincount(piece)
@@ -66,6 +69,8 @@ def keep_pieces(whole: Roads, homes: Ints, weights: Floats, rule: str, warnings:
     if rule == "auto":
         large = islands[shares[land[islands]] >= LEAST_SHARE - 1e-12]
         chosen = [own for own in large.tolist() if _lies_apart(whole, piece == own, piece == main)]
+    if staying is not None:
+        chosen = islands[np.isin(islands, chosen) | np.isin(land[islands], land[first[staying]])].tolist()
 
     number = np.full(len(sizes), -1, dtype=np.int32)
     number[[main, *chosen]] = np.arange(1 + len(chosen))
@@ -76,11 +81,13 @@ def keep_pieces(whole: Roads, homes: Ints, weights: Floats, rule: str, warnings:
     return kept
 
 
-def describe_islands(roads: Roads, homes: Ints, people: Points, warnings: list[str]) -> tuple[str, ...]:
+def describe_islands(
+    roads: Roads, homes: Ints, people: Points, has_barriers: bool, warnings: list[str]
+) -> tuple[str, ...]:
     """Describe each kept island by its people, who are at `homes`."""
     if roads.island is None:
         return ()
-    island, weights = roads.island[homes[:, 0]], people.weights
+    island, weights = np.where(homes[:, 0] == NOWHERE, 0, roads.island[homes[:, 0]]), people.weights
     order = np.lexsort((-weights, island))
     groups = np.split(order, np.searchsorted(island[order], np.arange(1, island.max() + 1)))[1:]
     described = tuple(
@@ -93,7 +100,8 @@ def describe_islands(roads: Roads, homes: Ints, people: Points, warnings: list[s
         more = f"; and {len(described) - _NAMED:,} more" * (len(described) > _NAMED)
         warnings.append(
             f"{roads.label}: no road leads to {'; '.join(described[:_NAMED])}{more}. An island needs a site of its "
-            "own. With --islands none its people use the nearest road of the main network instead."
+            "own. With --islands none its people use the nearest road of the main network instead"
+            f"{', unless a barrier lies between' * has_barriers}."
         )
     return described
 

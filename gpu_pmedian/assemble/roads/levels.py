@@ -16,7 +16,7 @@ from gpu_pmedian.inputs.roads.columns import listed
 from gpu_pmedian.network import stops
 from gpu_pmedian.network.grid import NO_LEVEL, grid_candidates, node_levels
 
-Permits = Callable[[Ints, list[str]], Bools]
+Permits = Callable[[Ints, list[str] | None], Bools]
 """Marks the stops at which the areas allow a new site, of which there is at least one, and adds any warnings."""
 
 
@@ -39,10 +39,10 @@ def level_candidates(
     if not segments.distinct.all():
         ends, rank = ends[segments.distinct], rank[segments.distinct]
     allowed = _allowed(roads, rule, warnings)
-    plain = allowed.all() and roads.island is None and permits is None
+    plain = allowed.all() and roads.apart is None and permits is None
     every_node = rule.grid is None or _names_all_nodes(rule)
     first = None if plain and not every_node else _first_levels(roads, allowed)
-    on_main = rank if first is None else first if roads.island is None else first[roads.island == 0]
+    on_main = rank if first is None else first if roads.apart is None else first[roads.apart == 0]
     numbers = _level_numbers(roads, rule, int(on_main.min()), warnings)
     splits, last = homes[:0], len(roads.classes.names) - 1
     if first is not None and every_node:
@@ -61,7 +61,7 @@ def level_candidates(
             max(gridded) + 1,
             nested=rule.nested,
             node_level=None if plain or first is None else first[: len(network.xy)],
-            island=roads.island,
+            island=roads.apart,
         )
         found = {level: chosen[level] for level in gridded}
     if first is not None and every_node:
@@ -99,10 +99,10 @@ def _first_levels(roads: Roads, allowed: Bools) -> Ints:
     first = node_levels(len(network.xy), network.ends, roads.segments.rank)
     if not allowed.all():
         first[network.degrees(allowed) == 0] = NO_LEVEL
-    if roads.island is not None:
-        best = np.full(roads.island.max() + 1, len(roads.classes.names) - 1, dtype=first.dtype)
-        np.minimum.at(best, roads.island, first)
-        first[(roads.island > 0) & (first == best[roads.island])] = 0
+    if roads.apart is not None:
+        best = np.full(roads.apart.max() + 1, len(roads.classes.names) - 1, dtype=first.dtype)
+        np.minimum.at(best, roads.apart, first)
+        first[(roads.apart > 0) & (first == best[roads.apart])] = 0
     return first
 
 
@@ -127,7 +127,7 @@ def _levels_left(
 ) -> list[int]:
     """Return the levels that still have a candidate, where the areas leave none before the `sparsest`."""
     if empty := [f"{level} ({roads.classes.names[level]})" for level in numbers if level < sparsest]:
-        fault = f"{roads.label}: level {listed(empty)} has no node where --sites-in or --sites-not-in allow a site"
+        fault = f"{roads.label}: level {listed(empty)} has no node where the areas allow a site"
         if not isinstance(rule.levels, str):
             raise InputError(f"{fault}. Choose a level of at least {sparsest}.")
         warnings.append(f"{fault}, and is left out.")

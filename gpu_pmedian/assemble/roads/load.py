@@ -7,12 +7,14 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gpu_pmedian.assemble.areas.load import read_areas, with_places
 from gpu_pmedian.assemble.cache.steps import Cache
 from gpu_pmedian.assemble.plane import Plane
+from gpu_pmedian.assemble.roads.barriers import closed_segments, with_closed
 from gpu_pmedian.assemble.roads.islands import describe_islands
 from gpu_pmedian.assemble.roads.levels import CandidateRule, Permits, level_candidates
 from gpu_pmedian.assemble.roads.minutes import check_minutes, minutes
@@ -27,6 +29,7 @@ from gpu_pmedian.base.memory import thread_count
 from gpu_pmedian.base.model import Areas, Level, Places, ProblemData, RoadMap
 from gpu_pmedian.base.sizes import parse_size
 from gpu_pmedian.inputs.crs import parse_crs, transform
+from gpu_pmedian.inputs.places.overlap import check_not_areas
 from gpu_pmedian.inputs.places.points import Points
 from gpu_pmedian.inputs.roads.allowance import Allowance
 from gpu_pmedian.inputs.roads.classes import Classes
@@ -41,6 +44,9 @@ from gpu_pmedian.network.reduction import ReducedGraph
 from gpu_pmedian.network.through import Arcs
 from gpu_pmedian.options.inputs import RoadInput
 from gpu_pmedian.options.resources import Resources
+
+if TYPE_CHECKING:
+    from gpu_pmedian.assemble.areas.overlay import Overlay
 
 log = logging.getLogger("gpu_pmedian")
 
@@ -102,7 +108,12 @@ def load_roads(
     overlays = read_areas(asked, system, people.xy, doubts, files)
     areas = Areas(**overlays)
 
-    key = cache.key(file.key, placer.roads.label, bare(people), asked.snap, asked.islands)
+    key = cache.key(file.key, placer.roads.label, _content(overlays, "barriers"))
+    if "barriers" in overlays:
+        barriers = replace(overlays["barriers"], crs=placer.roads.plane.crs)
+        closed = cache.step("closures", key, partial(closed_segments, placer.roads, barriers))
+        placer = replace(placer, roads=with_closed(placer.roads, closed, barriers.name, doubts), barriers=barriers)
+    key = cache.key(key, bare(people), asked.snap, asked.islands)
     snapped = cache.step("homes", key, partial(snap_demand, placer, people, asked.islands))
     placer = replace(placer, roads=snapped.kept_of(placer.roads))  # which frees the whole network
     roads, homes, access = placer.roads, snapped.homes, snapped.metres
@@ -110,12 +121,11 @@ def load_roads(
     if options.time:
         check_minutes(roads, warnings)
 
-    limits = {name: overlays[name] for name in ("sites_in", "sites_not_in") if name in overlays}
-    permits = partial(permitted_stops, roads, areas, system) if limits else None
-    key = cache.key(
-        key, repr(rule), given and bare(given), *([name, own.name, *own.content()] for name, own in limits.items())
-    )
+    permits = partial(permitted_stops, roads, areas, system) if overlays else None
+    limits = _content(overlays, "sites_in"), _content(overlays, "sites_not_in")
+    key = cache.key(key, repr(rule), given and bare(given), limits)
     if given is not None:
+        warnings += check_not_areas(given, replace(people, crs=system))
         if options.sites_where not in (None, ALL):
             warnings.append(f"--sites-where chooses among road nodes, so every place in {given.name} is a candidate.")
         targets, found, doubts = cache.step("candidates", key, lambda: _given_candidates(placer, given))
@@ -129,7 +139,7 @@ def load_roads(
     _, origins, rows = np.unique(numbers, return_index=True, return_inverse=True)
     trips = Trips(placer, homes[origins], targets, from_site=asked.direction == "from-site", cache=cache)
     access_cost = _access_cost(access, asked)
-    islands = describe_islands(roads, homes, people, warnings)
+    islands = describe_islands(roads, homes, people, "barriers" in overlays, warnings)
     has_grid = rule is not None and rule.grid is not None and levels is None
     data = ProblemData(
         demand=people.places,
@@ -163,6 +173,10 @@ def load_roads(
         add_candidates=trips.add_candidates,
     )
     return with_places(data, asked, is_restricted=given is None)
+
+
+def _content(overlays: dict[str, Overlay], name: str) -> list[object] | None:
+    return overlays[name].content() if name in overlays else None
 
 
 def _allowance(resources: Resources) -> Allowance:

@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gpu_pmedian.assemble.plane import FARTHEST, Plane
 from gpu_pmedian.assemble.roads.islands import Kept
 from gpu_pmedian.assemble.roads.roads import Roads
-from gpu_pmedian.base.arrays import Array, Floats, Ints
+from gpu_pmedian.base.arrays import Array, Bools, Floats, Ints
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.inputs.crs import datum_warning, transform
 from gpu_pmedian.inputs.ids import listing, percent
 from gpu_pmedian.inputs.places.overlap import align
 from gpu_pmedian.inputs.places.points import Points
 from gpu_pmedian.network import stops
+from gpu_pmedian.network.detours import snap_in_sight
 from gpu_pmedian.network.snapping import snap_to_nodes, snap_to_roads
+
+if TYPE_CHECKING:
+    from gpu_pmedian.assemble.areas.overlay import Overlay
 
 FAR_METRES = 2_000.0
 """A point further than this from its road earns a warning."""
@@ -35,6 +40,7 @@ class Placer:
     roads: Roads
     rule: str  # --snap
     box: Floats  # [low and high, 2] of all the file's roads, kept or not
+    barriers: Overlay | None = None  # over the roads' plane
 
     @classmethod
     def of(cls, whole: Roads, rule: str) -> Placer:
@@ -66,6 +72,32 @@ class Placer:
         lengths = Plane(None).lengths(network.xy, ends) if self.roads.plane.geodesic else metres
         return snap_to_roads(network.xy, ends, lengths, xy)
 
+    def avoid_barriers(self, xy: Floats, found: Ints, metres: Floats) -> tuple[Ints, Floats, Bools]:
+        """Correct what `snap` found where the way touches a barrier, or leads to a closed segment; and mark those.
+
+        A point inside a barrier, or without a clear way to any road, has the stop NOWHERE and keeps its metres.
+        """
+        if self.barriers is None:
+            return found, metres, np.zeros(len(xy), bool)
+        network, segments, inside = self.roads.network, self.roads.segments, self.barriers.holds(xy)
+        hindered = inside | self.barriers.blocks(xy, stops.positions(network.xy, found))
+        row, segment = stops.touching(network, found)
+        hindered[row[segments.closed[segment] & stops.is_split(found)[row]]] = True
+        found, metres, again = found.copy(), metres.copy(), hindered & ~inside
+        found[inside] = stops.NOWHERE, stops.NOWHERE, 0
+        if again.any():
+            usable = segments.kind == 0
+            usable = usable if self.rule == "road" and usable.any() else np.ones(len(usable), bool)
+            nodes = network.degrees(usable) > 0
+            doubtful = np.unique(network.ends[segments.closed])
+            nodes[doubtful[self.barriers.holds(network.xy[doubtful])]] = False
+            ends = network.ends[usable & ~segments.closed & (self.rule == "road")]
+            found[again], further = snap_in_sight(
+                network.xy, np.flatnonzero(nodes), ends, xy[again], self.barriers.blocks
+            )
+            metres[again] = np.where(np.isinf(further), metres[again], further)
+        return found, metres, hindered
+
     def snap_again(self, xy: Floats, before: Ints, metres: Floats, kept: Kept) -> tuple[Ints, Floats]:
         """Return what `snap` does, given its result on the whole network: a stop that is left is still the best."""
         found, metres, lost = before.copy(), metres.copy(), kept.moved
@@ -95,6 +127,12 @@ class Placer:
         if loose.any():
             found[loose], metres[loose] = self.snap(xy[loose])
         self.check_system(points, metres)
+        found, metres, _ = self.avoid_barriers(xy, found, metres)
+        if self.barriers is not None and (stranded := found[:, 0] == stops.NOWHERE).any():
+            warnings.append(
+                f"{points.name}: nobody can reach {listing(points.ids[stranded].tolist())}, inside or behind a barrier "
+                f"of {self.barriers.name}."
+            )
         warn_of_far(points, metres, warnings)
         return found
 

@@ -38,6 +38,7 @@ class Segments:
     along: Floats  # its cost in the direction of its line; NaN for minutes where it has no speed
     against: Floats
     guessed: Bools  # its speed rests on its class alone
+    closed: Bools  # it touches one of the --barriers
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,14 @@ class Roads:
     classes: Classes
     street_names: list[Column]  # those that may name a feature, the best first
     island: Ints | None = None  # [nodes] 0 on the main network, from 1 on kept islands; None if there are none
+    # [nodes] where segments are closed: 0 for the part with most people, then the other parts that have any, and
+    # one last number for all the rest. Within a part that has people, every node reaches every other.
+    part: Ints | None = None
+
+    @property
+    def apart(self) -> Ints | None:
+        """[nodes] The pieces that need candidates of their own, of which 0 is the main one; None if there is one."""
+        return self.island if self.part is None else self.part
 
     def restrict(self, kept: Bools) -> Roads:
         """Return the roads between these nodes."""

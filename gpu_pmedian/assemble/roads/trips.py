@@ -22,7 +22,7 @@ from gpu_pmedian.inputs.crs import transform
 from gpu_pmedian.inputs.places.points import Points
 from gpu_pmedian.inputs.roads.columns import listed
 from gpu_pmedian.network import stops
-from gpu_pmedian.network.graph import arcs, per_arc
+from gpu_pmedian.network.graph import arcs, components, per_arc
 from gpu_pmedian.network.through import Arcs, bar_through_traffic
 
 if TYPE_CHECKING:
@@ -55,18 +55,27 @@ class Trips:
         nodes, splits = stops.number_stops(len(network.xy), np.concatenate([self.origins, self.targets]))
         origins, targets = np.split(nodes, [len(self.origins)])
         ends, oneway, restricted = network.ends, network.oneway, segments.destination_only
-        along, against = segments.along, segments.against
+        along, against, closed = segments.along, segments.against, segments.closed
         if len(splits):
             parts = stops.split_segments(network, splits)
             ends, oneway, restricted = parts.ends, oneway[parts.segment], restricted[parts.segment]
             along, against = along[parts.segment] * parts.share, against[parts.segment] * parts.share
+            closed = closed[parts.segment]
+        if closed.any():
+            ends, oneway, restricted = ends[~closed], oneway[~closed], restricted[~closed]
+            along, against = along[~closed], against[~closed]
         tail, head = arcs(ends, oneway)[:: -1 if self.from_site else 1]
         graph = Arcs(len(network.xy) + len(splits), tail, head, per_arc(oneway, along, against))
         if restricted.any():
             island = np.zeros(len(network.xy), dtype=np.int32) if roads.island is None else roads.island
-            island = np.concatenate([island, island[splits[:, 0]]])
+            island = components(graph.nodes, tail, head) if closed.any() else np.r_[island, island[splits[:, 0]]]
             restricted = per_arc(oneway, restricted, restricted)
-            graph, targets = self.cache.call(bar_through_traffic, graph, restricted, island, targets)
+            placed, targets = targets != stops.NOWHERE, targets.copy()
+            graph, targets[placed] = self.cache.call(bar_through_traffic, graph, restricted, island, targets[placed])
+        if (nodes == stops.NOWHERE).any():  # those whom a barrier keeps from every road get two nodes without arcs
+            origins = np.where(origins == stops.NOWHERE, graph.nodes, origins)
+            targets = np.where(targets == stops.NOWHERE, graph.nodes + 1, targets)
+            graph = replace(graph, nodes=graph.nodes + 2)
         return graph, origins, targets
 
     def name_sites(self, candidates: Ints) -> list[str | None]:
@@ -167,14 +176,16 @@ class RoadGrid:
     def _every_node(self) -> tuple[Ints, Array, NetworkSource]:
         """The further candidates' stops and ids, and the costs to all. They are kept for the next solve."""
         trips, roads = self.trips, self.trips.placer.roads
-        nodes = level_candidates(roads, replace(self.rule, grid=None), trips.origins, [], self.permits)[0]
+        permits = self.permits
+        quietly = None if permits is None else lambda chosen, _: permits(chosen, None)
+        nodes = level_candidates(roads, replace(self.rule, grid=None), trips.origins, [], quietly)[0]
         numbers = stops.number_stops(len(roads.network.xy), np.concatenate([trips.targets, nodes]))[0]
         further = nodes[~np.isin(numbers[len(trips.targets) :], numbers[: len(trips.targets)])]
         wider = replace(trips, targets=np.concatenate([trips.targets, further]), cache=Cache(None))
         return further, stops.stop_ids(roads.network, further), wider.source()
 
 
-def permitted_stops(roads: Roads, areas: Areas, crs: CRS | None, chosen: Ints, warnings: list[str]) -> Bools:
+def permitted_stops(roads: Roads, areas: Areas, crs: CRS | None, chosen: Ints, warnings: list[str] | None) -> Bools:
     """See `levels.Permits`. A stop is judged by the coordinates that a result would give it."""
     return permitted(areas, stop_positions(roads, chosen, crs), "road nodes", warnings)
 

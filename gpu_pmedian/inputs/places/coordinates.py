@@ -31,6 +31,7 @@ class Coordinates:
     columns: tuple[int, ...]
     described: str
     cells: int | None = None  # the column of grid cells that gave them, which is also the ids
+    span: float = 0.0  # as in `Points`
 
 
 def read_coordinates(
@@ -43,16 +44,16 @@ def read_coordinates(
     """
     table = features.table
     if features.wkb is not None and features.wkb.null_count < len(table):
-        xy = _points_in(features.wkb.to_numpy(), table, text=False)
-        found = Coordinates(xy, features.crs or crs, (), "positions from the geometry")
+        xy, span = _points_in(features.wkb.to_numpy(), table, text=False)
+        found = Coordinates(xy, features.crs or crs, (), "positions from the geometry", span=span)
         if crs is not None and found.crs is not None and found.crs.is_geographic and not _near_degrees(xy):
-            found = Coordinates(xy, crs, (), found.described)  # GeoJSON that is silent about its system claims degrees
+            found = replace(found, crs=crs)  # GeoJSON that is silent about its system claims degrees
     elif pair := coordinate_columns(table, prefer_degrees=crs is None or crs.is_geographic):
         found = _from_columns(table, *pair, crs)
         found = _with_grid_system(found, table) if found.crs is None and from_ids else found
     elif (column := shape_column(table)) is not None:
-        xy = _points_in(table.ids(column), table, text=True)
-        found = Coordinates(xy, crs, (column,), f"positions from {table.header[column]!r}")
+        xy, span = _points_in(table.ids(column), table, text=True)
+        found = Coordinates(xy, crs, (column,), f"positions from {table.header[column]!r}", span=span)
     elif from_ids and (cells := find_cells(table, crs)) is not None:
         described = f"positions from {table.header[cells.column]!r}, as the centres of {cells.described}"
         found = Coordinates(cells.xy, cells.crs, (), described, cells.column)
@@ -140,10 +141,10 @@ def _from_columns(table: Table, x: int, y: int, named_degrees: bool, crs: CRS | 
     return Coordinates(xy, crs, (x, y), f"positions from {table.header[x]!r} and {table.header[y]!r}")
 
 
-def _points_in(encoded: Array, table: Table, text: bool) -> Floats:
+def _points_in(encoded: Array, table: Table, text: bool) -> tuple[Floats, float]:
     """Return each point, each polygon's centroid if that lies inside it, and else some point that does.
 
-    A shape that is missing or damaged gives NaN.
+    A shape that is missing or damaged gives NaN. The second value is `Points.span`.
     """
     import shapely
 
@@ -165,5 +166,7 @@ def _points_in(encoded: Array, table: Table, text: bool) -> Floats:
             points[outside] = shapely.point_on_surface(shapes[others][outside])
         except (shapely.errors.ShapelyError, NotImplementedError, TypeError) as error:
             raise InputError(f"{table.name} has shapes that cannot be used ({error}); save them as points.") from error
+    west, south, east, north = shapely.bounds(shapes[dimensions == 2]).T
+    span = float(np.median(np.hypot(east - west, north - south))) if 2 * len(west) > len(shapes) else 0.0
     shapes[others] = points
-    return np.where(usable[:, None], shapely.get_coordinates(shapes), np.nan)
+    return np.where(usable[:, None], shapely.get_coordinates(shapes), np.nan), span

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,11 @@ from gpu_pmedian.inputs.places.points import Points
 
 if TYPE_CHECKING:
     from pyproj import CRS
+
+log = logging.getLogger("gpu_pmedian")
+
+_LARGE_SHARE = 0.1
+"""A polygon that spans this share of the demand's extent is an area in which to look, and no plot."""
 
 _NEAR_METRES = 20_000.0
 """Places this close to an area belong to it, however small it is."""
@@ -81,6 +87,22 @@ def _place(points: Points, crs: CRS | None, reference: Floats, reference_name: s
         f"{points.name} has {len(away):,} of its {len(xy):,} places far outside the area of {reference_name}, such as "
         f"{_describe(points, farthest)}{how_far}. Check their coordinates and their system."
     ]
+
+
+def check_not_areas(candidates: Points, people: Points) -> list[str]:
+    """Refuse one large polygon as the candidates, and warn of several: each would stand for a single place."""
+    if not candidates.span:
+        return []
+    width = candidates.span * metres_per_unit(candidates.crs or people.crs)
+    extent = np.hypot(*np.ptp(people.xy, axis=0)) * metres_per_unit(people.crs or candidates.crs)
+    if not width > _LARGE_SHARE * extent > 0:
+        return []
+    remedy = "To let sites stand anywhere inside, give the file to --sites-in instead of --candidates."
+    if len(candidates.ids) == 1:
+        raise InputError(f"{candidates.name} is one large polygon, which would be a single candidate. {remedy}")
+    fault = f"{candidates.name} has {len(candidates.ids):,} large polygons, and each is one candidate, at its middle."
+    log.info("%s %s", fault, remedy)  # a refusal of too large a p would show no warning
+    return [f"{fault} {remedy}"]
 
 
 def check_alone(points: Points) -> Points:

@@ -28,6 +28,7 @@ class Points:
     has_ids: bool = True  # else the ids are the rows' positions
     has_weights: bool = True
     numbers: Numbers | None = None  # the source's further columns
+    span: float = 0.0  # where most rows were polygons, the median diagonal of their boxes, in the unit of `crs`
 
     @property
     def located(self) -> bool:

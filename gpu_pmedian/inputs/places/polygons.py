@@ -89,10 +89,11 @@ def polygon_names(table: Table, wanted: str | None, flag: str) -> tuple[Array, l
 
 
 def _name_column(table: Table, flag: str) -> tuple[int | None, list[str]]:
-    """Take the best rank of `_name_rank`, and within it the column that tells most polygons apart."""
+    """Of the columns that are mostly filled, take the best `_name_rank`, and then the one with most values."""
     ranks = {at: rank for at in range(len(table.header)) if (rank := _name_rank(table, at)) is not None}
     counts = {at: table.count_distinct(at, empty=False) for at in ranks}
-    useful = [at for at in ranks if counts[at] > 1 or ranks[at] == 0] or [at for at in ranks if counts[at]]
+    filled = [at for at in ranks if 2 * np.count_nonzero(table.ids(at) != "") > len(table)]
+    useful = [at for at in filled if counts[at] > 1 or ranks[at] == 0] or filled
     if not useful:
         return None, []
     best = min(useful, key=lambda at: (ranks[at], -counts[at]))
@@ -127,7 +128,7 @@ def _open(source: Any, flag: str) -> Features:
         raise InputError(f"{flag} needs polygons: a file, a GeoDataFrame or Shapely geometries.")
     if format_of(source) in ("npy", "raster"):
         raise InputError(f"{source} is a grid of numbers, but {flag} needs polygons; convert it in a GIS.")
-    return read_features(source, None, None, kind="polygons")
+    return read_features(source, None, None, kind="districts" if flag == "--districts" else "polygons")
 
 
 def _shapes(features: Features, flag: str) -> tuple[Table, Array]:

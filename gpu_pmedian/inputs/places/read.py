@@ -211,6 +211,7 @@ def _points(
         has_ids=label is not None,
         has_weights=False,
         numbers=numbers_of(table, features.again, features.files),
+        span=0.0 if where is None else where.span,
     )
     if len(kept := _placed(where, len(table))) < len(table):
         points = _without_unplaced(points, kept, None if weight is None else table.numbers_among_text(weight))

@@ -69,7 +69,7 @@ def format_of(source: Any) -> str:
 
 
 def read_features(source: Any, layer: str | None, option: str | None, kind: str = "places") -> Features:
-    """Read a whole table of "places" or "polygons". `option` is how the user names a layer or a sheet, if at all."""
+    """Read a whole table of a kind of `read_layer`. `option` is how the user names a layer or a sheet, if at all."""
     form = format_of(source)
     again = None if form == "frame" else partial(_table_of, vector.local_path(source).absolute(), layer, option)
     if form in ("npy", "raster"):

@@ -29,8 +29,11 @@ log = logging.getLogger("gpu_pmedian")
 Choice = Callable[[list[str]], list[str]]
 GIS_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".geojsonl", ".fgb", ".gml", ".kml", ".sqlite", ".tab", ".mif")
 _SIDECARS = (".shp", ".shx", ".dbf", ".prj", ".cpg", ".dat", ".map", ".id", ".mid")
-_SHAPES = {"lines": ("Line", "Curve"), "places": ("Point", "Polygon", "Surface"), "polygons": ("Polygon", "Surface")}
-_LIMITS = {"lines": limits.FEATURES, "places": limits.POINTS, "polygons": limits.POINTS}
+_POLYGONS = ("Polygon", "Surface")
+_SHAPES = {"lines": ("Line", "Curve"), "places": ("Point", *_POLYGONS), "polygons": _POLYGONS, "districts": _POLYGONS}
+_LIMITS = dict.fromkeys(_SHAPES, limits.POINTS) | {"lines": limits.FEATURES}
+_USUAL_LAYERS = {"places": ("sites", "candidates"), "districts": ("districts",)}
+"""Where no option names a layer, one of these is taken before the others, as in our own solution.gpkg."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,10 @@ def read_layer(
     where: str | None = None,
     columns: Choice | None = None,
 ) -> Layer:
-    """Read "lines", "places" or "polygons". `columns` picks from the attributes' names; only GDAL applies `where`."""
+    """Read "lines", "places", "polygons" or "districts".
+
+    `columns` picks from the attributes' names. Only GDAL applies `where`.
+    """
     if is_gdal(source):
         return _read_gdal(local_path(source), kind, layer, option, where, columns)
     if layer is not None:
@@ -88,8 +94,8 @@ def choose_layer(path: Path, layer: str | None, kind: str, option: str | None) -
         fitting = [each for each in found if any(word in (each[2] or "") for word in _SHAPES[kind])]
         fitting = fitting or [each for each in found if each[2] in ("Unknown", "GeometryCollection")]
         fitting = fitting or (found if len(found) == 1 else [])
-        if option is None and kind == "places":  # candidates or sites, as in our own solution.gpkg
-            fitting = [each for each in fitting if each[1].lower() in ("sites", "candidates")] or fitting
+        if option is None:
+            fitting = [each for each in fitting if each[1].lower() in _USUAL_LAYERS.get(kind, ())] or fitting
     if len(fitting) == 1:
         if len(found) > 1:
             log.info("%s: using layer %r.", path, fitting[0][1])
@@ -98,7 +104,7 @@ def choose_layer(path: Path, layer: str | None, kind: str, option: str | None) -
     if layer is not None and not fitting:
         raise InputError(f"{path} has no layer {layer!r}; give {option} one of its layers: {names}.")
     remedy = f"choose one with {option}" if option else "save the one you want as a file of its own"
-    what = "points or polygons" if kind == "places" else kind
+    what = {"lines": "lines", "places": "points or polygons"}.get(kind, "polygons")
     raise InputError(f"{path} has {'several layers' if fitting else 'no layer'} of {what}; {remedy}: {names}.")
 
 
