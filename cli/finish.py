@@ -47,7 +47,7 @@ def answer(
     from gpu_pmedian.defending.solver import DefendingSolver
     from gpu_pmedian.goals.catalogue import goal_behind
     from gpu_pmedian.outputs.record.tables import mean_cost, record
-    from gpu_pmedian.outputs.result import NAMES, save, with_margins_if_possible
+    from gpu_pmedian.outputs.result import NAMES, names_in, save, with_margins_if_possible
     from gpu_pmedian.solving.guard import guarded
 
     if out is not None:
@@ -58,6 +58,8 @@ def answer(
             with reporting(quiet) as report:
                 report(Progress("reading"))
                 solver = DefendingSolver(load(given(), resources))
+                if out is not None:
+                    check_directory(out, names_in(out, solver.data, inputs), [*solver.data.files, *inputs])
                 outcome = work(solver, report)
                 guard.complete(solver.close)  # the maps get the memory that the costs had
                 release_freed()
@@ -83,7 +85,7 @@ def answer(
 
 def summary(result: dict[str, Any]) -> str:
     """The result for a reader."""
-    from gpu_pmedian.outputs.words import defence, grid, wording
+    from gpu_pmedian.outputs.words import defence, grid, places, wording
 
     figures = [list(pair) for pair in wording.figures(result).items()]
     figures.append(["Objective", number(result["objective"])])
@@ -101,6 +103,11 @@ def summary(result: dict[str, Any]) -> str:
     if len(rows) > LISTED_SITES:
         parts[-1] += f"\n  and {len(rows) - LISTED_SITES:,} more; --out and --json list them all"
     parts[-1] += "".join(f"\n  {note}" for note in defence.margin_notes(result))
+    header, rows = places.district_table(result)
+    if rows:
+        more = f"  and {len(rows) - LISTED_SITES:,} more; --out and --json list them all" * (len(rows) > LISTED_SITES)
+        lines = places.district_note(result), _columns([header, *rows[:LISTED_SITES]]), more
+        parts.append("\n".join(filter(None, lines)))
     for (header, rows), left in (defence.group_table(result), 1), (defence.alternative_table(result), 3):
         if rows:
             parts.append(_columns([header, *rows], left))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import click
 
+from gpu_pmedian.options.definition import refuse
 from gpu_pmedian.options.inputs import Input
 from gpu_pmedian.options.resources import Resources
 from gpu_pmedian.outputs.text import printable
@@ -32,6 +33,7 @@ def command(given: Input, out: Path, resources: Resources, as_json: bool, quiet:
     from gpu_pmedian.outputs.matrix import check_path, write_matrix
     from gpu_pmedian.outputs.record.tables import FORMAT_VERSION, counts
 
+    refuse(["--districts"] * (getattr(given, "districts", None) is not None), "for a matrix of costs")
     start_engine(given, resources)
     check_path(out, named_files(given))
     with reporting(quiet) as report:

@@ -9,7 +9,7 @@ import click
 from gpu_pmedian.options.capacities import CapacityOptions
 from gpu_pmedian.options.defending import DefendingOptions
 from gpu_pmedian.options.definition import Options, declared
-from gpu_pmedian.options.files import MatrixOptions, PlaceOptions
+from gpu_pmedian.options.files import AreaOptions, MatrixOptions, PlaceOptions
 from gpu_pmedian.options.inputs import KINDS
 from gpu_pmedian.options.questions import GoalOptions
 from gpu_pmedian.options.resources import Resources
@@ -21,8 +21,11 @@ def _flags(group: type[Options]) -> list[str]:
     return [own.flag for own in declared(group)]
 
 
+_READING = [flag for flag in _flags(PlaceOptions) if flag not in _flags(AreaOptions)]
+
 SECTIONS = {
-    "Input": [*KINDS, "--demand", "--candidates", "--instance", *_flags(PlaceOptions)],
+    "Input": [*KINDS, "--demand", "--candidates", "--instance", *_READING],
+    "Districts and areas": [*_flags(AreaOptions), "--barriers"],
     "The question": ["-p", "--sites", *_flags(GoalOptions), "--share", "--max-cost", "--existing", "--close"],
     "Capacities": _flags(CapacityOptions),
     "Defending a plan": _flags(DefendingOptions),

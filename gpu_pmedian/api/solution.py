@@ -14,7 +14,7 @@ from gpu_pmedian.base.model import Outcome
 from gpu_pmedian.defending.margins import with_margins
 from gpu_pmedian.options.definition import listed
 from gpu_pmedian.outputs import result
-from gpu_pmedian.outputs.record import tables
+from gpu_pmedian.outputs.record import places, tables
 from gpu_pmedian.solving.guard import guarded
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
 
-LAYERS = ("sites", "allocation", "catchments", "leeway")
+LAYERS = ("sites", "allocation", "catchments", "leeway", "districts")
 
 
 class Solution:
@@ -103,6 +103,11 @@ class Solution:
         return tables.groups(self._outcome)
 
     @property
+    def districts(self) -> dict[str, dict[str, Any]] | None:
+        """For each district: the keys of a group, and the number of its `sites`."""
+        return places.districts(self._outcome, self._outcome.best)
+
+    @property
     def alternatives(self) -> list[dict[str, Any]] | None:
         """The next-best plans that were asked for: `objective`, `sites` as ids, and whether the rank is `proven`."""
         return tables.alternatives(self._outcome)
@@ -131,7 +136,10 @@ class Solution:
         return tables.record(self._outcome)
 
     def to_geopandas(self, layer: str = "sites") -> GeoDataFrame:
-        """Return a layer of `solution.gpkg`: `sites`, `allocation`, `catchments` or `leeway`. Needs GeoPandas."""
+        """Return a layer of `solution.gpkg`: `sites`, `allocation`, `catchments`, `leeway` or `districts`.
+
+        It needs GeoPandas.
+        """
         if layer not in LAYERS:
             raise InputError(f"layer is {layer!r}. Choose {listed(LAYERS, 'or')}.")
         if not result.has_coordinates(self._outcome):
@@ -142,11 +150,15 @@ class Solution:
             from geopandas import GeoDataFrame
         except ImportError as error:
             raise ImportError("to_geopandas needs GeoPandas: pip install geopandas") from error
-        from gpu_pmedian.outputs.maps.geopackage import catchment_layer, point_layer
+        from gpu_pmedian.outputs.maps.geopackage import catchment_layer, district_layer, point_layer
         from gpu_pmedian.outputs.maps.scene import make_scene
 
-        outcome = self._outcome if layer == "allocation" else self._with_margins()
-        if layer == "catchments":
+        outcome = self._outcome if layer in ("allocation", "districts") else self._with_margins()
+        if layer == "districts":
+            if (found := district_layer(outcome)) is None:
+                raise InputError("This problem has no polygons of districts; make it with districts=FILE.")
+            shapes, columns = found
+        elif layer == "catchments":
             shapes, columns = catchment_layer(outcome, make_scene(outcome))
         else:
             others = tables.allocation_columns if layer == "allocation" else tables.leeway_columns

@@ -10,14 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from gpu_pmedian.base.model import Outcome
+from gpu_pmedian.base.model import Outcome, ProblemData
 from gpu_pmedian.outputs.files import atomic_files
+from gpu_pmedian.outputs.record.places import district_columns
 from gpu_pmedian.outputs.record.tables import allocation_columns, record, site_columns
 from gpu_pmedian.outputs.text import write_csv
 from gpu_pmedian.solving.guard import Guard
 
 MAPS = ("solution.gpkg", "map.png", "report.html")
 NAMES = ("result.json", "sites.csv", "allocation.csv", *MAPS)
+DISTRICTS = "districts.csv"
 
 WITHOUT_MARGINS = "The work on loss and leeway was cut short, so the files have neither."
 WITHOUT_MAPS = f"The maps could not be made, so there is no {', '.join(MAPS[:-1])} or {MAPS[-1]}."
@@ -34,6 +36,22 @@ def with_margins_if_possible(outcome: Outcome, guard: Guard) -> Outcome:
     return guard.mark(guard.attempt(add) or replace(outcome, warnings=(*outcome.warnings, WITHOUT_MARGINS)))
 
 
+def names_in(directory: Path, data: ProblemData, inputs: Iterable[Path] = ()) -> tuple[str, ...]:
+    """Return the files that a result for this problem writes or removes there.
+
+    Users have files called districts.csv too, so one is removed only if the folder's result says that it wrote it.
+    """
+    table = directory / DISTRICTS
+    if data.districts is not None:
+        return (*NAMES, DISTRICTS)
+    try:
+        is_ours = table.is_file() and "districts" in json.loads((directory / NAMES[0]).read_bytes())
+    except (OSError, ValueError, TypeError):
+        return NAMES
+    is_read = is_ours and any(path.exists() and table.samefile(path) for path in (*data.files, *inputs))
+    return (*NAMES, DISTRICTS) if is_ours and not is_read else NAMES
+
+
 def save(
     outcome: Outcome, directory: Path, guard: Guard, command: str | None = None, inputs: Iterable[Path] = ()
 ) -> tuple[Outcome, list[str]]:
@@ -42,7 +60,9 @@ def save(
     If a file cannot be written, none is. If only drawing fails, the record and the tables are written, and say so.
     `command` reproduces the result.
     """
-    with atomic_files(directory, [*outcome.data.files, *inputs], NAMES) as folder:
+    inputs = [*outcome.data.files, *inputs]
+    names = names_in(directory, outcome.data, inputs)
+    with atomic_files(directory, inputs, names) as folder:
         if has_coordinates(outcome) and not guard.complete(lambda: _save_maps(outcome, folder, command)):
             if isinstance(guard.stop, OSError):
                 raise guard.stop
@@ -52,7 +72,9 @@ def save(
         (folder / "result.json").write_text(to_json(record(outcome)) + "\n", encoding="utf-8")
         write_csv(site_columns(outcome), folder / "sites.csv")
         write_csv(allocation_columns(outcome), folder / "allocation.csv")
-        return outcome, [name for name in NAMES if (folder / name).exists()]
+        if outcome.data.districts is not None:
+            write_csv(district_columns(outcome), folder / DISTRICTS)
+        return outcome, [name for name in names if (folder / name).exists()]
 
 
 def to_json(result: dict[str, Any]) -> str:

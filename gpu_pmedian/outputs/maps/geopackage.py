@@ -1,4 +1,4 @@
-"""solution.gpkg: the layers sites, allocation, catchments and leeway, in the demand file's system."""
+"""solution.gpkg: the layers sites, allocation, catchments, leeway and districts, in the demand file's system."""
 
 from __future__ import annotations
 
@@ -14,7 +14,9 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from gpu_pmedian.base.arrays import Array
 from gpu_pmedian.base.model import Outcome
 from gpu_pmedian.inputs.gdal_paths import literal
+from gpu_pmedian.outputs.maps.outlines import by_district, valid
 from gpu_pmedian.outputs.maps.plane import convert
+from gpu_pmedian.outputs.record.places import district_columns
 from gpu_pmedian.outputs.record.tables import FORMAT_VERSION, allocation_columns, leeway_columns, site_columns
 
 if TYPE_CHECKING:
@@ -33,6 +35,8 @@ def write_geopackage(outcome: Outcome, scene: Scene, path: Path) -> None:
     write_layer(path, "catchments", "MultiPolygon", *catchment_layer(outcome, scene), crs)
     if outcome.leeway is not None:
         write_layer(path, "leeway", "Point", *point_layer(leeway_columns(outcome)), crs)
+    if (districts := district_layer(outcome)) is not None:
+        write_layer(path, "districts", "MultiPolygon", *districts, crs)
 
 
 def point_layer(columns: dict[str, Array]) -> Layer:
@@ -48,6 +52,16 @@ def catchment_layer(outcome: Outcome, scene: Scene) -> Layer:
     broken = ~shapely.is_valid(shapes) & ~shapely.is_missing(shapes)  # rounding can fold the shortest edges
     shapes[broken] = shapely.buffer(shapes[broken], 0)
     return shapes, point_layer(site_columns(outcome))[1]
+
+
+def district_layer(outcome: Outcome) -> Layer | None:
+    """None unless the districts are polygons."""
+    districts = outcome.data.districts
+    if districts is None or districts.area is None:
+        return None
+    shapes = by_district(districts, valid(districts.area.converted(outcome.data.crs)))
+    shapes[shapely.is_empty(shapes)] = None
+    return shapes, district_columns(outcome)
 
 
 def write_layer(path: Path, name: str, kind: str, shapes: Array, columns: dict[str, Array], crs: CRS | None) -> None:

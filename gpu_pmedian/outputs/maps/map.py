@@ -1,4 +1,4 @@
-"""The map: catchments, roads, people and sites, with a scale bar and a legend."""
+"""The map: catchments, roads, districts and areas, people and sites, with a scale bar and a legend."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -18,6 +19,7 @@ from matplotlib.patheffects import withStroke
 
 from gpu_pmedian.base.arrays import Bools, Floats
 from gpu_pmedian.outputs.maps.markers import spread
+from gpu_pmedian.outputs.maps.outlines import STYLES
 from gpu_pmedian.outputs.maps.scene import (
     EXISTING_COLOUR,
     LEEWAY_COLOUR,
@@ -59,12 +61,12 @@ def plot(scene: Scene, result: wording.Record, ax: Axes | None) -> Axes:
     ax.set(xlim=scene.box[:, 0], ylim=scene.box[:, 1], xticks=[], yticks=[], facecolor="#fbfbfa", aspect="equal")
     ax.spines[:].set_color("#c5cbd2")
     points = max(np.multiply(ax.get_position().size, ax.figure.bbox.size)) * 72 / ax.figure.dpi  # along the longer side
-    layers = [_catchments(ax, scene), _roads(ax, scene), _people(ax, scene, points)]
+    layers = [_catchments(ax, scene), _roads(ax, scene), _outlines(ax, scene), _people(ax, scene, points)]
     layers += [_leeway(ax, scene), _sites(ax, scene, points)]
     ax.legend(
         handles=[entry for layer in reversed(layers) for entry in layer],
         loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False, fontsize=8, labelcolor=_INK,
-        ncols=4 if scene.left_out.any() or len(scene.closed) or len(scene.leeway.xy) else 6,
+        ncols=4 if scene.left_out.any() or len(scene.closed) or len(scene.leeway.xy) or scene.outlines.drawn else 6,
         handlelength=1.3, handletextpad=0.4, columnspacing=1.1,
     )  # fmt: skip
     _scale_bar(ax, scene)
@@ -107,6 +109,25 @@ def _roads(ax: Axes, scene: Scene) -> list[Artist]:
             outline = _outline(strokes.xy[part], np.r_[True, strokes.first[part][1:]])
             ax.add_artist(PathPatch(outline, fill=False, ec=colour, lw=width, zorder=2, snap=False, joinstyle="bevel"))
     return [Line2D([], [], color=ROAD_COLOURS[0], lw=1, label="Roads")]
+
+
+def _outlines(ax: Axes, scene: Scene) -> list[Artist]:
+    entries: list[Artist] = []
+    for own in scene.outlines.drawn:
+        colour, dashes = own.style.colour, (0, (4, 2)) if own.style.dashed else "-"
+        style: dict[str, Any] = {"fc": (colour, own.style.opacity), "ec": colour, "ls": dashes}
+        if own.style.hatched:
+            style |= {"hatch": "////", "ec": (colour, 0.55)}
+        with rc_context({"hatch.linewidth": 0.4}):
+            ax.add_artist(PathPatch(_outline(own.xy, own.first), lw=0.8 * own.width, zorder=2.5, **style))
+            entries.append(Patch(label=own.style.label, lw=0.8, **style))
+    halo = [withStroke(linewidth=2, foreground="white")]
+    for name, (x, y) in scene.outlines.names.items():
+        ax.text(
+            x, y, plot_label(name, 24), size=7, style="italic", color=STYLES["districts"].colour,
+            ha="center", va="center", path_effects=halo, zorder=3.8, clip_on=True,
+        )  # fmt: skip
+    return entries
 
 
 def _people(ax: Axes, scene: Scene, points: float) -> list[Artist]:

@@ -12,9 +12,11 @@ from gpu_pmedian.base.arrays import Array, Bools, Floats, Ints
 from gpu_pmedian.base.model import Outcome, ProblemData
 from gpu_pmedian.goals.catalogue import goal_behind
 from gpu_pmedian.outputs.maps.catchments import catchments
+from gpu_pmedian.outputs.maps.outlines import Outlines, outlines, rings_of
 from gpu_pmedian.outputs.maps.plane import Plane, choose_plane, convert
 from gpu_pmedian.outputs.maps.strokes import Strokes, thin
-from gpu_pmedian.outputs.record.tables import closed, covered, is_existing
+from gpu_pmedian.outputs.record.tables import closed, is_existing
+from gpu_pmedian.outputs.record.trips import covered
 
 TINTS = ("#cfe3f3", "#fbe6bd", "#d5ecd0", "#ead9ee", "#fad9d2", "#cdeceb", "#eeeec0", "#dcdcf5")
 ROAD_COLOURS = ("#6b7178", "#959ba2", "#b9bdc2")  # by tier
@@ -49,13 +51,11 @@ class Scene:
     left_out: Bools  # [demand] under coverage, the points with a weight that get less than half cover
     left_out_name: str
     leeway: LeewayPlaces
+    outlines: Outlines
 
     def rings(self) -> tuple[Floats, Bools, Ints]:
         """The catchments' vertices, which of them begin a ring, and their sites. Holes run the other way round."""
-        polygons, site = shapely.get_parts(shapely.normalize(self.catchments), return_index=True)
-        rings, polygon = shapely.get_rings(polygons, return_index=True)
-        xy, ring = shapely.get_coordinates(rings, return_index=True)
-        return xy, np.diff(ring, prepend=-1) > 0, site[polygon[ring]]
+        return rings_of(self.catchments)
 
     def full_weight(self) -> float:
         """The weight that gets a full-sized dot. Heavier points are too few to set the scale."""
@@ -99,6 +99,7 @@ def make_scene(outcome: Outcome) -> Scene:
         left_out=np.zeros(len(demand), bool) if part is None else (part < 0.5) & (data.weights > 0),
         left_out_name="Less than half covered" if within and within[0] < within[1] else "Not covered",
         leeway=_leeway(outcome, plane),
+        outlines=outlines(data, plane.crs, box, sites),
     )
 
 

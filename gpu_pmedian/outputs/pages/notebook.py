@@ -7,7 +7,7 @@ from html import escape
 from typing import Any
 
 from gpu_pmedian.outputs.pages.page import table
-from gpu_pmedian.outputs.words import defence, grid, wording
+from gpu_pmedian.outputs.words import defence, grid, places, wording
 
 LISTED_SITES = 25
 
@@ -26,7 +26,9 @@ def summary_html(result: dict[str, Any], for_python: Callable[[str], str] = str)
     ]
     if len(sites) > LISTED_SITES:
         parts.append(_paragraph(f"And {len(sites) - LISTED_SITES:,} more, which are in .sites."))
-    parts += [table(*own) for own in (defence.group_table(result), defence.alternative_table(result)) if own[1]]
+    parts += [_paragraph(note)] if (note := places.district_note(result)) else []
+    others = places.district_table(result), defence.group_table(result), defence.alternative_table(result)
+    parts += [table(*own) for own in others if own[1]]
     # Jupyter would set whatever stands between two dollar signs as mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 

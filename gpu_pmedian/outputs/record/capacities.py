@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpu_pmedian.base.arrays import Array
-from gpu_pmedian.base.model import Assignment, Outcome, Places
+from gpu_pmedian.base.model import Assignment, Outcome
 
 Record = dict[str, Any]
 
@@ -22,10 +22,10 @@ def by_share(outcome: Outcome, assignment: Assignment | None = None) -> Outcome:
     shares = best.shares
     if shares is None:
         return outcome if assignment is None else replace(outcome, best=best)
-    point, xy = shares.point, data.demand.xy
+    point = shares.point
     data = replace(
         data,
-        demand=Places(data.demand.ids[point], None if xy is None else xy[point]),
+        demand=data.demand.take(point),
         weights=data.weights[point] * shares.share,
         rows=data.rows[point],
         access_metres=None if data.access_metres is None else data.access_metres[point],

@@ -13,6 +13,8 @@ from gpu_pmedian.base.model import Assignment, Outcome, ProblemData
 from gpu_pmedian.goals.catalogue import goal_behind
 from gpu_pmedian.outputs.record import capacities
 from gpu_pmedian.outputs.record.capacities import by_share
+from gpu_pmedian.outputs.record.places import areas, district_names, districts
+from gpu_pmedian.outputs.record.trips import covered, group_figures, plain, trips
 
 FORMAT_VERSION = 1
 
@@ -40,6 +42,7 @@ def site_columns(outcome: Outcome) -> dict[str, Array]:
         **({} if outcome.opening is None else {"opening_cost": outcome.opening[best.sites]}),
         **loads,
         **({} if outcome.loss is None else {"loss": np.where(np.isinf(outcome.loss), np.nan, outcome.loss)}),
+        **district_names(data, data.candidates, best.sites),
     }
 
 
@@ -57,7 +60,7 @@ def leeway_columns(outcome: Outcome) -> dict[str, Array]:
 
 def allocation_columns(outcome: Outcome) -> dict[str, Array]:
     """A row per demand point, or per share of one, in input order. One without a site has no cost either."""
-    shares, outcome = capacities.allocation_columns(outcome), by_share(outcome)
+    shares, today, outcome = capacities.allocation_columns(outcome), _todays_trips(outcome), by_share(outcome)
     data, best = outcome.data, outcome.best
     served, part = best.slot >= 0, covered(outcome, best)
     return {
@@ -69,12 +72,23 @@ def allocation_columns(outcome: Outcome) -> dict[str, Array]:
         **({} if data.access_metres is None else {"access_m": data.access_metres}),
         **({} if part is None else {"covered": part}),
         **shares,
+        **district_names(data, data.demand, slice(None)),
+        **today,
     }
 
 
-def covered(outcome: Outcome, assignment: Assignment) -> Floats | None:
-    """Under coverage, the part of each demand point that is covered."""
-    return goal_behind(outcome).covered(assignment.cost)
+def _todays_trips(outcome: Outcome) -> dict[str, Array]:
+    """The allocation's `existing_cost`. A point that is split today has the mean trip of those who reach a site."""
+    today, rows = outcome.existing, slice(None) if outcome.best.shares is None else outcome.best.shares.point
+    if today is None:
+        return {}
+    cost = np.where(today.slot >= 0, today.cost, np.nan)
+    if today.shares is not None and len(today.shares.point) > len(cost):
+        served = today.shares.slot >= 0
+        point, share = today.shares.point[served], today.shares.share[served]
+        total = np.bincount(point, share, len(cost))
+        cost = np.bincount(point, share * today.shares.cost[served], len(cost)) / np.where(total > 0, total, np.nan)
+    return {"existing_cost": cost[rows]}
 
 
 def is_existing(outcome: Outcome) -> Bools:
@@ -96,17 +110,6 @@ def mean_cost(outcome: Outcome) -> float:
     return float((weights[counted] * best.cost[counted]).sum()) / total if total else math.nan
 
 
-def trips(assignment: Assignment, weights: Floats) -> dict[str, float | None]:
-    """Weighted figures for the trips of those who reach a site. A percentile is a trip that somebody makes."""
-    counted = (weights > 0) & (assignment.slot >= 0)
-    if not counted.any():
-        return dict.fromkeys(("mean", "median", "p95", "longest"))
-    cost, weight = assignment.cost[counted], weights[counted]
-    median, p95 = np.quantile(cost, [0.5, 0.95], weights=weight, method="inverted_cdf").tolist()
-    mean = float((cost * weight).sum() / weight.sum())
-    return {"mean": mean, "median": median, "p95": p95, "longest": float(cost.max())}
-
-
 def warnings(outcome: Outcome) -> list[str]:
     """The outcome's warnings, and why it ended early."""
     early = ["The run was interrupted; these are the best sites found until then."] if outcome.interrupted else []
@@ -115,7 +118,7 @@ def warnings(outcome: Outcome) -> list[str]:
 
 def counts(data: ProblemData) -> dict[str, int]:
     """The size of the problem."""
-    return _plain({"demand_points": len(data.weights), "candidates": len(data.candidates.ids), **data.counts})
+    return plain({"demand_points": len(data.weights), "candidates": len(data.candidates.ids), **data.counts})
 
 
 def record(outcome: Outcome) -> dict[str, Any]:
@@ -130,7 +133,7 @@ def record(outcome: Outcome) -> dict[str, Any]:
     if outcome.leeway is not None:
         for site, count in zip(sites, np.bincount(outcome.leeway.slot, minlength=len(sites)), strict=True):
             site["leeway"] = None if site["existing"] else count
-    return _plain(
+    return plain(
         {
             "format_version": FORMAT_VERSION,
             "status": outcome.status,
@@ -181,13 +184,7 @@ def groups(outcome: Outcome) -> dict[str, dict[str, Any]] | None:
     """Each group's size and trips."""
     outcome = by_share(outcome)
     best, part = outcome.best, covered(outcome, outcome.best)
-    figures: dict[str, dict[str, Any]] = {}
-    for name, people in outcome.groups.items():
-        total = people.sum()
-        figures[name] = {"weight": total, "trips": trips(best, people), "unreached_demand": people[best.slot < 0].sum()}
-        if part is not None:
-            figures[name]["covered_share"] = (people * part).sum() / total if total else None
-    return _plain(figures) or None
+    return {name: group_figures(best, people, part) for name, people in outcome.groups.items()} or None
 
 
 def alternatives(outcome: Outcome) -> list[dict[str, Any]] | None:
@@ -220,6 +217,8 @@ def _asked(outcome: Outcome) -> dict[str, Any]:
         "close": outcome.close,
         "closed": None if outcome.close is None else outcome.data.candidates.ids[closed(outcome)].tolist(),
         "groups": groups(outcome),
+        "districts": districts(outcome, outcome.best),
+        "areas": areas(outcome.data),
         "alternatives": alternatives(outcome),
         "grid": _grid(outcome),
         "beyond_grid": beyond_grid(outcome),
@@ -272,18 +271,9 @@ def _existing(outcome: Outcome) -> dict[str, Any] | None:
         "unreached_demand": weights[today.slot < 0].sum(),
         **({} if goal_behind(outcome).within is None else {"coverage": coverage(outcome, today)}),
         **({"groups": groups(outcome)} if outcome.groups else {}),
+        **({} if outcome.data.districts is None else {"districts": districts(outcome, today)}),
     }
 
 
 def _xy(xy: Floats | None) -> dict[str, Array]:
     return {} if xy is None else {"x": xy[:, 0], "y": xy[:, 1]}
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_plain(item) for item in value]
-    if isinstance(value, np.generic):
-        value = value.item()
-    return None if isinstance(value, float) and not math.isfinite(value) else value

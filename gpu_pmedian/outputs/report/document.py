@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from gpu_pmedian.base.model import Outcome
+from gpu_pmedian.outputs.maps.outlines import Style
 from gpu_pmedian.outputs.maps.scene import (
     EXISTING_COLOUR,
     LEEWAY_COLOUR,
@@ -27,7 +28,7 @@ from gpu_pmedian.outputs.report.colourings import Colouring, colourings, who_gai
 from gpu_pmedian.outputs.report.names import site_names, without_folders
 from gpu_pmedian.outputs.report.payload import payload
 from gpu_pmedian.outputs.report.trip_chart import trip_chart
-from gpu_pmedian.outputs.words import defence, grid, wording
+from gpu_pmedian.outputs.words import defence, grid, places, wording
 from gpu_pmedian.outputs.words.defence import Record
 from gpu_pmedian.outputs.words.rounding import percent_text, rough
 
@@ -53,6 +54,7 @@ def write_report(outcome: Outcome, scene: Scene, result: Record, command: str | 
         _map(scene, coloured),
         _section("How far people travel", _trips(outcome, result)),
         _section("The sites", _sites(result, names), whole=False),
+        _section("Trips by district", _districts(result), whole=False),
         _section("Trips by group", _groups(result)),
         _section("The next-best plans", _alternatives(result, names)),
         _section("Warnings", warnings, name="doubts"),
@@ -124,6 +126,14 @@ def _key(colour: str, shape: str, label: str) -> str:
     return f'<span><i class="{shape}" style="color:{colour}"></i>{escape(label)}</span>'
 
 
+def _outline_key(style: Style) -> str:
+    filling = f"{style.colour}{round(255 * style.opacity):02x}"
+    if style.hatched:
+        filling = "repeating-linear-gradient(135deg,currentColor 0 1px,#fff 1px 4px)"
+    paint = f"color:{style.colour};background:{filling};border:1px {'dashed' if style.dashed else 'solid'}"
+    return f'<span><i style="{paint}"></i>{style.label}</span>'
+
+
 def _site_keys(scene: Scene) -> str:
     keys = {
         _key(NEW_COLOUR, "disc", "New site" if scene.existing.any() else "Site"): not scene.existing.all(),
@@ -131,12 +141,14 @@ def _site_keys(scene: Scene) -> str:
         _key(EXISTING_COLOUR, "cross", "Closed site"): len(scene.closed),
         _key(LEEWAY_COLOUR, "diamond", "Leeway: a place that is nearly as good"): len(scene.leeway.xy),
         _key(ROAD_COLOURS[0], "line", "Road"): scene.roads is not None,
+        **{_outline_key(own.style): True for own in scene.outlines.drawn},
     }
     return f'<div class="keys" id="site-keys">{"".join(key for key, drawn in keys.items() if drawn)}</div>'
 
 
 def _switches(scene: Scene) -> str:
     layers = {"people": True, "catchments": True, "roads": scene.roads is not None, "leeway": len(scene.leeway.xy)}
+    layers["boundaries"] = len(scene.outlines.drawn)
     boxes = "".join(
         f'<label><input type="checkbox" name="{name}" checked> {name.capitalize()}</label>'
         for name, drawn in layers.items()
@@ -156,6 +168,19 @@ def _sites(result: Record, names: dict[str, str]) -> str:
     sites = wording.site_table(result, [names[site["id"]] for site in result["sites"]])
     hint = '<span class="hint">Choose a row to see the site, or a heading to sort.</span>'
     return f'<p class="note">{notes} {hint}</p>{table(*sites, name="sites", words=2)}'
+
+
+def _districts(result: Record) -> str:
+    header, rows = places.district_table(result)
+    empty = len(result.get("districts", ())) - len(rows)
+    notes = [
+        "Today → under the plan." * bool(result["existing"]),
+        "People count in the district where they live, wherever their site stands.",
+        f"Districts without people or sites are left out ({empty:,})." * bool(empty),
+    ]
+    gains, listed = places.district_note(result), table(header, rows, name="districts")
+    note = f'<p class="note">{" ".join(filter(None, notes))}</p>'
+    return f"<p>{escape(gains)}</p>" * bool(gains) + note + listed if rows else ""
 
 
 def _groups(result: Record) -> str:

@@ -54,6 +54,50 @@ function drawRoads() {
   }
 }
 
+function drawOutlines() {
+  for (const own of outlines) {
+    pen.beginPath();
+    for (let ring = 0; ring < own.starts.length - 1; ring++) trace(own, ring);
+    [pen.fillStyle, pen.globalAlpha] = [own.colour, own.opacity];
+    if (own.opacity) pen.fill("evenodd");
+    pen.globalAlpha = 1;
+    pen.setLineDash(own.dashed && view.scale < 50 * wholeScale() ? [6, 3] : []); // a browser counts unseen dashes too
+    stroke(own.colour, 1.2 * Math.min(1, own.width * Math.sqrt(view.scale / wholeScale())));
+    pen.setLineDash([]);
+    if (own.hatched) hatch(own.colour);
+  }
+}
+
+// Fills the current path with slanting lines.
+function hatch(colour) {
+  pen.save();
+  pen.clip("evenodd");
+  pen.beginPath();
+  for (let x = 0; x < width + height; x += 9) {
+    pen.moveTo(x, 0);
+    pen.lineTo(x - height, height);
+  }
+  pen.globalAlpha = 0.55;
+  stroke(colour, 0.7);
+  pen.restore();
+}
+
+function drawDistrictNames() {
+  pen.save();
+  Object.assign(pen, { font: "italic 12px sans-serif", textAlign: "center", textBaseline: "middle", lineJoin: "round" });
+  Object.assign(pen, { fillStyle: scene.districts.colour, strokeStyle: "#fff", lineWidth: 3 });
+  const taken = [];
+  districts.names.forEach((name, district) => {
+    const [x, y] = onMap(districts.xy, district);
+    const half = pen.measureText(name).width / 2;
+    if (taken.some((other) => Math.abs(other.x - x) < other.half + half && Math.abs(other.y - y) < 13)) return;
+    taken.push({ x, y, half });
+    pen.strokeText(name, x, y);
+    pen.fillText(name, x, y);
+  });
+  pen.restore();
+}
+
 // A dot's area follows its weight. Where its colour is the message, it is larger, and never too small to show it.
 function drawPeople(colour, kind) {
   const { classes } = scene.colourings[colouring];
@@ -104,9 +148,11 @@ function paint() {
   pen.globalAlpha = colouring === "site" ? 1 : 0.55;
   if (isShown("roads")) drawRoads();
   pen.globalAlpha = 1;
+  if (isShown("boundaries")) drawOutlines();
   if (isShown("people")) scene.colourings[colouring].colours.forEach(drawPeople);
   drawChosen();
   if (showsLeeway()) drawLeeway();
+  if (isShown("boundaries")) drawDistrictNames();
   drawClosed();
   drawSites();
   if (alternative) drawAlternative();

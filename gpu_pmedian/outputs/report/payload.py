@@ -10,6 +10,7 @@ import numpy as np
 
 from gpu_pmedian.base.arrays import Array, Bools, Floats
 from gpu_pmedian.base.model import Outcome
+from gpu_pmedian.outputs.maps.outlines import STYLES
 from gpu_pmedian.outputs.maps.plane import convert
 from gpu_pmedian.outputs.maps.scene import (
     EXISTING_COLOUR,
@@ -24,6 +25,7 @@ from gpu_pmedian.outputs.maps.scene import (
 from gpu_pmedian.outputs.maps.strokes import TIERS
 from gpu_pmedian.outputs.report.colourings import Colouring
 from gpu_pmedian.outputs.words import defence
+from gpu_pmedian.outputs.words.places import shown_districts
 
 
 def payload(outcome: Outcome, scene: Scene, result: defence.Record, colourings: Sequence[Colouring]) -> dict[str, Any]:
@@ -39,6 +41,7 @@ def payload(outcome: Outcome, scene: Scene, result: defence.Record, colourings: 
     rings, first, site = scene.rings()
     shown = (scene.weights > 0) & np.isfinite(scene.demand).all(axis=1)
     roads = [] if scene.roads is None else [scene.roads.take(scene.roads.tier == tier) for tier in range(TIERS)]
+    listed, named = shown_districts(result), scene.outlines.names
     scale, unit = defence.price_scale(result)
     classes = {own.key: (own.point, own.colours) for own in colourings}
     classes["site"] = scene.left_out.astype(int), [PEOPLE_COLOUR, LEFT_OUT_COLOUR]
@@ -71,6 +74,14 @@ def payload(outcome: Outcome, scene: Scene, result: defence.Record, colourings: 
         ],
         "catchments": {**lines(rings, first), "site": _packed(site[first], "<u4")},
         "roads": [lines(strokes.xy, strokes.first) for strokes in roads],
+        "outlines": [
+            {**lines(own.xy, own.first), **vars(own.style), "width": own.width} for own in scene.outlines.drawn
+        ],
+        "districts": {
+            "rows": [row for row, name in enumerate(listed) if name in named],
+            "xy": places(np.array([named[name] for name in listed if name in named]).reshape(-1, 2)),
+            "colour": STYLES["districts"].colour,
+        },
         "colourings": {
             key: {"classes": _packed(point[shown], "u1"), "colours": colours}
             for key, (point, colours) in classes.items()

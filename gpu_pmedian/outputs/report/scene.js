@@ -21,6 +21,11 @@ const sites = {
   existing: unpack(scene.sites.existing, Uint8Array),
   tint: unpack(scene.sites.tint, Uint8Array),
 };
+const outlines = scene.outlines.map((own) => ({ ...own, ...unpackLines(own) }));
+const districts = {
+  xy: unpack(scene.districts.xy, Float32Array),
+  names: scene.districts.rows.map((row) => byId("districts").tBodies[0].rows[row].cells[0].textContent),
+};
 const closedSites = unpack(scene.closed, Float32Array);
 const leeway = {
   xy: unpack(scene.leeway.xy, Float32Array),

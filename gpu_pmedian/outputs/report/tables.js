@@ -33,7 +33,8 @@ function sortBy(heading) {
   const text = (row) => row.cells[heading.cellIndex].textContent;
   const value = (row) => figure(text(row));
   const names = new Intl.Collator("en", { numeric: true });
-  const order = heading.cellIndex === 1 ? (a, b) => names.compare(text(a), text(b)) : (a, b) => value(a) - value(b);
+  const isText = heading.cellIndex === 1 || heading.textContent === "District";
+  const order = isText ? (a, b) => names.compare(text(a), text(b)) : (a, b) => value(a) - value(b);
   for (const row of [...siteRows].sort((a, b) => sign * order(a, b))) row.parentNode.append(row);
 }
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from gpu_pmedian.base.model import OPTIMAL_GAP
@@ -109,13 +109,10 @@ def alternative_note(result: Record) -> str:
     return f"These plans meet the same rules. Where a rank is proven, no unlisted plan {among(result)} is better."
 
 
-def group_table(result: Record) -> Table:
-    """Everybody and each group, today and under the plan. No rows without groups."""
-    unit, today = result["unit"], result["existing"] or {}
-    plans = [(result, result.get("groups") or {})]
-    if today.get("groups"):
-        plans.insert(0, (today, today["groups"]))
-    columns = {
+def group_cells(result: Record) -> dict[str, Callable[[Record], str]]:
+    """The columns for the figures of a group or a district: each heading, and what makes its cell."""
+    unit = result["unit"]
+    columns: dict[str, Callable[[Record], str]] = {
         "Covered": lambda own: "none" if own["covered_share"] is None else percent_text(own["covered_share"]),
         "Mean trip": lambda own: trip_text(own["trips"]["mean"], unit),
         "95% within": lambda own: trip_text(own["trips"]["p95"], unit, math.ceil),
@@ -124,8 +121,17 @@ def group_table(result: Record) -> Table:
     }
     if "coverage" not in result:
         del columns["Covered"]
-    if not any(whole["unreached_demand"] for whole, _ in plans):
+    if not any(whole["unreached_demand"] for whole in (result, result["existing"] or result)):
         del columns["Reach no site"]
+    return columns
+
+
+def group_table(result: Record) -> Table:
+    """Everybody and each group, today and under the plan. No rows without groups."""
+    today, columns = result["existing"] or {}, group_cells(result)
+    plans = [(result, result.get("groups") or {})]
+    if today.get("groups"):
+        plans.insert(0, (today, today["groups"]))
     everybody = [{**whole, "covered_share": whole.get("coverage", {}).get("share")} for whole, _ in plans]
     lines = [(name, own["weight"], [groups[name] for _, groups in plans]) for name, own in plans[-1][1].items()]
     rows = [

@@ -8,6 +8,7 @@ from typing import Any
 from gpu_pmedian.outputs.text import count_text
 from gpu_pmedian.outputs.words import capacities, claims
 from gpu_pmedian.outputs.words.defence import Table, among, goal_words, margin_table, total_demand
+from gpu_pmedian.outputs.words.places import area_sentences
 from gpu_pmedian.outputs.words.rounding import limit_text, longest_text, percent_text, reach_text, rough, trip_text
 
 Record = dict[str, Any]
@@ -32,7 +33,8 @@ def scope(result: Record) -> str:
 
 def proof(result: Record) -> str:
     """The proof in the goal's words, and of whom it is not the whole truth."""
-    return " ".join([*claims.sentences(result), *_caveats(result)])
+    areas = area_sentences(result.get("areas", {}), chooses=result["method"] != "evaluate")
+    return " ".join([*claims.sentences(result), *areas, *_caveats(result)])
 
 
 def subtitle(result: Record) -> str:
@@ -177,6 +179,7 @@ def site_table(result: Record, names: Sequence[str] | None = None) -> Table:
     if names is None:
         names = [f"{site['id']}, {site['name']}" if site.get("name") else site["id"] for site in sites]
     margins, worth = margin_table(result)
+    districts = ["District"] if "districts" in result else []
     header = ["No.", "Site", "People", "Share", "Mean trip", "Longest trip"]
     rows = [
         [
@@ -189,11 +192,12 @@ def site_table(result: Record, names: Sequence[str] | None = None) -> Table:
             *(rough(site["covered"]) for _ in covers),
             *capacities.table_cells(site),
             *worth[row],
+            *(site["district"] for _ in districts),
             *places[row],
         ]
         for row, site in enumerate(sites)
     ]
-    return [*header, *covers, *capacities.table_header(result), *margins, *axes], rows
+    return [*header, *covers, *capacities.table_header(result), *margins, *districts, *axes], rows
 
 
 def coordinates(result: Record) -> Table:
