@@ -85,7 +85,7 @@ def answer(
 
 def summary(result: dict[str, Any]) -> str:
     """The result for a reader."""
-    from gpu_pmedian.outputs.words import defence, grid, places, wording
+    from gpu_pmedian.outputs.words import defence, grid, places, rules, wording
 
     figures = [list(pair) for pair in wording.figures(result).items()]
     figures.append(["Objective", number(result["objective"])])
@@ -95,6 +95,8 @@ def summary(result: dict[str, Any]) -> str:
         among = f"  {defence.among(result)}"
     opening = filter(None, [wording.title(result), wording.proof(result), grid.advice(result)])
     parts = ["\n".join(opening), _columns(figures) + among]
+    if stated := rules.lines(result):
+        parts.append("\n  ".join(["Rules", *stated]))
     if result["existing"]:
         header, rows = wording.comparison(result)
         parts.append(_columns([header, *rows]))

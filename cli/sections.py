@@ -14,6 +14,7 @@ from gpu_pmedian.options.inputs import KINDS
 from gpu_pmedian.options.questions import GoalOptions
 from gpu_pmedian.options.resources import Resources
 from gpu_pmedian.options.roads import RoadOptions
+from gpu_pmedian.options.rules import RuleOptions
 from gpu_pmedian.options.solving import SolvingOptions
 
 
@@ -26,7 +27,8 @@ _READING = [flag for flag in _flags(PlaceOptions) if flag not in _flags(AreaOpti
 SECTIONS = {
     "Input": [*KINDS, "--demand", "--candidates", "--instance", *_READING],
     "Districts and areas": [*_flags(AreaOptions), "--barriers"],
-    "The question": ["-p", "--sites", *_flags(GoalOptions), "--share", "--max-cost", "--existing", "--close"],
+    "The question": ["-p", "--add", "--sites", *_flags(GoalOptions), "--share", "--max-cost", "--existing", "--close"],
+    "Rules": _flags(RuleOptions),
     "Capacities": _flags(CapacityOptions),
     "Defending a plan": _flags(DefendingOptions),
     "The study": ["--levels", "--methods", "--exact-levels"],

@@ -28,7 +28,7 @@ def command(
     given: Input, options: SolveOptions, out: Path | None, resources: Resources, as_json: bool, quiet: bool
 ) -> int:
     start_engine(given, resources)
-    if options.p is None and options.opening_cost is None and not isinstance(given, OrlibInput):
+    if options.p is None and options.add is None and not options.frees_count and not isinstance(given, OrlibInput):
         raise InputError("The number of sites is missing; give -p, such as -p 10.")
     return answer(
         lambda: given,

@@ -21,7 +21,7 @@ _FLAG = re.compile(
 )
 _NUMBER = re.compile(r"\d[\d.]*(e[+-]?\d+)?")
 _PLACEHOLDER = re.compile(r"[A-Z]{3,}")
-_TEXT_VALUE = re.compile(r"\d.*|.*[=:].*|[A-Z],.*|all|fewest")
+_TEXT_VALUE = re.compile(r"\d.*|.*[=:].*|[A-Z],.*|all|fewest|least")
 _IS_VALUE = re.compile(r"(?<=[a-z])= is (?=[-\d'\"[]|nan|inf|True|False|None)")
 _FOR_COMMANDS = {"--straight-line": "Problem.from_points"}
 

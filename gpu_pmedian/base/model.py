@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from gpu_pmedian.base.arrays import Array, Bools, Floats, Ints
 from gpu_pmedian.base.columns import Numbers, chosen
@@ -246,6 +246,42 @@ class CoarseGrid:
     better: BeyondGrid | None = None
 
 
+class SiteRule(Protocol):
+    """A rule that a plan keeps to, or that given sites are checked against. `solving.rules.rule` describes it."""
+
+    @property
+    def flag(self) -> str: ...
+
+    @property
+    def text(self) -> str: ...
+
+    @property
+    def kept(self) -> Ints: ...
+
+    @property
+    def is_proven(self) -> bool: ...
+
+    def limit(self, rules: Any) -> Any: ...
+
+    def meets(self, sites: Ints, size: int) -> bool: ...
+
+    def breach(self, sites: Ints, data: ProblemData) -> str: ...
+
+    def recorded(self, sites: Ints) -> dict[str, Any]: ...
+
+    def columns(self, sites: Ints) -> dict[str, Array]: ...
+
+
+@dataclass(frozen=True)
+class WithoutRule:
+    """The best plan that a brief search found when one rule was left out."""
+
+    objective: float
+    p: int
+    budget: float | None  # where the least was asked for
+    proven: bool  # no plan without the rule is better by a ten-thousandth
+
+
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
     """The answer to a problem."""
@@ -266,7 +302,9 @@ class Outcome:
     opening: Floats | None = None  # [candidates] opening costs, which the objective includes
     any_count: bool = False  # the number of sites was free
     capacities: Capacities | None = None
-    share: float | None = None  # of the weight, which the fewest sites had to cover
+    rules: tuple[SiteRule, ...] = ()
+    without_rules: dict[str, WithoutRule] = field(default_factory=dict)  # by flag
+    share: float | None = None  # of the weight, which the fewest sites or the least budget had to cover
     p_lower_bound: int | None = None  # where the fewest sites were asked for: no fewer will do
     groups: dict[str, Floats] = field(default_factory=dict)  # [demand] the people of each kind
     alternatives: tuple[Alternative, ...] | None = None  # the next best, in order
@@ -283,10 +321,14 @@ class Outcome:
         return None if self.lower_bound is None else relative_gap(self.best.objective, self.lower_bound)
 
     @property
+    def is_least(self) -> bool:
+        """Whether it is proven that no fewer sites and no smaller budget will do, as far as that was asked."""
+        return self.p_lower_bound in (None, len(self.best.sites)) and all(rule.is_proven for rule in self.rules)
+
+    @property
     def status(self) -> str:
-        """`optimal` when the proven gap is at most `OPTIMAL_GAP` and no fewer sites may do, else `feasible`."""
-        fewest = self.p_lower_bound in (None, len(self.best.sites))
-        return "optimal" if fewest and self.gap is not None and self.gap <= OPTIMAL_GAP else "feasible"
+        """`optimal` when the proven gap is at most `OPTIMAL_GAP` and the plan `is_least`, else `feasible`."""
+        return "optimal" if self.is_least and self.gap is not None and self.gap <= OPTIMAL_GAP else "feasible"
 
     @property
     def stopped(self) -> str:

@@ -19,14 +19,16 @@ from gpu_pmedian.base import clock
 from gpu_pmedian.base.arrays import LANES, Ints, tile_bytes
 from gpu_pmedian.base.errors import CheckError, RunError
 from gpu_pmedian.base.model import OPTIMAL_GAP, Alternative, Assignment, Outcome, Progress
+from gpu_pmedian.defending.aside import is_in_good_order, with_time
 from gpu_pmedian.defending.moves import Moves
 from gpu_pmedian.defending.parts import Capped, Part, Plan
 from gpu_pmedian.methods.errors import NoCoverError, RulesClashError
 from gpu_pmedian.methods.median.bound import MedianBounding
 from gpu_pmedian.methods.state import Search, Task
 from gpu_pmedian.solving.checking import reported_bound
-from gpu_pmedian.solving.fewest import SHARE_ROUNDING
+from gpu_pmedian.solving.fewest import most_left_out
 from gpu_pmedian.solving.guard import guarded
+from gpu_pmedian.solving.idle import without_idle
 from gpu_pmedian.solving.run import Run
 from gpu_pmedian.solving.scoring import assign, held_to
 
@@ -41,7 +43,7 @@ MOST_ROUNDS = 30
 def with_alternatives(outcome: Outcome, run: Run) -> Outcome:
     """Add the alternatives. A better plan than the outcome's, which its gap allowed, takes its place."""
     outcome, began = replace(outcome, alternatives=()), time.perf_counter()
-    if outcome.interrupted or outcome.error or outcome.ending == "memory":
+    if not is_in_good_order(outcome):
         return outcome
     ranking = _Ranking(outcome, run)
 
@@ -50,13 +52,12 @@ def with_alternatives(outcome: Outcome, run: Run) -> Outcome:
             ranking.run(run.progress)
 
     def ranked() -> Outcome:
-        best, spent = ranking.best(), time.perf_counter() - began
+        best = ranking.best()
         return replace(
-            outcome,
+            with_time(outcome, time.perf_counter() - began),
             best=best,
             lower_bound=min(outcome.lower_bound or 0.0, best.objective),
             alternatives=ranking.alternatives(),
-            seconds={name: value + spent * (name in ("solve", "total")) for name, value in outcome.seconds.items()},
             warnings=(*outcome.warnings, *ranking.warnings()),
         )
 
@@ -88,8 +89,8 @@ class _Ranking:
         self._floor = math.inf
         self._columns = request.allowed(prepared.data)
         self._usable = np.setdiff1d(self._columns, self._kept)
-        missed = math.inf if outcome.share is None else 1 - outcome.share * (1 - SHARE_ROUNDING)
-        self._worst = missed * float(prepared.data.weights.sum())  # a plan beyond it does not meet the standard
+        self._worst = math.inf if outcome.share is None else most_left_out(run.goal, outcome.share)  # of the standard
+        self._padded: set[Plan] = set()  # the plans found that have a site which adds nothing, and are not listed
 
     def run(self, progress: Callable[[Progress], None]) -> None:
         progress(Progress("alternatives"))
@@ -104,9 +105,11 @@ class _Ranking:
             first = self._waiting[0]
             if first.best is None:
                 self._search(first.part, first.bound)
-            elif first.best in self._listed():
+            elif first.best in self._padded or first.best in self._listed():
                 parts = first.part.without(first.best, self._outcome.any_count)
-                self._replace_first([_Waiting(first.bound, next(self._turns), part) for part in parts])
+                # Under a sum, a site that adds nothing to some sites adds nothing to more of them either.
+                useful = (part for part in parts if not (self._goal.task_is_sum and self._is_padded(part.forced)))
+                self._replace_first([_Waiting(first.bound, next(self._turns), part) for part in useful])
             else:
                 self._give_up(first.bound)
 
@@ -164,7 +167,7 @@ class _Ranking:
             cheapest += [(prices[j], int(sites[slot]), int(j)) for j in some if np.isfinite(prices[j])]
         for _, leaving, entering in sorted(cheapest)[: self._wanted]:
             plan = self._plan - {leaving} | {entering}
-            self._found[plan] = self._held(self._assign(plan)).objective
+            self._note(plan, self._assign(plan))
 
     def _rule_out_candidates(self) -> None:
         """Keep the candidates that a plan of the list could hold, by reduced-cost fixing, and copy their costs."""
@@ -213,8 +216,18 @@ class _Ranking:
         plan = part.forced | self._as_plan(free[search.best])
         scored = self._assign(plan)
         own = reported_bound(self._prepared, self._goal, search, replace(scored, objective=scored.objective - paid))
-        self._found[plan] = self._held(scored).objective
+        self._note(plan, scored)
         self._replace_first([_Waiting(max(bound, own + paid), next(self._turns), part, plan)])
+
+    def _note(self, plan: Plan, scored: Assignment) -> None:
+        if self._is_padded(plan):
+            self._padded.add(plan)
+        else:
+            self._found[plan] = self._held(scored).objective
+
+    def _is_padded(self, plan: Plan) -> bool:
+        sites = self._sites(plan)
+        return len(without_idle(self._goal, self._request, sites, self._prepared.store.threads)) < len(sites)
 
     def _new_search(self, task: Task, target: float) -> Search:
         """Neighbouring plans can differ by less than the default gap, so that is closed fully."""

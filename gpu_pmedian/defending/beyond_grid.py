@@ -6,11 +6,6 @@ is reported, and the plan stays the grid's.
 
 from __future__ import annotations
 
-import logging
-import threading
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -18,15 +13,16 @@ import numpy as np
 
 from gpu_pmedian.base import clock
 from gpu_pmedian.base.arrays import Floats
-from gpu_pmedian.base.errors import CheckError, InputError, NoPlanYetError, RunError
-from gpu_pmedian.base.memory import thread_count
+from gpu_pmedian.base.errors import InputError, NoPlanYetError
 from gpu_pmedian.base.model import BeyondGrid, CoarseGrid, Outcome, ProblemData, Progress
-from gpu_pmedian.options.questions import FEWEST
+from gpu_pmedian.defending.aside import aside, is_in_good_order
 from gpu_pmedian.options.resources import Resources
-from gpu_pmedian.solving.guard import Guard, guarded
-from gpu_pmedian.solving.prepared import prepare
+from gpu_pmedian.solving.allocations import prepare_aside
+from gpu_pmedian.solving.asking import with_rules_for
+from gpu_pmedian.solving.guard import Guard
 from gpu_pmedian.solving.request import Request
-from gpu_pmedian.solving.run import Run, allocation_of
+from gpu_pmedian.solving.rules.budget import Budget
+from gpu_pmedian.solving.run import Run
 
 COARSE_CELLS = 4
 """A grid is coarse if the mean straight line from people to their sites is shorter than this many of its cells."""
@@ -54,15 +50,11 @@ def with_look_beyond_grid(outcome: Outcome, run: Run) -> Outcome:
     """Note whether the default grid is coarse and, if so, what a look among all nodes finds."""
     if not _is_coarse(outcome, run.request):
         return outcome
-    outcome, began = replace(outcome, coarse_grid=CoarseGrid()), time.perf_counter()
+    outcome = replace(outcome, coarse_grid=CoarseGrid())
     seconds = min(MOST_SECONDS, run.seconds_left + OVERTIME * run.request.options.time_limit)
     if not _may_look(outcome, run.request, seconds):
         return outcome
-    with guarded() as guard:
-        found = guard.attempt(lambda: _look(outcome, run, seconds, guard)) or outcome
-        spent = time.perf_counter() - began
-        stages = {name: value + spent * (name in ("solve", "total")) for name, value in outcome.seconds.items()}
-        return guard.mark(replace(found, seconds=stages))
+    return aside(outcome, lambda guard: _look(outcome, run, seconds, guard), "The search beyond the grid")
 
 
 def _is_coarse(outcome: Outcome, request: Request) -> bool:
@@ -79,9 +71,9 @@ def _is_coarse(outcome: Outcome, request: Request) -> bool:
 def _may_look(outcome: Outcome, request: Request, seconds: float) -> bool:
     """Whether the run ended in good order, the question has a meaning at every node, and the look would be brief."""
     options, nodes = request.options, outcome.data.counts["nodes"]
-    if outcome.interrupted or outcome.error or outcome.ending == "memory" or options.method != "auto":
+    if not is_in_good_order(outcome) or options.method != "auto":
         return False
-    if _differs_by_candidate(options.capacity) or _differs_by_candidate(options.opening_cost):
+    if any(map(_differs_by_candidate, (options.capacity, options.opening_cost, options.price))):
         return False
     is_small = nodes <= MOST_NODES and nodes * outcome.data.source.shape[0] <= MOST_PAIRS
     return is_small and seconds > SECONDS_PER_NODE * nodes
@@ -100,14 +92,11 @@ def _look(outcome: Outcome, run: Run, seconds: float, guard: Guard) -> Outcome:
     data = outcome.data.grid.lifted(outcome.data)
     if len(data.candidates.ids) == len(outcome.data.candidates.ids):  # the grid has left out no node
         return replace(outcome, coarse_grid=None)
-    request = _request(outcome, run.request, data)
+    request = _request(outcome, run.asked, data)
     try:
-        with _without_notes():
-            other = _solve(data, request, run.prepared.resources, began + seconds)
+        other = _solve(data, request, run.prepared.resources, began + seconds)
     except (InputError, NoPlanYetError, MemoryError):  # the look did not fit in the memory or the time
         return outcome
-    except CheckError as error:  # the grid's plan has passed its own check, and must not be lost
-        raise RunError(f"The search beyond the grid failed: {error}") from error
     guard.adopt(other)
     better = BeyondGrid(tuple(data.candidates.ids[other.best.sites]), other.best.objective)
     if _is_better(other, outcome):
@@ -122,13 +111,12 @@ def _request(outcome: Outcome, request: Request, data: ProblemData) -> Request:
     def for_all(amounts: Floats, amount: float) -> Floats:
         return np.pad(amounts, (0, count - len(amounts)), constant_values=amount)
 
+    capacities = capacities and replace(capacities, capacity=for_all(capacities.capacity, options.capacity))
     return replace(
-        request,
-        p=None if options.p == FEWEST else request.p,
+        with_rules_for(data, replace(request, capacities=capacities)),
         options=replace(options, gap=max(options.gap, GAIN / 10)),
         start=np.setdiff1d(outcome.best.sites, request.kept),
         opening=None if request.opening is None else for_all(request.opening, options.opening_cost),
-        capacities=capacities and replace(capacities, capacity=for_all(capacities.capacity, options.capacity)),
         work_limit=WORK,
         shorten=False,
         advise=False,
@@ -137,33 +125,16 @@ def _request(outcome: Outcome, request: Request, data: ProblemData) -> Request:
 
 def _solve(data: ProblemData, request: Request, asked: Resources, deadline: float) -> Outcome:
     """Solve on this machine's CPU, since the problem is too small to gain from a GPU or a cluster."""
-    goal, resources = request.goal(data), Resources(backend="cpu", threads=asked.threads, memory=asked.memory)
-    apart = allocation_of(goal, request, thread_count(resources.threads)).apart
-    prepared = prepare(goal, resources, request.options.max_cost, apart)
-    try:
+    with prepare_aside(data, request, Resources(backend="cpu", threads=asked.threads, memory=asked.memory)) as prepared:
         options = replace(request.options, time_limit=max(0.0, deadline - clock.now()))
         return Run(prepared, replace(request, options=options)).outcome()
-    finally:
-        prepared.close()
-
-
-@contextmanager
-def _without_notes() -> Iterator[None]:
-    """Drop this thread's notes on how costs are kept, which a reader would take to be about the plan itself."""
-    logger, thread = logging.getLogger("gpu_pmedian"), threading.get_ident()
-
-    def is_anothers(record: logging.LogRecord) -> bool:
-        return record.thread != thread
-
-    logger.addFilter(is_anothers)
-    try:
-        yield
-    finally:
-        logger.removeFilter(is_anothers)
 
 
 def _is_better(other: Outcome, own: Outcome) -> bool:
     count, own_count = len(other.best.sites), len(own.best.sites)
     if own.p_lower_bound is not None and count != own_count:
         return count < own_count
+    for rule, own_rule in zip(other.rules, own.rules, strict=False):
+        if isinstance(rule, Budget) and isinstance(own_rule, Budget) and rule.most != own_rule.most:
+            return rule.most < own_rule.most
     return other.best.objective <= (1 - GAIN) * own.best.objective and own.best.objective > 0

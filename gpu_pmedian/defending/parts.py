@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpu_pmedian.base.arrays import Ints
+from gpu_pmedian.methods.deciding import Deciding
 from gpu_pmedian.methods.rules.leaders import Leaders
 from gpu_pmedian.methods.state import Search, Task
-from gpu_pmedian.solving.fewest import Deciding
 from gpu_pmedian.storage.subset import Subset
 
 Plan = frozenset[int]

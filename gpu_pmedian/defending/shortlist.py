@@ -26,7 +26,7 @@ from gpu_pmedian.network.reduction import ReducedGraph
 def shortlisted_moves(outcome: Outcome, allowance: Floats, threads: int) -> tuple[Moves, Ints] | None:
     """Return the moves to some ascending candidates, and those; or None if all must be priced."""
     data, sites, source = outcome.data, outcome.best.sites, outcome.data.source
-    plain = goal_behind(outcome).is_plain_mean and outcome.max_cost is None
+    plain = goal_behind(outcome).is_plain_mean and outcome.max_cost is None and not outcome.rules
     if not (plain and data.every_node and isinstance(source, NetworkSource)):
         return None
 

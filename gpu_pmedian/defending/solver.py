@@ -8,6 +8,7 @@ from dataclasses import replace
 from gpu_pmedian.base.model import Outcome
 from gpu_pmedian.defending.beyond_grid import with_look_beyond_grid
 from gpu_pmedian.defending.groups import read_groups
+from gpu_pmedian.defending.rule_costs import with_rule_costs
 from gpu_pmedian.options.defending import GroupOptions
 from gpu_pmedian.options.resources import Resources
 from gpu_pmedian.options.solving import EvaluateOptions, SolveOptions
@@ -16,7 +17,7 @@ from gpu_pmedian.solving.solver import Solver
 
 
 class DefendingSolver(Solver):
-    """Adds the groups, the alternatives and the look beyond the grid. `margins.with_margins` adds the rest later."""
+    """Adds the groups, the alternatives, the rules' costs and the look beyond the grid. `margins` adds the rest."""
 
     def solve(self, options: SolveOptions, resources: Resources, progress: Report | None = None) -> Outcome:
         finish = self._finisher(options, resources.threads)
@@ -32,7 +33,7 @@ class DefendingSolver(Solver):
             from gpu_pmedian.defending.alternatives import with_alternatives
 
             outcome = with_alternatives(outcome, run)
-        return with_look_beyond_grid(outcome, run)
+        return with_look_beyond_grid(with_rule_costs(outcome, run), run)
 
     def _finisher(self, options: GroupOptions, threads: int | None) -> Callable[[Outcome], Outcome]:
         """Read the groups first, so that a wrong column costs no solve."""

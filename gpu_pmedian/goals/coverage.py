@@ -80,7 +80,7 @@ class Coverage(Goal):
 
     def run_method(self, search: Search, options: SolveOptions) -> None:
         task = search.task
-        plain = self.sharp and options.method == "auto" and task.rules.opening is None and not task.any_count
+        plain = self.sharp and options.method == "auto" and task.rules.opening is None
         if plain and not is_due(task, task.costs.shape[1]) and fits(task):
             maximal(search)
         else:

@@ -53,6 +53,7 @@ class Goal(ABC):
     data: ProblemData
     parameters: tuple[float, ...] = ()  # the values of the goal's own option
     opening: Floats | None = field(default=None, kw_only=True)  # [candidates] what each adds to the objective
+    sunk: float = field(default=0.0, kw_only=True)  # the opening costs of pinned sites, which `opening` leaves out
 
     words: ClassVar[Words]
 
@@ -78,7 +79,7 @@ class Goal(ABC):
         """Return the objective of these trips of all demand points, without opening costs."""
 
     def objective(self, sites: Ints, trips: Floats) -> float:
-        return self.score(trips) + (0.0 if self.opening is None else float(self.opening[sites].sum()))
+        return self.score(trips) + self.sunk + (0.0 if self.opening is None else float(self.opening[sites].sum()))
 
     def counted(self, trips: Floats) -> tuple[Floats, Floats]:
         """Return the weights and the trips of the points that have a weight."""
@@ -123,7 +124,7 @@ class Goal(ABC):
 
     def from_task(self, value: float) -> float:
         """Return the objective that belongs to a value of the task. It rises with the value."""
-        return value
+        return value + self.sunk
 
     def ceiling(self, max_cost: float | None) -> float | None:
         """Return what a unit of weight pays in the task if it has no site, or None where that is not allowed."""

@@ -23,7 +23,7 @@ class Mean(Goal):
         return float((weights * trips).sum())
 
     def from_task(self, value: float) -> float:
-        return value + self._access
+        return super().from_task(value) + self._access
 
     def bound_from_merged(self, bound: float, moved: Floats | None) -> float:
         return 0.0 if moved is None else max(0.0, bound * (1 - LINE_ERROR) - float(self.data.weights @ moved))

@@ -2,11 +2,14 @@
 
 
 class NoCoverError(Exception):
-    """Serving everybody takes at least `needed` sites, which is more than p. It may be that no number is enough."""
+    """Serving everybody takes at least `needed` sites, which is more than p. It may be that no number is enough.
 
-    def __init__(self, needed: int) -> None:
+    With `fills`, it may be only the capacities that stand in the way.
+    """
+
+    def __init__(self, needed: int, fills: bool = False) -> None:
         super().__init__(needed)
-        self.needed = needed
+        self.needed, self.fills = needed, fills
 
 
 class RulesClashError(Exception):

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from gpu_pmedian.base import clock
 from gpu_pmedian.base.arrays import Floats, Ints
 from gpu_pmedian.base.model import relative_gap
 from gpu_pmedian.costs.thinning import Thinning
+from gpu_pmedian.methods.rules.leaders import most_allowed
 from gpu_pmedian.methods.rules.rules import Rules
 from gpu_pmedian.methods.stall import Stall
 
@@ -50,6 +52,11 @@ class Task:
     def p(self) -> int:
         """The number of sites. Where that is free, this is 1, or 0 if there is no candidate."""
         return min(1, self.rules.size) if self.rules.count is None else self.rules.count
+
+    @cached_property
+    def most(self) -> int:
+        """No plan has more sites than this."""
+        return self.p if self.rules.count is not None else most_allowed(self.rules)
 
     def with_count(self, p: int) -> Task:
         """Return the same task with exactly this many sites."""

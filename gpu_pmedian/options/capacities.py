@@ -57,8 +57,6 @@ class CapacityOptions(Options):
             raise InputError(f"{cause} is not supported with --goal {goal}; choose {additive_goals()}.")
         if method != "auto":
             raise InputError(f"{cause} is not supported by method {method}; use auto.")
-        if isinstance(getattr(self, "p", None), str):
-            raise InputError(f"{cause} is not supported with -p fewest; give a number, or --opening-cost without -p.")
         for own in declared(type(self)):
             if own.name in _NEAREST_ONLY and getattr(self, own.name):
                 raise InputError(f"{cause} is not supported with {own.flag}; leave that out.")

@@ -4,9 +4,9 @@ import json
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.options.capacities import CapacityOptions
@@ -15,6 +15,7 @@ from gpu_pmedian.options.defending import DefendingOptions, GroupOptions
 from gpu_pmedian.options.definition import Option, listed
 from gpu_pmedian.options.questions import FEWEST, GOALS, GoalOptions, site_count
 from gpu_pmedian.options.resources import Threads
+from gpu_pmedian.options.rules import LEAST, RuleOptions
 
 METHODS = ("auto", "greedy", "swap", "anneal", "genetic", "exact")
 PROVING = ("auto", "exact")
@@ -49,7 +50,7 @@ def _settings(pairs: Sequence[str]) -> dict[str, Any]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class SolvingOptions(GoalOptions):
+class SolvingOptions(RuleOptions, GoalOptions):
     """What one solve and each cell of a study have in common."""
 
     gap: Annotated[float, Option("Stop at this relative gap; 0 closes it fully.", "G", check=_GAP)] = 1e-6
@@ -76,7 +77,7 @@ class SolveOptions(DefendingOptions, CapacityOptions, SolvingOptions):
     p: Annotated[
         int | str | None,
         Option(
-            "The number of sites, existing ones included; or the fewest that meet --max-cost or --share.",
+            "The number of sites, existing ones included; or the fewest for --max-cost, --share or --capacity.",
             "N|fewest",
             flag="-p",
             check=site_count,
@@ -84,35 +85,65 @@ class SolveOptions(DefendingOptions, CapacityOptions, SolvingOptions):
         ),
     ] = None
     _: KW_ONLY
+    add: Annotated[int | None, Option("Instead of -p: the number of sites beyond today's.", "N", check=whole(0))] = None
     share: Annotated[
-        float | None, Option("With -p fewest: the share of the people to cover, such as 0.9.", "S", check=_SHARE)
+        float | None,
+        Option("With -p fewest or --budget least: the share of the people to cover, such as 0.9.", "S", check=_SHARE),
     ] = None
     method: Annotated[str, Option("auto searches and proves; exact is SCIP alone.", choices=METHODS)] = "auto"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.share is not None and not (self.p == FEWEST and GOALS[self.goal].takes_share):
-            raise InputError("--share has a meaning only with -p fewest and --goal coverage; add them or leave it out.")
-        if self.p == FEWEST and self.max_cost is None and self.share is None:
+        least = "-p fewest" if self.p == FEWEST else "--budget least"
+        if self.add is not None and self.p is not None:
+            raise InputError("-p and --add both give the number of sites; give only one of them.")
+        if self.p == FEWEST and self.budget == LEAST:
+            raise InputError("-p fewest is not supported with --budget least; ask for one of them.")
+        if self.share is not None and not (self.seeks_least and GOALS[self.goal].takes_share):
             raise InputError(
-                "-p fewest needs a standard to meet: give --max-cost, or --goal coverage with --within and --share."
+                "--share has a meaning only with -p fewest or --budget least, and --goal coverage; add them or leave "
+                "it out."
             )
-        if self.p == FEWEST and self.opening_cost is not None:
-            raise InputError("--opening-cost is not supported with -p fewest; leave out -p to let the costs decide.")
+        if self.seeks_least and self.max_cost is None and self.share is None and self.capacity is None:
+            raise InputError(
+                f"{least} needs a standard to meet: give --max-cost, --capacity, or --goal coverage with --within and "
+                "--share."
+            )
+        if self.seeks_least and self.opening_cost is not None:
+            asked = least.partition(" ")[0]
+            raise InputError(
+                f"--opening-cost is not supported with {least}; leave out {asked} to let the costs decide."
+            )
         supported = {
-            "-p fewest": ("auto",) if self.p == FEWEST else METHODS,
+            least: ("auto",) if self.seeks_least else METHODS,
             f"--goal {self.goal}": METHODS if GOALS[self.goal].any_method else ("auto",),
             "--opening-cost": METHODS if self.opening_cost is None else ("auto", "swap"),
             "--alternatives": ("auto",) if self.alternatives else METHODS,
             "--close": ("auto", "swap") if self.close else METHODS,
+            **{flag: ("auto", "swap") for flag in self.rule_flags if flag != "--pin"},
         }
         for asked, methods in supported.items():
             if self.method not in methods:
                 raise InputError(f"{asked} is not supported by method {self.method}; use {listed(methods, 'or')}.")
 
+    @property
+    def seeks_least(self) -> bool:
+        """Whether the number of sites or the budget is to be the least that meets a standard."""
+        return self.p == FEWEST or self.budget == LEAST
+
+    @property
+    def frees_count(self) -> bool:
+        """Whether something other than `-p` and `--add` can decide the number of sites."""
+        return self.opening_cost is not None or self.budget is not None
+
+    def of_size(self, **changes: Any) -> Self:
+        """Return the options for a request that has its own size, and so looks for no least one."""
+        budget, price = (None, None) if self.budget == LEAST else (self.budget, self.price)
+        return replace(self, **{"p": None, "add": None, "share": None, "budget": budget, "price": price, **changes})
+
 
 @dataclass(frozen=True)
-class EvaluateOptions(GroupOptions, CapacityOptions, GoalOptions):
+class EvaluateOptions(GroupOptions, CapacityOptions, RuleOptions, GoalOptions):
     sites: Annotated[Any, Option("A file of places, or candidates' ids.", "FILE|ID,...", is_file=True)]
     _: KW_ONLY
     threads: Threads = None
@@ -120,6 +151,11 @@ class EvaluateOptions(GroupOptions, CapacityOptions, GoalOptions):
     time_limit: Annotated[
         float, Option("With --capacity: stop allocating after this many seconds.", "S", check=_SECONDS)
     ] = 30.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.budget == LEAST:
+            raise InputError("--budget least has no meaning for given sites; give the amount to check them against.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,6 +165,7 @@ class StudyOptions(SolvingOptions):
     p: Annotated[
         Numbers | None, Option("Numbers of sites, both ends included.  [default: 5:50:5]", "5:50:5|5,10,20", flag="-p")
     ] = None
+    add: Annotated[Numbers | None, Option("Instead of -p: numbers of sites beyond today's.", "1:5|1,2,5")] = None
     levels: Annotated[
         Levels | None,
         Option(

@@ -8,6 +8,7 @@ from gpu_pmedian.base.arrays import Ints
 from gpu_pmedian.base.model import Assignment
 from gpu_pmedian.goals.goal import Goal
 from gpu_pmedian.methods.state import Search, Task
+from gpu_pmedian.solving.idle import without_idle
 from gpu_pmedian.solving.prepared import Prepared
 from gpu_pmedian.solving.request import Request
 from gpu_pmedian.solving.scoring import assign
@@ -55,6 +56,13 @@ class Allocation:
         sites = np.union1d(allowed[chosen], kept)
         return np.r_[sites, allowed[~np.isin(allowed, sites)][: len(chosen) + len(kept) - len(sites)]]
 
+    def drop_idle(self, search: Search, seconds: float) -> None:
+        """Take the sites that add nothing out of the search's plan."""
+        search.sites = np.flatnonzero(np.isin(self._allowed, self._needed(search.best)))
+
+    def _needed(self, chosen: Ints) -> Ints:
+        return without_idle(self.goal, self.request, self.sites(chosen), self.threads)
+
     def shorten(self, prepared: Prepared, search: Search, seconds: float) -> None:
         """Look for a plan that is as good for the goal, and has a shorter mean trip."""
         if 0 < len(search.best) < len(self._allowed):
@@ -65,4 +73,4 @@ class Allocation:
     def assignment(self, prepared: Prepared, search: Search) -> Assignment:
         """Return the best plan, shortened as far as that has come, with trips that are computed afresh."""
         chosen = search.best if self._shortening is None else self._shortening.sites
-        return assign(self.goal, self.sites(chosen), self.threads)
+        return assign(self.goal, self._needed(chosen), self.threads)

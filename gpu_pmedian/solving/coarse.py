@@ -12,7 +12,6 @@ from gpu_pmedian.base.model import Places, ProblemData
 from gpu_pmedian.base.source import skips_far
 from gpu_pmedian.costs.straight import StraightSource
 from gpu_pmedian.goals.goal import Goal
-from gpu_pmedian.options.questions import FEWEST
 from gpu_pmedian.solving.prepared import Lanes, Prepared
 from gpu_pmedian.solving.request import Request
 
@@ -59,7 +58,7 @@ class Coarse:
 
     def bound(self, goal: Goal, coarse: float) -> float:
         """Return a bound of the whole problem, given one of this."""
-        is_relaxed = self.columns is None and self.request.capacities is None and self.request.options.p != FEWEST
+        is_relaxed = self.columns is None and self.request.capacities is None and not self.request.options.seeks_least
         return goal.bound_from_merged(coarse, self.moved) if is_relaxed else 0.0
 
 
@@ -103,23 +102,10 @@ def thinned(prepared: Prepared, request: Request) -> Coarse | None:
             request, start=first_sites(prepared, request.goal(whole), request, request.options.time_limit)
         )
     left = np.r_[thinning.spread(count), thinning.around(request.start_among(allowed), count)]
-    columns = np.union1d(allowed[left], request.today)
-    source, capacities = whole.source.select(candidates=columns), request.capacities
-    places = Places(whole.candidates.ids[columns])
+    columns = np.union1d(allowed[left], np.r_[request.today, request.kept])
+    source, places = whole.source.select(candidates=columns), Places(whole.candidates.ids[columns])
     data = ProblemData(whole.demand, whole.weights, places, source, whole.rows, access_cost=whole.access_cost)
-
-    def among(candidates: Ints | None) -> Ints | None:
-        return None if candidates is None else np.flatnonzero(np.isin(columns, candidates))
-
-    request = replace(
-        request,
-        existing=among(request.existing),
-        candidates=among(request.candidates),
-        start=among(request.start),
-        opening=None if request.opening is None else request.opening[columns],
-        capacities=capacities and replace(capacities, capacity=capacities.capacity[columns]),
-    )
-    return Coarse(data, request, np.arange(len(whole.weights)), columns)
+    return Coarse(data, request.among(columns), np.arange(len(whole.weights)), columns)
 
 
 def _sizes(request: Request) -> Sizes:

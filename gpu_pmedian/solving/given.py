@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -11,13 +10,13 @@ import numpy as np
 from gpu_pmedian.base.errors import InputError, NoPlanYetError
 from gpu_pmedian.base.memory import thread_count
 from gpu_pmedian.base.model import Assignment, Outcome, Places, ProblemData
-from gpu_pmedian.goals.catalogue import question_of
+from gpu_pmedian.goals.catalogue import goal_of, question_of
 from gpu_pmedian.options.resources import Resources
+from gpu_pmedian.solving.allocations import allocation_of, prepare_aside
 from gpu_pmedian.solving.guard import Guard
 from gpu_pmedian.solving.infeasible import name_islands, name_points
-from gpu_pmedian.solving.prepared import prepare
 from gpu_pmedian.solving.request import Request
-from gpu_pmedian.solving.run import Run, allocation_of, stage_seconds, unassigned_warning
+from gpu_pmedian.solving.run import Run, stage_seconds, unassigned_warning
 from gpu_pmedian.solving.scoring import assign, held_to
 
 TODAY_WORK, TODAY_GAP = 3e9, 1e-4
@@ -27,7 +26,7 @@ TODAY_WORK, TODAY_GAP = 3e9, 1e-4
 def score(data: ProblemData, request: Request, threads: int | None) -> Outcome:
     """Return the outcome of the request's existing sites alone."""
     if request.capacities is not None:
-        return _allocate(data, request, threads)
+        return replace(_allocate(data, request, threads), rules=request.site_rules)
     request.goal(data).transform(None)  # leeway needs it, so values that it refuses are refused now, as in a solve
     began, given = time.perf_counter(), _to_nearest(data, request, threads)
     stranded = (given.slot < 0) & (data.weights > 0)
@@ -41,6 +40,7 @@ def score(data: ProblemData, request: Request, threads: int | None) -> Outcome:
         question=question_of(request.options),
         best=given,
         opening=request.opening,
+        rules=request.site_rules,
         method="evaluate",
         seconds=stage_seconds(data, time.perf_counter() - began, 0.0),
         warnings=(*data.warnings, *unassigned_warning(data, given)),
@@ -54,7 +54,7 @@ def with_today(outcome: Outcome, request: Request, threads: int | None, guard: G
     def within_capacities() -> Assignment | None:
         hurried = outcome.interrupted or guard.stop is not None
         seconds, gap = 0.0 if hurried else options.time_limit / 10, max(options.gap, TODAY_GAP)
-        brief = replace(options, max_cost=None, time_limit=seconds, gap=gap)
+        brief = options.of_size(max_cost=None, time_limit=seconds, gap=gap)
         asked = replace(request, options=brief, work_limit=TODAY_WORK)
         try:
             today = _allocate(data, asked, threads)
@@ -70,7 +70,7 @@ def with_today(outcome: Outcome, request: Request, threads: int | None, guard: G
 
 
 def _to_nearest(data: ProblemData, request: Request, threads: int | None) -> Assignment:
-    goal = request.goal(data)
+    goal = goal_of(question_of(request.options), data, request.opening)
     return held_to(None, goal, assign(goal, request.today, thread_count(threads)))
 
 
@@ -87,10 +87,8 @@ def _allocate(data: ProblemData, request: Request, threads: int | None) -> Outco
         capacities=replace(capacities, capacity=capacities.capacity[sites]),
         work_limit=request.work_limit,
     )
-    goal, resources = given.goal(few), Resources(backend="cpu", threads=threads)
-    allocation = allocation_of(goal, given, thread_count(threads))
-    allocation.check()
-    with closing(prepare(goal, resources, given.options.max_cost, allocation.apart)) as prepared:
+    allocation_of(given.goal(few), given, thread_count(threads)).check()
+    with prepare_aside(few, given, Resources(backend="cpu", threads=threads)) as prepared:
         outcome = Run(prepared, given).outcome()
     best = replace(outcome.best, sites=sites)
     return replace(outcome, data=data, best=best, method="evaluate", opening=request.opening, capacities=capacities)

@@ -15,7 +15,7 @@ from gpu_pmedian.goals.goal import Goal
 from gpu_pmedian.goals.longest import Longest
 from gpu_pmedian.methods.covering.cover import Covering
 from gpu_pmedian.methods.covering.least import Count, fewest_sites
-from gpu_pmedian.methods.errors import NoCoverError
+from gpu_pmedian.methods.errors import NoCoverError, RulesClashError
 from gpu_pmedian.methods.state import Search, Task
 from gpu_pmedian.solving.prepared import Prepared
 from gpu_pmedian.solving.request import Request
@@ -35,30 +35,31 @@ def name_points(data: ProblemData, marked: Bools) -> str:
     return f"{len(ids):,} demand point{'s' * (len(ids) != 1)} ({', '.join(map(str, ids[:NAMED]))}{more})"
 
 
-def explain_unserved(prepared: Prepared, request: Request, error: NoCoverError, seconds: float) -> InputError:
+def explain_unserved(prepared: Prepared, request: Request, needed: int, seconds: float) -> InputError:
     """Name the demand points that no candidate can serve, or else say that p is too small."""
     task = prepared.task(request.goal(prepared.data), request)
     least = task.costs.nearest(np.arange(task.costs.shape[1]), task.ceiling).first
     if (unreached := task.weight * least >= task.feasible_below).any():
         return _unreached(prepared, request, unreached)
     max_cost, existing, seconds = request.options.max_cost, len(request.kept), min(seconds / 2, REMEDY_SECONDS)
-    count = _count(task, error.needed, seconds)
+    count = _count(task, needed, seconds)
     del task  # frees its costs, before those without the limit are computed
-    limit = _least_limit(prepared, request, seconds) if max_cost is not None and request.advise else None
+    limit = least_limit(prepared, request, seconds) if max_cost is not None and request.advise else None
     goal = "reach every demand point" if max_cost is None else f"bring everybody within --max-cost {max_cost:.10g}"
     kept = f", the {request.staying} existing included" if request.staying else ""
-    other_way = "" if limit is None else f", or --max-cost to {_rounded(limit, ROUND_CEILING)}"
+    other_way = "" if limit is None else f", or --max-cost to {limit}"
     return InputError(
         f"There is no solution: p = {request.p} is too small to {goal}. That takes at least {count.least + existing} "
         f"sites{kept}. Raise p to {len(count.best) + existing}{other_way}.{name_islands(prepared.data)}"
     )
 
 
-def explain_share(goal: Goal, request: Request, most: float, threads: int) -> InputError:
+def explain_share(goal: Goal, request: Request, threads: int) -> InputError:
     """Say what share all candidates together cover, and within which trip they cover the one that was asked for."""
     data, share = goal.data, request.options.share
     assert share is not None
-    weights, trips = goal.counted(assign(goal, np.union1d(request.allowed(data), request.kept), threads).cost)
+    every = assign(goal, np.union1d(request.allowed(data), request.kept), threads)
+    (weights, trips), most = goal.counted(every.cost), 1 - every.objective / float(data.weights.sum())
     enough = float(np.quantile(trips, share, weights=weights, method="inverted_cdf"))
     other_way = f", raise --within to {_rounded(enough, ROUND_CEILING)}" if np.isfinite(enough) else ""
     return InputError(
@@ -93,14 +94,14 @@ def _count(task: Task, needed: int, seconds: float) -> Count:
     return count
 
 
-def _least_limit(prepared: Prepared, request: Request, seconds: float) -> float | None:
+def least_limit(prepared: Prepared, request: Request, seconds: float) -> str | None:
     """Return the least longest trip that is found for these sites, or None if they cannot reach everybody."""
-    options = replace(request.options, max_cost=None, time_limit=seconds, gap=1e-6)
+    options = request.options.of_size(max_cost=None, time_limit=seconds, gap=1e-6)
     goal, request = Longest(prepared.data), replace(request, options=options, start=None, opening=None)
-    with suppress(NoCoverError, RunError, InputError):
+    with suppress(NoCoverError, RulesClashError, RunError, InputError):
         search = goal.new_search(prepared.task(goal, request), prepared.lanes.access, options, None)
         goal.solve(search, options, request.start_among(request.allowed(prepared.data)))
-        return search.objective
+        return _rounded(search.objective, ROUND_CEILING)
     return None
 
 

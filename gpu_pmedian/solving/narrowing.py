@@ -11,16 +11,15 @@ from functools import partial
 import numpy as np
 
 from gpu_pmedian.base.arrays import Ints
-from gpu_pmedian.base.model import Assignment, Outcome, Places, ProblemData
+from gpu_pmedian.base.model import Assignment, Outcome, ProblemData
 from gpu_pmedian.costs.network import NetworkSource
-from gpu_pmedian.inputs.places.attributes import chosen
 from gpu_pmedian.network.dominance import undominated
 from gpu_pmedian.options.solving import SolvingOptions
 
 _log = logging.getLogger("gpu_pmedian")
 
-_HARMLESS = frozenset({"p", "existing", "method", "settings", "gap", "time_limit", "seed", "group_columns"})
-"""With these options only the sum of the trips matters. A limit, a capacity or a price would change that."""
+_HARMLESS = frozenset({"p", "add", "existing", "method", "settings", "gap", "time_limit", "seed", "group_columns"})
+"""With these options only the sum of the trips matters. A limit, a capacity, a price or a rule would change that."""
 
 
 def may_narrow(options: SolvingOptions) -> bool:
@@ -58,14 +57,12 @@ class Narrowing:
 
     def problem(self, whole: ProblemData) -> ProblemData:
         """Return the problem that has these candidates alone, and no levels."""
-        places, columns = whole.candidates, self.columns
-        xy = None if places.xy is None else places.xy[columns]
         return replace(
             whole,
-            candidates=Places(places.ids[columns], xy, chosen(places.numbers, columns)),
+            candidates=whole.candidates.take(self.columns),
             source=self.source,
             levels={},
-            name_sites=whole.name_sites and partial(_names, whole.name_sites, columns),
+            name_sites=whole.name_sites and partial(_names, whole.name_sites, self.columns),
             add_candidates=None,
             seconds={**whole.seconds, "network": whole.seconds.get("network", 0.0) + self.seconds},
         )

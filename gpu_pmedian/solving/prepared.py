@@ -25,6 +25,10 @@ from gpu_pmedian.storage.store import open_costs
 
 LITTLE_BYTES = 1 << 30
 
+FEW_PAIRS = 3000
+"""With at most this many pairs of candidates that are too near each other, the spacing is stated in full from the
+start. More constraints would slow every bound, so they are then added only where they are violated."""
+
 
 @dataclass(frozen=True)
 class Lanes:
@@ -109,12 +113,12 @@ class Prepared:
         """Put a request to the methods, as if there were no capacities."""
         max_cost = request.options.max_cost
         self.hold(goal.transform(max_cost), max_cost)
-        rules, allowed = request.rules(goal), request.allowed(self.data)
+        rules, allowed, kept = request.rules(goal), request.allowed(self.data), request.kept
         task = make_task(
             self.store,
             self.lanes.weight,
-            rules=rules.given(rules.kept).among(allowed),
-            kept=rules.kept,
+            rules=rules.given(kept).among(allowed).stated(FEW_PAIRS),
+            kept=kept,
             allowed=allowed,
             dearest=self.dearest,
             integral=self.source.integral,

@@ -5,22 +5,19 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
-from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 
 from gpu_pmedian.base import clock
 from gpu_pmedian.base.arrays import Floats, Ints
-from gpu_pmedian.base.errors import InputError, NoPlanYetError
+from gpu_pmedian.base.errors import CheckError, InputError, NoPlanYetError
 from gpu_pmedian.base.memory import thread_count
 from gpu_pmedian.base.model import Assignment, Outcome, ProblemData, Progress, relative_gap
 from gpu_pmedian.goals.catalogue import question_of
-from gpu_pmedian.goals.goal import Goal
 from gpu_pmedian.goals.longest import Longest
 from gpu_pmedian.methods.covering.cover import CRAMPED
-from gpu_pmedian.methods.covering.least import Count
-from gpu_pmedian.methods.errors import NoCoverError
+from gpu_pmedian.methods.errors import NoCoverError, RulesClashError
 from gpu_pmedian.methods.search.local import first_solution
 from gpu_pmedian.methods.stall import FEW_LANES, Stall
 from gpu_pmedian.methods.state import Search
@@ -28,35 +25,35 @@ from gpu_pmedian.options.questions import FEWEST
 from gpu_pmedian.options.resources import Resources
 from gpu_pmedian.options.solving import PROVING, SolveOptions
 from gpu_pmedian.solving.allocation import Allocation
+from gpu_pmedian.solving.allocations import allocation_of, prepare_aside
 from gpu_pmedian.solving.checking import check_on_cpu, checked_floor, gap_to_search_for, reported_bound
+from gpu_pmedian.solving.clash import Clash, refusal
 from gpu_pmedian.solving.coarse import Coarse, merged, thinned
-from gpu_pmedian.solving.fewest import Fewest, ShareError
+from gpu_pmedian.solving.fewest import ShareError
 from gpu_pmedian.solving.guard import Guard, guarded
-from gpu_pmedian.solving.infeasible import explain_share, explain_unserved
-from gpu_pmedian.solving.prepared import Prepared, prepare
+from gpu_pmedian.solving.hints import hints
+from gpu_pmedian.solving.prepared import Prepared
 from gpu_pmedian.solving.request import Request, check
 from gpu_pmedian.solving.scoring import assign, held_to
+from gpu_pmedian.solving.sizing import Sizing
 
 FOR_COARSE, COARSE_WORK, COARSE_GAP = 0.6, 6e9, 1e-3
 """A run on a coarser problem ends at this share of the time, this work or this gap. Coarsening errs by as much."""
 
-FOR_COUNTING = 0.7
-"""Finding the fewest sites may take this share of the time, and the goal's best plan of that size gets the rest."""
+FOR_RULES = 0.1
+"""Finding any sites that meet the rules may take this share of the time. Rules that need more leave little choice."""
+
+FOR_SIZING = 0.7
+"""Finding the fewest sites or the least budget may take this share of the time. The goal's search gets the rest."""
+
+FOR_IDLE = 2.0
+"""Dropping the sites that add nothing may take this many seconds even if the time is up."""
 
 FOR_SCALING, SCALING_WORK, SCALING_GAP = 0.3, 3e10, 1e-6
 """The least longest trip sets the scale of a steep transform. Its search ends at this share of the time, this work or
 this gap."""
 
 Report = Callable[[Progress], None]
-
-
-def allocation_of(goal: Goal, request: Request, threads: int) -> Allocation:
-    """Return the allocation that a request calls for."""
-    if request.capacities is None:
-        return Allocation(goal, request, threads)
-    from gpu_pmedian.solving.capacity.allocation import CapacitatedAllocation
-
-    return CapacitatedAllocation(goal, request, threads)
 
 
 def stage_seconds(data: ProblemData, distances: float, solve: float) -> dict[str, float]:
@@ -82,7 +79,8 @@ class Run:
         self._deadline = clock.now() + request.options.time_limit
         self._threads = thread_count(prepared.resources.threads)
         self._allocation = allocation_of(self.goal, request, self._threads)
-        self._count: Count | None = None
+        self.asked = request  # as it was before any step settled something
+        self._sizing: Sizing | None = None
         self._warnings: list[str] = []
         self.radius: Floats | None = None  # [lanes] of the latest bound, from which the next step starts
         self.work = 0.0  # of the goal's search
@@ -102,15 +100,21 @@ class Run:
                 return guard.mark(self._steps(guard))
             finally:
                 # A search reports to this run. That circle would keep the costs in memory after they are closed.
-                self._search, self._allocation = None, allocation_of(self.goal, self.request, self._threads)
+                self._search = self._sizing = None
+                self._allocation = allocation_of(self.goal, self.request, self._threads)
 
     def _steps(self, guard: Guard) -> Outcome:
         guard.attempt(self._solve)
         search = self._search if self._search is not None and self._search.has_plan else None
+        if search is None and self._early is None and self._sizing is not None and self._sizing.sites is not None:
+            self._take_sized(self._sizing)
+            search = self._search
         has_none = search is None and self._early is None
         if guard.stop is not None and (has_none or isinstance(guard.stop, InputError)):
             raise guard.stop
         trusted = self._is_trusted(guard, search)
+        if search is not None and self.request.drops_idle and guard.stop is None:
+            guard.attempt(lambda: self._allocation.drop_idle(search, max(self.seconds_left, FOR_IDLE)))
         if search is not None and self._shortens and guard.stop is None:
             guard.attempt(lambda: self._shorten(search))
         outcome = guard.complete(lambda: self._checked(search, trusted))
@@ -119,19 +123,34 @@ class Run:
             raise guard.stop
         return outcome
 
+    def _take_sized(self, sizing: Sizing) -> None:
+        """Make the smallest plan the run's own, since the goal's search has none."""
+        assert sizing.sites is not None
+        self.request = sizing.settled(sizing.sites)
+        self._allocation = allocation_of(self.goal, self.request, self._threads)
+        self._search, self._early = (sizing.found, None) if self.request.capacities else (None, self._start)
+
     def _solve(self) -> None:
         try:
+            self._check_rules()
             self._solve_coarsely(merged)
-            if self._options.p == FEWEST:
-                self._count_sites()
+            if self._options.seeks_least:
+                self._find_size()
             if self._needs_thinning:
                 self._solve_coarsely(thinned)
             self._scale_transform()
             self._search_goal()
-        except NoCoverError as error:
-            raise explain_unserved(self.prepared, self.request, error, self.seconds_left) from None
-        except ShareError as error:
-            raise explain_share(self.goal, self.request, error.most, self._threads) from None
+        except (NoCoverError, RulesClashError, ShareError) as error:
+            raise refusal(self.prepared, self.request, error, self.seconds_left) from None
+
+    def _check_rules(self) -> None:
+        """Raise `RulesClashError` if the rules allow no sites at all. The methods take for granted that they do."""
+        try:
+            if self.request.site_rules:
+                self.request.any_plan(self.prepared.data, FOR_RULES * self.seconds_left)
+        except NoPlanYetError as error:
+            advice = Clash(self.prepared, self.request).advice() if self.request.advise else ""
+            raise NoPlanYetError(f"{error}{advice}") from None
 
     def _solve_coarsely(self, coarsen: Callable[[Prepared, Request], Coarse | None]) -> None:
         """If the problem is very large, take sites, radii and perhaps a bound from a run on a coarser form of it."""
@@ -142,15 +161,14 @@ class Run:
             return
         self.progress(Progress("solving coarsely"))
         options = replace(self._within(FOR_COARSE), gap=max(self._options.gap / 2, COARSE_GAP))
-        options = options if self._count is None else replace(options, p=request.p, share=None)
+        options = options if self._sizing is None else options.of_size()
         work = min(COARSE_WORK if request.capacities is None else COARSE_WORK / 2, request.work_limit)
         rough = replace(coarse.request, options=options, work_limit=work, shorten=False, advise=False)
-        goal, resources = rough.goal(coarse.data), prepared.resources
+        resources = prepared.resources
         if resources.on_cluster:
             resources = Resources(backend="cpu", threads=resources.threads, memory=resources.memory)
-        apart = allocation_of(goal, rough, self._threads).apart
         try:
-            with closing(prepare(goal, resources, options.max_cost, apart)) as small:
+            with prepare_aside(coarse.data, rough, resources) as small:
                 small.keep_little()
                 outcome = (run := Run(small, rough)).outcome()
         except (InputError, NoPlanYetError):  # The run on the whole problem explains what is wrong, if anything is.
@@ -161,30 +179,21 @@ class Run:
         if run.radius is not None and small.transform == prepared.transform:
             self.radius = coarse.radius(run.radius, small.lanes, prepared.lanes)
         if outcome.interrupted or outcome.error is not None:
-            if request.capacities is None and self._options.p != FEWEST:
+            if request.capacities is None and not self._options.seeks_least:
                 Search(prepared.task(self.goal, request), report=self._note_early).offer(self._start)
             raise outcome.error or KeyboardInterrupt
 
-    def _count_sites(self) -> None:
-        """Find the fewest sites, and make their number the request's p."""
-        kept = len(self.request.kept)
-
-        def report(count: Count) -> None:
-            self._early = count.sites
-            most = "" if count.sites is None else f" to {kept + len(count.sites):,}"
-            self.progress(Progress(f"counting sites: {kept + count.least:,}{most}", has_plan=bool(most)))
-
-        fewest = Fewest(self.goal, self.prepared.task(self.goal, self.request), self._within(FOR_COUNTING), report)
-        search, count = fewest.search, fewest.count
-        self._count, search.radius, search.work_limit = count, self.radius, FOR_COUNTING * self.request.work_limit
-        search.stall = Stall(lambda: count.standing, count.is_close, sudden=True) if self.request.may_stall else None
-        with clock.cut_off(search.seconds_left, lambda: count.sites is not None):
-            fewest.run(self._start)
-        if not count.proven:
-            self._note_ending(search, "the search for fewer sites")
+    def _find_size(self) -> None:
+        """Find the fewest sites or the least budget, and make the request one for that size."""
+        self._sizing = sizing = Sizing(self.prepared, self.request, FOR_SIZING * self.seconds_left, self.progress)
+        search, work = sizing.clock, self.request.work_limit
+        search.radius, search.work_limit = self.radius, FOR_SIZING * work
+        sizing.run()
+        if not sizing.proven:
+            self._note_ending(search, sizing.what)
             self._warnings += search.warnings
-        self.radius, work = search.radius, self.request.work_limit - search.work
-        self.request = replace(self.request, p=kept + len(count.best), start=self._allowed[count.best], work_limit=work)
+        assert sizing.sites is not None
+        self.radius, self.request = search.radius, replace(sizing.settled(sizing.sites), work_limit=work - search.work)
 
     def _scale_transform(self) -> None:
         """Tiles hold only a part of a steep transform. If trips span more, the least longest trip shows which."""
@@ -219,6 +228,8 @@ class Run:
         options = replace(options, gap=gap_to_search_for(prepared, options.gap))
         self._search = search = goal.new_search(task, prepared.lanes.access, options, self._report)
         search.work_limit, search.radius = self.request.work_limit, self.radius
+        if self._sizing is not None:
+            self._sizing.hand_over(search)
         sudden = not goal.task_is_sum or len(task.weight) <= FEW_LANES
         search.stall = Stall(self._standing, goal.is_close, sudden) if self.request.may_stall else None
         with search.cut_off():
@@ -293,6 +304,20 @@ class Run:
             guard.complete(lambda: check_on_cpu(self.prepared, search, self._allocation.sites(search.best)))
         return not isinstance(guard.stop, Exception)
 
+    def _sized(self, best: Assignment, trusted: bool) -> tuple[Request, int | None]:
+        """Return the request as the plan settles it, having checked its rules, and any bound on the fewest sites."""
+        request, sizing = (
+            self.request if self._sizing is None else self._sizing.settled(best.sites, trusted),
+            self._sizing,
+        )
+        if request.site_rules and not request.rules(self.goal).allows(best.sites):
+            raise CheckError(
+                "The plan breaks a rule when checked. No result is given; please report this with the input."
+            )
+        if sizing is None or self._options.p != FEWEST:
+            return request, None
+        return request, int(sizing.least) if trusted else len(request.kept)
+
     def _checked(self, search: Search | None, trusted: bool) -> Outcome:
         """Score the plan afresh on the CPU, and hold the search's claims against that."""
         prepared, goal, request, options = self.prepared, self.goal, self.request, self._options
@@ -307,10 +332,17 @@ class Run:
         best = held_to(options.max_cost, goal, best)
         warnings = [*data.warnings, *(self._search.warnings if self._search else ()), *self._warnings]
         warnings += unassigned_warning(data, best, self._allocation.unassigned)
-        any_count = request.p is None and self._count is None
-        if goal.leaves_out and any_count and best.objective > data.weights.sum() and not len(request.today):
+        any_count = request.p is None and options.p != FEWEST
+        if (
+            goal.leaves_out
+            and any_count
+            and goal.opening is not None
+            and best.objective > data.weights.sum()
+            and not len(request.today)
+        ):
             warnings.append("No site covers as much as it costs to open. This is the one that loses least.")
-        least = None if self._count is None else len(request.kept) + (self._count.least if trusted else 0)
+        warnings += hints(goal, request, best) if request.advise else []
+        request, least = self._sized(best, trusted)
         solving = time.perf_counter() - self._began - (prepared.seconds - self._on_costs)
         return Outcome(
             data=data,
@@ -324,7 +356,8 @@ class Run:
             warnings=tuple(warnings),
             max_cost=options.max_cost,
             close=options.close,
-            opening=goal.opening,
+            opening=request.opening,
+            rules=request.site_rules,
             any_count=any_count,
             capacities=request.capacities,
             share=options.share,

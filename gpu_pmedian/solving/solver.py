@@ -4,12 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
-from gpu_pmedian.assemble.amounts.capacities import look_up
-from gpu_pmedian.assemble.amounts.columns import site_columns
-from gpu_pmedian.assemble.amounts.opening import opening_costs
-from gpu_pmedian.assemble.sites import find_sites
 from gpu_pmedian.backends.startup import start_compiling, start_cuda
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.memory import thread_count
@@ -17,12 +11,14 @@ from gpu_pmedian.base.model import Outcome, ProblemData, Progress
 from gpu_pmedian.costs.network import NetworkSource
 from gpu_pmedian.options.resources import Resources
 from gpu_pmedian.options.solving import EvaluateOptions, SolveOptions
+from gpu_pmedian.solving.allocations import allocation_of
+from gpu_pmedian.solving.asking import ask, ask_score
 from gpu_pmedian.solving.given import score, with_today
 from gpu_pmedian.solving.guard import guarded
 from gpu_pmedian.solving.narrowing import Narrowing, may_narrow
 from gpu_pmedian.solving.prepared import Prepared, prepare
-from gpu_pmedian.solving.request import Request, check
-from gpu_pmedian.solving.run import Report, Run, allocation_of
+from gpu_pmedian.solving.request import Request
+from gpu_pmedian.solving.run import Report, Run
 
 
 class Solver:
@@ -43,7 +39,7 @@ class Solver:
         start_compiling(resources, roads=False)
         if self.prepared is None:
             start_cuda(resources, roads=isinstance(self.data.source, NetworkSource))
-        whole, request = self._request(options)
+        whole, request = ask(self.data, options)
         if progress is not None:
             progress(Progress("distances"))
         data, key = whole, self._candidates_key(whole)
@@ -69,14 +65,7 @@ class Solver:
 
     def evaluate(self, options: EvaluateOptions) -> Outcome:
         """Score given sites."""
-        named = find_sites(self.data, options.sites, columns=site_columns(options.capacity, options.opening_cost))
-        data, chosen, own, capacities = named.data, named.positions, len(self.data.candidates.ids), None
-        data, opening = opening_costs(options.opening_cost, data, own, given=named)
-        if options.has_capacities(data.default_capacity is not None, "gap", "time_limit"):
-            data, capacities = look_up(options, data, own, named, only_named=True)
-            opening = None if opening is None else np.where(np.isin(np.arange(len(opening)), chosen), opening, 0)
-        request = Request(len(chosen), options.only(SolveOptions), chosen, opening=opening, capacities=capacities)
-        return score(data, request, options.threads)
+        return score(*ask_score(self.data, options), options.threads)
 
     def close(self) -> None:
         """Free the costs. The next solve computes them again."""
@@ -87,25 +76,6 @@ class Solver:
     def _run(self, run: Run) -> Outcome:
         """Do the work for which the costs must be open."""
         return run.outcome()
-
-    def _request(self, options: SolveOptions) -> tuple[ProblemData, Request]:
-        """Look up what the options name. Return the problem with the existing sites among its candidates."""
-        has_capacities = options.has_capacities(self.data.default_capacity is not None)
-        own, used, existing = len(self.data.candidates.ids), site_columns(options.capacity), options.existing
-        named = None if existing is None else find_sites(self.data, existing, existing=True, columns=used)
-        data, kept = (self.data, None) if named is None else (named.data, named.positions)
-        p = data.default_p if options.p is None and options.opening_cost is None else options.p
-        if p is None and options.opening_cost is None:
-            raise InputError("The number of sites is missing; give it, as in -p 10.")
-        data, opening = opening_costs(options.opening_cost, data, own, free=kept)
-        may_stall = options.method == "auto" and {"gap", "time_limit"}.isdisjoint(options.changed())
-        count = p if isinstance(p, int) else None
-        request = Request(count, options, kept, opening=opening, may_stall=may_stall, advise=True)
-        check(data, request)
-        if not has_capacities:
-            return data, request
-        data, capacities = look_up(options, data, own, named)
-        return data, replace(request, capacities=capacities)
 
     def _candidates_key(self, data: ProblemData) -> object:
         """Return what tells apart the problems that differ by the sites that were added to the candidates.

@@ -94,6 +94,7 @@ class Checkpoint:
             options["close"] = wishes.options.close
         if self._plan.opening is not None:
             options["opening_cost"] = hashlib.sha256(self._plan.opening.astype("<f8").tobytes()).hexdigest()
+        options.update(self._inputs.rules)
         plain = {name: _plain(value) for name, value in options.items()}
         asked = {**cell._asdict(), "input": self._inputs.current[cell.level], "options": plain}
         if version == 1:  # it named the release, of which there was one

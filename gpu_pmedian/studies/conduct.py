@@ -9,9 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpu_pmedian.assemble.amounts.opening import opening_costs
 from gpu_pmedian.assemble.load import load
-from gpu_pmedian.assemble.sites import resolve_sites
 from gpu_pmedian.base.errors import CostsLostError, InputError, RunError
 from gpu_pmedian.base.model import ALL_NODES, ProblemData
 from gpu_pmedian.options.inputs import Input, RoadInput
@@ -52,12 +50,7 @@ def make_plan(given: ProblemData | Input, wishes: Wishes, resources: Resources |
         data = load_roads(given, wishes.levels or ("all" if given.candidates is None else None), resources)
     else:
         data = given if isinstance(given, ProblemData) else load(given)
-    kept, own = None, len(data.candidates.ids)
-    if wishes.options.existing is not None:
-        data, kept = resolve_sites(data, wishes.options.existing, existing=True)
-        kept = kept if len(kept) else None
-    data, opening = opening_costs(wishes.options.opening_cost, data, own, free=kept)
-    plan = Plan.of(data, wishes, kept, opening)
+    plan = Plan.of(data, wishes)
     return _narrowed(plan) if ALL_NODES in plan.levels and may_narrow(wishes.options) else plan
 
 

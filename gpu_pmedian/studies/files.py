@@ -106,7 +106,8 @@ def _opening(findings: Findings) -> str:
         terms = findings.measure.covers or ", ".join(f"{name} {cost_text(cost, data.unit)}" for name, cost in recorded)
         sizes.append(f"goal {question.goal} {terms}".strip())
     warnings = _list(findings.warnings, "warnings") if findings.warnings else ""
-    scope = " ".join([", ".join(sizes) + ".", *area_sentences(areas(data) or {})])
+    rules = [*area_sentences(areas(data) or {}), *(rule.text for rule in plan.rules)]
+    scope = " ".join([", ".join(sizes) + ".", *rules])
     return f"{_note(scope)}\n{warnings}\n<h2>Conclusions</h2>\n{_list(findings.conclusions)}"
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ class Fingerprints:
 
     current: dict[int, str]
     first_format: dict[int, str]  # as version 0.1.0 took them
+    rules: dict[str, str]  # by flag, a digest of all that a rule consists of
 
 
 def fingerprints(plan: Plan) -> Fingerprints:
@@ -37,6 +38,7 @@ def fingerprints(plan: Plan) -> Fingerprints:
     return Fingerprints(
         {level: _digest([common, _portable(own.candidates)]) for level, own in plan.levels.items()},
         {level: _digest([first_common, own.candidates]) for level, own in plan.levels.items()},
+        {rule.flag: _digest(_portable(getattr(rule, own.name)) for own in fields(rule)) for rule in plan.rules},
     )
 
 

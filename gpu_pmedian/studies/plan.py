@@ -16,8 +16,11 @@ from gpu_pmedian.base.model import ALL_NODES, Level, ProblemData, level_name
 from gpu_pmedian.methods.catalogue import default_settings
 from gpu_pmedian.methods.settings import check_settings
 from gpu_pmedian.options.questions import FEWEST, GOALS
+from gpu_pmedian.options.rules import LEAST
 from gpu_pmedian.options.solving import METHODS, Levels, Numbers, SolveOptions, SolvingOptions, StudyOptions
+from gpu_pmedian.solving.asking import ask_sites
 from gpu_pmedian.solving.request import Request, check
+from gpu_pmedian.solving.rules.rule import Rule
 
 DEFAULT_P = range(5, 51, 5)
 DEFAULT_METHODS = ("auto", "greedy", "anneal", "genetic", "exact")
@@ -38,6 +41,7 @@ class Wishes:
     """The options of a study, checked as far as that can be done without the input. None is the default."""
 
     p: list[int] | None
+    add: list[int] | None
     levels: list[int] | None
     exact_levels: list[int] | None
     settings: dict[str, dict[str, Any]]  # every method to run, with all its settings
@@ -47,14 +51,20 @@ class Wishes:
     def of(cls, options: StudyOptions) -> Wishes:
         if isinstance(options.p, str) and options.p == FEWEST:
             raise InputError("-p fewest is not supported by a study; give numbers of sites, or use solve.")
-        plain = GOALS[options.goal].compares_methods and options.opening_cost is None and not options.close
+        if options.budget == LEAST:
+            raise InputError("--budget least is not supported by a study; give an amount, or use solve.")
+        if options.p is not None and options.add is not None:
+            raise InputError("-p and --add both give the numbers of sites; give only one of them.")
+        has_rules = options.close or set(options.rule_flags) - {"--pin"}
+        plain = GOALS[options.goal].compares_methods and options.opening_cost is None and not has_rules
         chosen = _methods("auto" if options.methods is None and not plain else options.methods)
         for method in chosen:
-            options.only(SolveOptions, p=None, method=method)  # refuses a method that the goal lacks
+            options.only(SolveOptions, p=None, add=None, method=method)  # refuses a method that the goal lacks
         if options.exact_levels is not None and "exact" not in chosen:
             raise InputError("--exact-levels has no meaning without method exact; add it to --methods.")
         return cls(
             p=whole_numbers(options.p, "-p", 1),
+            add=whole_numbers(options.add, "--add", 0),
             levels=_levels(options.levels, "--levels"),
             exact_levels=_levels(options.exact_levels, "--exact-levels"),
             settings=_settings(chosen, options.settings or {}),
@@ -79,18 +89,22 @@ class Plan:
     existing: Ints | None
     cells: list[Cell]  # in running order: the proofs first, so that a study cut short has its main result
     opening: Floats | None = None  # [candidates] opening costs
+    rules: tuple[Rule, ...] = ()
 
     @classmethod
-    def of(cls, data: ProblemData, wishes: Wishes, existing: Ints | None, opening: Floats | None = None) -> Plan:
+    def of(cls, data: ProblemData, wishes: Wishes) -> Plan:
+        if data.districts is not None and wishes.options.per_district is None:
+            raise InputError("--districts has no meaning in a study without --per-district; add that, or leave it out.")
+        data, asked, _ = ask_sites(data, wishes.options.only(SolveOptions, settings=None))
         offered = data.levels or {0: Level(np.arange(len(data.candidates.ids)), "", float("nan"))}
         levels = {level: offered[level] for level in _among(wishes.levels, sorted(offered), "--levels")}
         exact_levels = _among(wishes.exact_levels or [min(levels)], list(levels), "--exact-levels")
-        asked = Request(1, wishes.options.only(SolveOptions, settings=None), existing)
-        least = max(1, asked.staying)
-        most = max(len(np.union1d(level.candidates, asked.today)) for level in levels.values())
-        counts = (
-            wishes.p or [p for p in DEFAULT_P if least <= p <= most] or list(range(least, min(most, least + 9) + 1))
-        )
+        least = max(1, asked.staying + len(np.setdiff1d(asked.kept, asked.today)))
+        most = max(len(np.union1d(level.candidates, np.r_[asked.today, asked.kept])) for level in levels.values())
+        given = wishes.p if wishes.add is None else [len(asked.today) + count for count in wishes.add]
+        if given and not given[0]:
+            raise InputError("--add has the value 0, and there are no existing sites; begin with 1.")
+        counts = given or [p for p in DEFAULT_P if least <= p <= most] or list(range(least, min(most, least + 9) + 1))
         usable = next((p for p in counts if least <= p <= most), counts[0])
         check(data, replace(asked, p=usable))
         cells = [
@@ -99,7 +113,7 @@ class Plan:
             for level in (exact_levels if method == "exact" else levels)
             for p in counts
         ]
-        return cls(data, wishes, levels, existing, cells, opening)
+        return cls(data, wishes, levels, asked.existing, cells, asked.opening, asked.site_rules)
 
     @property
     def candidates(self) -> int:
@@ -110,7 +124,8 @@ class Plan:
     def request(self, cell: Cell, start: Ints | None = None) -> Request:
         settings = self.wishes.settings[cell.method]
         options = self.wishes.options.only(SolveOptions, method=cell.method, settings=settings, existing=self.existing)
-        return Request(cell.p, options, self.existing, self.levels[cell.level].candidates, start, self.opening)
+        candidates = self.levels[cell.level].candidates
+        return Request(cell.p, options, self.existing, candidates, start, self.opening, site_rules=self.rules)
 
 
 def _levels(given: Levels | None, option: str) -> list[int] | None:

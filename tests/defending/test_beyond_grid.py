@@ -106,7 +106,7 @@ def test_without_a_look_the_grid_is_still_called_coarse(obstacle, monkeypatch):
     if obstacle == "size":
         monkeypatch.setattr(beyond_grid, "MOST_NODES", SIDE**2 - 1)
     if obstacle == "memory":
-        monkeypatch.setattr(beyond_grid, "prepare", raising(MemoryError()))
+        monkeypatch.setattr(beyond_grid, "prepare_aside", raising(MemoryError()))
     prices = np.ones(len(problem.candidates))
     options = {"time": {"time_limit": 0}, "method": {"method": "swap"}, "array": {"opening_cost": prices}}
     result = gp.solve(problem, 3, **options.get(obstacle, {})).to_dict()
@@ -121,7 +121,7 @@ def raising(error):
     return step
 
 
-@pytest.mark.parametrize("step", ["prepare", "Run"])
+@pytest.mark.parametrize("step", ["prepare_aside", "Run"])
 @pytest.mark.parametrize("stop", [KeyboardInterrupt, ZeroDivisionError, CheckError])
 def test_nothing_that_stops_the_look_loses_the_plan(step, stop, monkeypatch):
     problem = Town().problem
@@ -138,8 +138,8 @@ def test_nothing_that_stops_the_look_loses_the_plan(step, stop, monkeypatch):
 
 
 def test_the_look_adds_no_notes_and_leaves_later_ones_alone(caplog, monkeypatch):
-    logger, prepare = logging.getLogger("gpu_pmedian"), beyond_grid.prepare
-    monkeypatch.setattr(beyond_grid, "prepare", lambda *given: logger.info("During.") or prepare(*given))
+    logger, prepare = logging.getLogger("gpu_pmedian"), beyond_grid.prepare_aside
+    monkeypatch.setattr(beyond_grid, "prepare_aside", lambda *given: logger.info("During.") or prepare(*given))
     with caplog.at_level(logging.INFO, "gpu_pmedian"):
         assert gp.solve(Town().problem, 3).beyond_grid
         logger.info("After.")

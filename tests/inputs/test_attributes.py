@@ -9,11 +9,12 @@ import pytest
 
 import gpu_pmedian as gp
 from gpu_pmedian.assemble.amounts.capacities import look_up
-from gpu_pmedian.assemble.amounts.opening import opening_costs
 from gpu_pmedian.assemble.sites import find_sites
 from gpu_pmedian.defending.groups import read_groups
 from gpu_pmedian.inputs.places import attributes
 from gpu_pmedian.options.capacities import CapacityOptions
+from gpu_pmedian.options.solving import SolveOptions
+from gpu_pmedian.solving.asking import ask
 
 PEOPLE = pd.DataFrame({"id": ["a", "b"], "x": [0, 9], "y": [0, 9], "population": [5, 6], "old": [1, 2]})
 SITES = "id;x;y;beds\nB;1;1;1,5\nB;1;1;1,5\nA;2;2;\nC;3;3;30\n"
@@ -88,9 +89,9 @@ def test_every_amount_earns_the_doubts_that_a_weight_does(tmp_path, cells, doubt
     path = write(tmp_path, "id,x,y,amount,weight\n" + rows)
     data = gp.Problem.from_points(path)._data
     found = [
-        opening_costs("amount", data, 3)[0].warnings,
-        look_up(CapacityOptions(capacity="amount"), data, 3, None)[0].warnings,
-        look_up(CapacityOptions(capacity=9, load_column="amount"), data, 3, None)[0].warnings,
+        ask(data, SolveOptions(opening_cost="amount"))[0].warnings,
+        look_up(CapacityOptions(capacity="amount"), data, 3, [])[0].warnings,
+        look_up(CapacityOptions(capacity=9, load_column="amount"), data, 3, [])[0].warnings,
         read_groups(data, ["amount"])[1],
     ]
     if cells[0] != "0":  # weights of 0 are refused

@@ -134,7 +134,6 @@ ISLANDS = np.where(np.array([0, 0, 0, 1, 1])[:, None] == np.array([0, 0, 0, 1]),
         ({"p": 2, "capacity": 9, "loads": [1, 2, 3, 4, -5]}, "no load of 0 or more"),
         ({"p": 2, "capacity": 9, "goal": "longest"}, "not supported with goal"),
         ({"p": 2, "capacity": 9, "method": "swap"}, "not supported by method swap"),
-        ({"p": "fewest", "max_cost": 2, "capacity": 9}, "not supported with p="),
     ],
 )
 def test_refusals_say_why(options, message):

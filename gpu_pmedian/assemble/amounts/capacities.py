@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from itertools import product
+
 import numpy as np
 
 from gpu_pmedian.assemble.amounts.columns import LARGEST_AMOUNT, OWN_COLUMN, array_of, per_candidate, warned
@@ -14,7 +17,7 @@ from gpu_pmedian.options.capacities import CapacityOptions
 
 
 def look_up(
-    options: CapacityOptions, data: ProblemData, own: int, named: NamedSites | None, *, only_named: bool = False
+    options: CapacityOptions, data: ProblemData, own: int, named: Sequence[NamedSites], *, only_named: bool = False
 ) -> tuple[ProblemData, Capacities]:
     """Return the problem, with any warning, and its capacities. The first `own` candidates were not added by name."""
     spec = options.capacity
@@ -23,15 +26,15 @@ def look_up(
         spec = data.default_capacity
     warnings: list[str] = []
     capacity = per_candidate(spec, "--capacity", data, own, named, warnings)
-    for column in [spec, OWN_COLUMN] if isinstance(spec, str) else [OWN_COLUMN]:
-        if named is None or named.numbers is None or (theirs := named.numbers(column, None, warnings)) is None:
+    for sites, column in product(named, [spec, OWN_COLUMN] if isinstance(spec, str) else [OWN_COLUMN]):
+        if sites.numbers is None or (theirs := sites.numbers(column, None, warnings)) is None:
             continue
-        before = capacity[named.positions]
-        capacity[named.positions] = np.where(np.isnan(theirs), before, theirs)
+        before = capacity[sites.positions]
+        capacity[sites.positions] = np.where(np.isnan(theirs), before, theirs)
         if only_named and (np.abs(theirs - before) > 0).any():
             warnings += [f"The given sites' own column {column!r} overrides --capacity. Remove it to use that instead."]
-    if only_named and named is not None:
-        capacity[np.setdiff1d(np.arange(len(capacity)), named.positions)] = 0
+    if only_named:
+        capacity[np.setdiff1d(np.arange(len(capacity)), named[0].positions)] = 0
     if (bad := ~np.isfinite(capacity) | (capacity < 0)).any():
         raise InputError(
             f"--capacity: there is no capacity of 0 or more for {listing(data.candidates.ids[bad])}. Fill that in, or "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,12 +21,12 @@ LARGEST_AMOUNT = 1e100
 
 
 def per_candidate(
-    spec: Any, flag: str, data: ProblemData, own: int, given: NamedSites | None, warnings: list[str]
+    spec: Any, flag: str, data: ProblemData, own: int, named: Sequence[NamedSites], warnings: list[str]
 ) -> Floats:
     """Return NaN where there is none. The first `own` candidates are the problem's, and the others were named."""
     count = len(data.candidates.ids)
     if isinstance(spec, str):
-        return _column(spec, flag, data, given, warnings)
+        return _column(spec, flag, data, named, warnings)
     if hasattr(spec, "__len__"):
         wanted = f"{flag} needs one number, or one for each of the {own:,} candidates, in their order."
         return np.r_[array_of(spec, own, wanted), np.full(count - own, np.nan)]
@@ -38,9 +39,9 @@ def warned(data: ProblemData, warnings: list[str]) -> ProblemData:
     return replace(data, warnings=(*data.warnings, *new)) if new else data
 
 
-def site_columns(capacity: Any, opening_cost: Any = None) -> list[str]:
+def site_columns(capacity: Any, *prices: Any) -> list[str]:
     """Return the columns that a file of sites may be asked for, under these values of the options."""
-    return [spec for spec in (capacity, opening_cost) if isinstance(spec, str)] + [OWN_COLUMN] * (capacity is not None)
+    return [spec for spec in (capacity, *prices) if isinstance(spec, str)] + [OWN_COLUMN] * (capacity is not None)
 
 
 def array_of(values: Any, count: int, refusal: str) -> Floats:
@@ -53,16 +54,17 @@ def array_of(values: Any, count: int, refusal: str) -> Floats:
     return figures
 
 
-def _column(name: str, flag: str, data: ProblemData, given: NamedSites | None, warnings: list[str]) -> Floats:
+def _column(name: str, flag: str, data: ProblemData, named: Sequence[NamedSites], warnings: list[str]) -> Floats:
     numbers = data.candidates.numbers
-    theirs = None if given is None or given.numbers is None else given.numbers(name, None, warnings)
-    if numbers is None and theirs is None:
+    columns = [(sites.positions, sites.numbers and sites.numbers(name, None, warnings)) for sites in named]
+    theirs = [(positions, column) for positions, column in columns if isinstance(column, np.ndarray)]
+    if numbers is None and not theirs:
         raise InputError(
             f"{flag} is {name!r}, which is no number, and the candidates come from no file with columns. "
             "Give a number, or --candidates with a file that has this column."
         )
-    found = None if numbers is None else numbers(name, flag if theirs is None else None, warnings)
+    found = None if numbers is None else numbers(name, None if theirs else flag, warnings)
     figures = np.full(len(data.candidates.ids), np.nan) if found is None else np.array(found)
-    if given is not None and theirs is not None:
-        figures[given.positions] = np.where(np.isnan(figures[given.positions]), theirs, figures[given.positions])
+    for positions, column in theirs:
+        figures[positions] = np.where(np.isnan(figures[positions]), column, figures[positions])
     return figures

@@ -144,7 +144,7 @@ def _recentred(lists: CapacityLists, allocation: Allocation) -> Ints | None:
     best = columns.copy()
     sites = np.bincount(slot, minlength=slots), held, np.append(now, -np.inf), np.append(columns, NOBODY)
     rules = lists.rules
-    limits = rules.table, rules.constraints.totals(rules.mask(columns)) if rules.is_constrained else np.zeros(0)
+    limits = rules.table, rules.totals(columns)
     _best_centres(
         lists.arrays, limits, np.flatnonzero(free), slot, sites, (np.zeros(slots), np.zeros(slots, np.int64)), best
     )

@@ -56,13 +56,13 @@ def centre(search: CentreSearch) -> None:
     search.prove(0.0)
     task = search.task
     if search.sites is None and task.thinning is not None:  # Evenly spread sites leave nobody very far away.
-        search.offer(task.thinning.spread(task.p))
+        search.offer(task.thinning.spread(task.most))
     if search.sites is None or task.thinning is None:
         first_solution(search.median)
         search.offer(search.median.best)
     if search.sites is None:
         search.enter("covering")
-        search.offer(search.covering.decide(search.task.p).or_raise(search.task.p))
+        search.offer(search.covering.decide(task.most).or_raise(task.most))
     _begin_thinned(search)
     _halve(search, search.bound or 0.0)
     search.enter("proof")
@@ -108,12 +108,12 @@ def _bound_roughly(search: CentreSearch) -> None:
 
 def _attempt(search: CentreSearch, limit: float, effort: int) -> bool:
     """Try to serve everybody within this limit. Return whether that succeeded or was proven impossible."""
-    answer = search.covering.attempt(search.task.p, limit, effort)
+    answer = search.covering.attempt(p := search.task.most, limit, effort)
     if answer.sites is not None:
         search.offer(answer.sites)
-    elif answer.needed > search.task.p:
+    elif answer.needed > p:
         search.prove(min(answer.beyond, search.objective))
-    return answer.sites is not None or answer.needed > search.task.p
+    return answer.sites is not None or answer.needed > p
 
 
 def _halve(search: CentreSearch, low: float) -> None:

@@ -181,7 +181,7 @@ class Covering:
             raise NoCoverError(count + 1)
         plan = completed(self._rules, sites)
         if plan is None:  # A greedy cover knows nothing of upper limits.
-            most = min(self._rules.most, count)
+            most = self._task.most
             plan = self.decide(most).or_raise(most)
         self._sites = plan
         return plan
@@ -328,6 +328,7 @@ class Covering:
         return found
 
     def _filled(self, sites: Ints, p: int) -> Ints:
-        """Return these sites with others, p in all, if the rules allow that."""
-        plan = completed(self._rules.with_count(p), sites)
+        """Return these sites with others, p in all, if the rules allow that. Under upper limits fewer may do."""
+        rules = self._rules
+        plan = completed(replace(rules, most=min(p, rules.most)) if rules.is_capped else rules.with_count(p), sites)
         return sites if plan is None else plan

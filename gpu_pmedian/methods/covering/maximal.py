@@ -77,14 +77,14 @@ def maximal(search: Search) -> None:
     search.prove(0.0)
     task = search.task
     if search.sites is None and task.thinning is not None:
-        search.offer(task.thinning.spread(task.p))
+        search.offer(task.thinning.spread(task.most))
     if search.sites is None or (task.thinning is not None and not search.has_plan):
         first_solution(search)
     if search.objective >= task.feasible_below:
         search.enter("covering")
         covering = Covering(search, task)
         covering.narrow(ANY_TRIP, search.best)
-        search.offer(covering.decide(task.p).or_raise(task.p))
+        search.offer(covering.decide(task.most).or_raise(task.most))
     if search.done:
         return
     core = thinned(task, search.best, np.maximum(*reaches(task)))
@@ -124,7 +124,7 @@ class _Maximal:
     """
 
     def __init__(self, search: Search, candidates: Ints, floor: float, share: Floats | None = None) -> None:
-        self._search, self._p, self._floor = search, search.task.p, floor
+        self._search, self._p, self._floor = search, search.task.most, floor
         self._posed = Posed(search, candidates)
         self._problem, self._columns = self._posed.problem, self._posed.columns
         self._start = self._posed.root(search.radius, share)

@@ -45,7 +45,7 @@ class Posed:
         self._lanes, self._serving = np.concatenate(lanes), np.concatenate(serving)
         self._weight = task.weight[self._lanes]
         weight = np.where(self._serving | (self._weight > 2 * search.objective), np.inf, self._weight)
-        whole = Problem(Incidence.stacked(parts), weight, candidates, at_most(task.rules.among(candidates), task.p))
+        whole = Problem(Incidence.stacked(parts), weight, candidates, at_most(task.rules.among(candidates), task.most))
         reduced = reduce(whole)
         search.spend(WORK_PER_ENTRY * whole.size)
         self.problem, self._place = reduced.problem, reduced.place
@@ -73,7 +73,7 @@ class Posed:
         paid = self._weight * np.where(self._serving, np.maximum(own - 1, 0), np.minimum(own, 1))
         price = np.minimum(np.bincount(self._place + 1, paid, len(problem.rows) + 1)[1:], problem.weight)
         savings = np.sort(problem.columns.sums(price))
-        node = replace(node, price=price, site_price=float(savings[-min(self._task.p, len(savings))]))
+        node = replace(node, price=price, site_price=float(savings[-min(self._task.most, len(savings))]))
         if share is None:
             return node
         return replace(node, share=np.minimum(np.bincount(self._stand_in + 1, share, len(savings) + 1)[1:], 1))

@@ -79,12 +79,8 @@ class Problem:
         return slots
 
     def totals(self, slots: Ints) -> Floats:
-        """Return each constraint's sum over these slots, for a local search to keep up to date.
-
-        The result is empty if no constraint can be violated.
-        """
-        rules = self.rules
-        return rules.constraints.totals(rules.mask(slots[slots != EMPTY])) if rules.is_constrained else np.zeros(0)
+        """Return the `Rules.totals` of these slots, for a local search to keep up to date."""
+        return self.rules.totals(slots[slots != EMPTY])
 
 
 def at_most(rules: Rules, p: int) -> Rules:
@@ -93,8 +89,7 @@ def at_most(rules: Rules, p: int) -> Rules:
     A further site never covers less. So unless a constraint has an upper limit, any solution can be filled up to the
     least number of sites afterwards, and that number is left out here.
     """
-    capped = rules.constraints.binding[len(rules.constraints) :].any()
-    rules = replace(rules, least=min(rules.least, p) if capped else 0, most=ANY, opening=None)
+    rules = replace(rules, least=min(rules.least, p) if rules.is_capped else 0, most=ANY, opening=None)
     return replace(rules.with_range_as_constraint(), most=p)
 
 

@@ -33,6 +33,7 @@ def reduce(problem: Problem) -> Reduced:
     """Drop dominated columns and the rows that a hard row implies, and merge equal rows.
 
     A column is dominated if another covers all its rows and has the same coefficient in every constraint of the rules.
+    Under a spacing, that takes all of its constraints to be stated.
     """
     stand_in, place = np.arange(len(problem.names)), np.arange(len(problem.rows))
     while True:
@@ -80,6 +81,9 @@ def _kinds(rules: Rules) -> tuple[Ints, Floats]:
         np.zeros((rules.size, 2), "u8"),
     )
     np.add.at(sums, own.candidate, marks[pair])
+    if rules.apart is not None:  # Even two candidates in the same constraints may clash with different others.
+        alone = rules.apart.barred if rules.apart.is_stated else np.ones(rules.size, bool)
+        sums[alone, 0] += 1 + np.flatnonzero(alone).astype(np.uint64)
     needed = np.zeros(rules.size)
     np.maximum.at(needed, own.candidate, np.ceil(own.least[own.owner] / own.coefficient))
     return np.unique(sums, axis=0, return_inverse=True)[1].ravel(), needed

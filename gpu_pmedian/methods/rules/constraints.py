@@ -55,6 +55,10 @@ class Constraints:
         kept = candidate >= 0
         return replace(self, owner=self.owner[kept], candidate=candidate[kept], coefficient=self.coefficient[kept])
 
+    def padded(self, multipliers: Floats) -> Floats:
+        """Return the multipliers of the first of these constraints, with zeros for those that were added since."""
+        return np.pad(multipliers.reshape(2, -1), ((0, 0), (0, len(self) - len(multipliers) // 2))).ravel()
+
     def given(self, is_open: Bools) -> Constraints:
         """Return the limits that are left for the further sites, once these candidates are open."""
         totals = self.totals(is_open)

@@ -141,6 +141,18 @@ def fewest_allowed(rules: Rules) -> int:
     return len(Leaders.of(rules, np.full(rules.size, -1.0)).sites) if rules.is_constrained else rules.least
 
 
+def most_allowed(rules: Rules) -> int:
+    """Return a number of sites that no plan exceeds."""
+    most, own = min(rules.most, rules.size), rules.constraints
+    if not rules.is_capped or rules.count is not None:
+        return most
+    most = min(most, len(Leaders.of(rules, np.ones(rules.size)).sites))
+    for number in np.flatnonzero(own.priced[len(own) :] & (np.bincount(own.owner, minlength=len(own)) > most // 2)):
+        sums = np.sort(own.coefficient[own.owner == number]).cumsum()
+        most = min(most, rules.size - int(np.count_nonzero(sums > own.most[number] * (1 + 1e-9))))
+    return most if rules.apart is None else min(most, rules.size - sum(len(cell) - 1 for cell in rules.apart.cells()))
+
+
 def _best(worth: Floats, least: int, most: int) -> Ints:
     """Return the positions of the greatest worths: all that are positive, as far as the limits allow."""
     count = most

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpu_pmedian.backends.relaxations import OPEN, UNDECIDED
+from gpu_pmedian.backends.relaxations import CLOSED, OPEN, UNDECIDED
+from gpu_pmedian.base import clock
 from gpu_pmedian.base.arrays import Floats, Ints
-from gpu_pmedian.base.errors import RunError
+from gpu_pmedian.base.errors import NoPlanYetError
 from gpu_pmedian.base.jit import kernel
 from gpu_pmedian.methods.errors import RulesClashError
 from gpu_pmedian.methods.rules.leaders import Leaders
@@ -22,6 +23,9 @@ repairs need fewer swaps than there are sites."""
 LEAST_LOSS = 1e-3
 """Every swap is charged this share of the scores' range, so that among equals the one that repairs most wins."""
 
+LEAST_SECONDS = 1.0
+"""SCIP may look for a first plan for this long even if no time is left, since there is no result without one."""
+
 
 def rounded(rules: Rules, score: Floats, state: Ints | None = None) -> Ints | None:
     """Return a plan with a high total score, or None if none is found. Unless rules are priced, it is the best."""
@@ -30,7 +34,8 @@ def rounded(rules: Rules, score: Floats, state: Ints | None = None) -> Ints | No
         return None
     if not rules.is_priced:
         return leaders.sites
-    return _repaired(rules, leaders.sites, score, rules.state if state is None else state)
+    state = rules.state if state is None else state
+    return _repaired(rules, _spaced(rules, leaders.sites, score, state), score, state)
 
 
 def completed(rules: Rules, sites: Ints) -> Ints | None:
@@ -59,9 +64,27 @@ def conforming(rules: Rules, sites: Ints, seconds: float = NO_LIMIT) -> Ints:
     if rules.allows(sites):
         return sites
     found = rounded(rules, preference(rules.size, sites))
-    if found is None and not rules.is_priced:
+    if found is None and not Leaders.of(rules, np.zeros(rules.size)).possible:
         raise RulesClashError
     return _any_plan(rules, seconds) if found is None else found
+
+
+def _spaced(rules: Rules, leaders: Ints, score: Floats, state: Ints) -> Ints:
+    """While some leaders clash, keep the best of those, close its neighbours, and choose the leaders again."""
+    apart = rules.apart
+    if apart is None:
+        return leaders
+    state = np.where((apart.crowding(np.flatnonzero(state == OPEN)) > 0) & (state == UNDECIDED), np.int8(CLOSED), state)
+    while (again := Leaders.of(rules, score, state)).possible:
+        leaders = again.sites
+        clashing = leaders[apart.breaking(leaders) & (state[leaders] == UNDECIDED)]
+        if not len(clashing):
+            break
+        clashing = clashing[np.argsort(-score[clashing], kind="stable")]
+        winners = clashing[apart.among(clashing).first_come()]
+        state[(apart.crowding(winners) > 0) & (state == UNDECIDED)] = CLOSED
+        state[winners] = OPEN
+    return leaders
 
 
 def _repaired(rules: Rules, sites: Ints, score: Floats, state: Ints) -> Ints | None:
@@ -69,20 +92,21 @@ def _repaired(rules: Rules, sites: Ints, score: Floats, state: Ints) -> Ints | N
     own, is_open, free = rules.constraints, rules.mask(sites), state == UNDECIDED
     least_loss = LEAST_LOSS * float(np.ptp(score)) if len(score) else 0.0
     for _ in range(REPAIRS_PER_SITE * len(sites) + FURTHER_REPAIRS):
-        violated = own.shortfalls(is_open) > 0
-        if not violated.any():
-            return np.flatnonzero(is_open)
+        violated, sites = own.shortfalls(is_open) > 0, np.flatnonzero(is_open)
+        members = sites[:0] if rules.apart is None else sites[rules.apart.breaking(sites)]
+        if not violated.any() and not len(members):
+            return sites
         count = np.count_nonzero(is_open)
         leaving = np.r_[np.flatnonzero(free & is_open), [NOBODY] * int(count < rules.most)].astype(np.int64)
         entering = np.r_[np.flatnonzero(free & ~is_open), [NOBODY] * int(count > rules.least)].astype(np.int64)
-        first = int(violated.argmax())
-        members = own.candidate[own.owner == first % len(own)]
+        first = int(violated.argmax()) if violated.any() else len(own)
+        members = own.candidate[own.owner == first % len(own)] if violated.any() else members
         if first < len(own):  # Only a member that enters can raise the sum.
             entering = entering[np.isin(entering, members)]
         else:
             leaving = leaving[np.isin(leaving, members)]
         losses = np.append(score, 0.0)[leaving] + (least_loss or 1.0), -np.append(score, 0.0)[entering]
-        old, new = _best_repair(rules.table, own.totals(is_open), leaving, entering, *losses)
+        old, new = _best_repair(rules.table, rules.totals(sites), leaving, entering, *losses)
         if old == new:
             return None
         is_open[[site for site in (old, new) if site != NOBODY]] ^= True
@@ -105,13 +129,26 @@ def _best_repair(
 
 def _any_plan(rules: Rules, seconds: float) -> Ints:
     """Let SCIP find a plan where swaps could not, or prove that there is none."""
+    deadline = clock.now() + max(seconds, LEAST_SECONDS)
+    if rules.apart is not None:
+        for score in rules.apart.sweeps():
+            if (sites := rounded(rules, score)) is not None:
+                return sites
+        rules = rules.one_of_each(rules.apart.cells())
+    while (sites := _by_scip(rules, deadline - clock.now())) is not None:
+        if rules.allows(sites) or (sites := rounded(rules, preference(rules.size, loose := sites))) is not None:
+            return sites
+        if (tighter := rules.tightened(rules.mask(loose).astype(np.float64))) is rules or clock.now() > deadline:
+            break
+        rules = tighter
+    raise NoPlanYetError("No sites were found that meet all the rules, though there may be some. Raise --time-limit.")
+
+
+def _by_scip(rules: Rules, seconds: float) -> Ints | None:
     model = new_model()
     model.setParam("numerics/feastol", 1e-9)
     opened = site_variables(model, rules, [0.0] * rules.size)
     optimize(model, seconds)
     if not has_failed(model) and model.getStatus() == "infeasible":
         raise RulesClashError
-    sites = np.flatnonzero([model.getVal(own) > 0.5 for own in opened]) if model.getNSols() else None
-    if sites is None or not rules.allows(sites):
-        raise RunError("No sites were found that meet all the rules, though there may be some. Raise --time-limit.")
-    return sites
+    return np.flatnonzero([model.getVal(own) > 0.5 for own in opened]) if model.getNSols() else None

@@ -10,6 +10,7 @@ import numpy as np
 
 from gpu_pmedian.backends.relaxations import OPEN
 from gpu_pmedian.base.arrays import Array, Bools, Floats, Ints
+from gpu_pmedian.methods.rules.apart import Apart
 from gpu_pmedian.methods.rules.constraints import ANY, NO_CONSTRAINTS, NO_MULTIPLIERS, Constraints
 from gpu_pmedian.methods.rules.swaps import NOBODY, Table, allowed_swaps
 
@@ -22,7 +23,8 @@ class Rules:
     """Linear constraints over `size` candidates. A new rule is one more call of `limiting` or `limiting_groups`.
 
     Two kinds of constraint are so common that they have fields of their own. `least` and `most` limit the number of
-    sites, and `kept` lists the candidates that must open.
+    sites, and `kept` lists the candidates that must open. A third, `apart`, stands for too many constraints to list.
+    Every check of a plan or a swap heeds it, but a bound sees only those that `tightened` or `stated` has added.
     """
 
     size: int
@@ -32,6 +34,7 @@ class Rules:
     constraints: Constraints = NO_CONSTRAINTS
     kept: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # the candidates that are open in every plan
     counted: Bools | None = None  # [size] only these count as sites, in rules that have no other constraint
+    apart: Apart | None = None  # the distance that the sites keep from each other
 
     def with_count(self, count: int | None) -> Rules:
         """Return the rules with exactly this many sites, or with any number for None."""
@@ -65,6 +68,25 @@ class Rules:
         added = Constraints(group[order], members[order], np.ones(len(members)), *limits, is_group)
         return replace(self, constraints=self.constraints.joined(added))
 
+    def tightened(self, share: Floats) -> Rules:
+        """Return the same rules, with further constraints from `apart` that these shares violate; or else `self`."""
+        if self.apart is None or self.apart.is_stated:
+            return self
+        return self.one_of_each(self.apart.violated_cliques(share))
+
+    def stated(self, most_pairs: int) -> Rules:
+        """Return the same rules with all of `apart` among the constraints, unless more pairs than this clash."""
+        if self.apart is None or self.apart.is_stated or (cliques := self.apart.covering_cliques(most_pairs)) is None:
+            return self
+        return replace(self.one_of_each(cliques), apart=replace(self.apart, is_stated=True))
+
+    def one_of_each(self, cliques: list[Ints]) -> Rules:
+        """Return the rules in which at most one candidate of each of these sets opens."""
+        if not cliques:
+            return self
+        group, count = np.repeat(np.arange(len(cliques)), list(map(len, cliques))), len(cliques)
+        return self.limiting_groups(np.concatenate(cliques), group, np.zeros(count), np.ones(count))
+
     def with_range_as_constraint(self) -> Rules:
         """Return the same rules for a method that knows only an exact number of sites or a free one."""
         if self.count is not None or (self.least == 0 and self.most >= self.size):
@@ -81,17 +103,20 @@ class Rules:
             constraints, kept = constraints.renumbered(number), number[kept][number[kept] >= 0]
         opening = None if self.opening is None else self.opening[candidates]
         counted = None if self.counted is None else self.counted[candidates]
-        return Rules(len(candidates), self.least, self.most, opening, constraints, kept, counted)
+        apart = self.apart and self.apart.among(candidates)
+        return Rules(len(candidates), self.least, self.most, opening, constraints, kept, counted, apart)
 
     def given(self, sites: Ints) -> Rules:
         """Return the rules for the further sites of a plan that has these. Use `among` to leave these out."""
-        count = self._count_of(sites)
+        count, apart = self._count_of(sites), self.apart and self.apart.given(sites)
+        most = ANY if self.most == ANY else self.most - count
         return replace(
             self,
             least=max(self.least - count, 0),
-            most=ANY if self.most == ANY else self.most - count,
+            most=-1 if apart is not None and apart.barred[sites].any() else most,  # No plan has sites that clash.
             constraints=self.constraints.given(self.mask(sites)) if len(self.constraints) else self.constraints,
             kept=np.setdiff1d(self.kept, sites) if len(self.kept) else self.kept,
+            apart=apart,
         )
 
     @property
@@ -102,12 +127,17 @@ class Rules:
     @property
     def is_constrained(self) -> bool:
         """Whether a constraint other than the count and the kept sites can be violated."""
-        return bool(len(self.constraints) and self.constraints.binding.any())
+        return self.apart is not None or bool(len(self.constraints) and self.constraints.binding.any())
 
     @property
     def is_priced(self) -> bool:
         """Whether some constraint needs a multiplier. The leaders may then break the rules."""
-        return bool(len(self.constraints) and self.constraints.priced.any())
+        return self.apart is not None or bool(len(self.constraints) and self.constraints.priced.any())
+
+    @property
+    def is_capped(self) -> bool:
+        """Whether a constraint other than the count can forbid a further site."""
+        return self.apart is not None or bool(self.constraints.binding[len(self.constraints) :].any())
 
     @cached_property
     def state(self) -> Ints:
@@ -125,7 +155,17 @@ class Rules:
     @cached_property
     def table(self) -> Table:
         """The rules in the form that kernels take."""
-        return Table.of(self.constraints, self.group, self.least, self.most)
+        return Table.of(self.constraints, self.group, self.least, self.most, self.apart)
+
+    def totals(self, sites: Ints) -> Floats:
+        """Return what `swaps.may_swap` must know of these sites, which is nothing if no constraint can be violated.
+
+        That is each constraint's sum, followed under `apart` by each candidate's crowding.
+        """
+        if not self.is_constrained:
+            return np.zeros(0)
+        sums = self.constraints.totals(self.mask(sites))
+        return sums if self.apart is None else np.r_[sums, self.apart.crowding(sites)]
 
     def mask(self, sites: Ints) -> Bools:
         """Return a truth value for every candidate, which is true for these."""
@@ -139,12 +179,16 @@ class Rules:
             return False
         if len(self.kept) and not np.isin(self.kept, sites).all():
             return False
+        if self.apart is not None and self.apart.breaking(sites).any():
+            return False
         return not len(self.constraints) or bool((self.constraints.shortfalls(self.mask(sites)) <= 0).all())
 
     def allows_each(self, plans: Ints) -> Bools:
         """Like `allows`, for each row of a table of plans that all have the right number of sites."""
         own, allowed = self.constraints, np.isin(plans, self.kept).sum(axis=1) == len(self.kept)
-        for number in range(len(own)):
+        if self.apart is not None:
+            allowed &= self.apart.allows_each(plans)
+        for number in np.flatnonzero(own.binding.reshape(2, -1).any(axis=0)):
             mine = own.owner == number
             totals = np.bincount(own.candidate[mine], own.coefficient[mine], self.size)[plans].sum(axis=1)
             allowed &= (own.least[number] <= totals) & (totals <= own.most[number])
@@ -159,7 +203,7 @@ class Rules:
         if np.count_nonzero(opened & counted) > self.most or np.count_nonzero(~closed & counted) < self.least:
             return False
         own = self.constraints
-        if closed[self.kept].any():
+        if closed[self.kept].any() or (self.apart is not None and self.apart.breaking(np.flatnonzero(opened)).any()):
             return False
         return not len(own) or bool(((own.totals(opened) <= own.most) & (own.totals(~closed) >= own.least)).all())
 
@@ -167,7 +211,7 @@ class Rules:
         """Mark the swaps of `entering[k]` for `leaving[k]` with which the plan `sites` still meets the constraints."""
         if not self.is_constrained:
             return np.ones(len(leaving), bool)
-        return allowed_swaps(self.table, self.constraints.totals(self.mask(sites)), leaving, entering)
+        return allowed_swaps(self.table, self.totals(sites), leaving, entering)
 
     def allows_opening(self, sites: Ints) -> Bools:
         """Mark the candidates that a plan can open beside the sites that it has."""

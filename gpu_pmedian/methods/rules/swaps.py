@@ -8,6 +8,7 @@ import numpy as np
 
 from gpu_pmedian.base.arrays import Bools, Floats, Ints
 from gpu_pmedian.base.jit import helper, kernel
+from gpu_pmedian.methods.rules.apart import Apart, clash
 from gpu_pmedian.methods.rules.constraints import ANY, Constraints
 
 NOBODY = -1
@@ -26,24 +27,27 @@ class Table(NamedTuple):
     is_group: Bools  # [constraints + 1]
     fewest_sites: int
     most_sites: int
+    point: Floats  # as in `Apart`, and empty without that rule
+    exempt: Bools
 
     @classmethod
-    def of(cls, constraints: Constraints, group: Ints, least: int, most: int) -> Table:
+    def of(cls, constraints: Constraints, group: Ints, least: int, most: int, apart: Apart | None) -> Table:
+        rest = int(least), int(most), *(_NOT_APART if apart is None else (apart.point, apart.exempt))
         if not len(constraints):  # A tree makes a table for each node, and most problems have no constraints.
-            return cls(np.zeros(len(group) + 1, np.int64), *_NO_ENTRIES, group, _ONLY_GROUP, int(least), int(most))
+            return cls(np.zeros(len(group) + 1, np.int64), *_NO_ENTRIES, group, _ONLY_GROUP, *rest)
         order, start = np.argsort(constraints.candidate, kind="stable"), np.zeros(len(group) + 1, np.int64)
         np.cumsum(np.bincount(constraints.candidate, minlength=len(group)), out=start[1:])
         limits = np.append(constraints.least, 0.0), np.append(constraints.most, float(ANY))
         entries = constraints.owner[order].astype(np.int64), constraints.coefficient[order]
-        return cls(start, *entries, *limits, group, np.append(constraints.is_group, True), int(least), int(most))
+        return cls(start, *entries, *limits, group, np.append(constraints.is_group, True), *rest)
 
 
 _NO_ENTRIES = np.zeros(0, np.int64), np.zeros(0), np.zeros(1), np.full(1, float(ANY))
 _ONLY_GROUP = np.ones(1, bool)
+_NOT_APART = np.zeros((0, 3)), np.zeros(0, bool)
 
 Limits = tuple[Table, Floats]
-"""A local search keeps the rules with each constraint's sum over its present sites. The sums are empty if no constraint
-can be violated."""
+"""A local search keeps the rules with the `Rules.totals` of its present sites."""
 
 
 def allowed_swaps(table: Table, totals: Floats, leaving: Ints, entering: Ints) -> Bools:
@@ -70,7 +74,7 @@ def violation_change(table: Table, totals: Floats, leaving: int, entering: int) 
     """Return by how much a swap raises the sum of all violations. The number of sites is the caller's concern."""
     old, old_end = (0, 0) if leaving == NOBODY else (table.start[leaving], table.start[leaving + 1])
     new, new_end = (0, 0) if entering == NOBODY else (table.start[entering], table.start[entering + 1])
-    change = 0.0
+    change = _crowding_change(table, totals, leaving, entering) if len(table.exempt) else 0.0
     while old < old_end or new < new_end:
         k = min(table.constraint[old] if old < old_end else ANY, table.constraint[new] if new < new_end else ANY)
         total = totals[k]
@@ -79,6 +83,19 @@ def violation_change(table: Table, totals: Floats, leaving: int, entering: int) 
         if new < new_end and table.constraint[new] == k:
             total, new = total + table.coefficient[new], new + 1
         change += violation(table, k, total) - violation(table, k, totals[k])
+    return change
+
+
+@helper
+def _crowding_change(table: Table, totals: Floats, leaving: int, entering: int) -> float:
+    """Return how many more pairs of sites clash after a swap."""
+    first, change = len(totals) - len(table.exempt), 0.0
+    if leaving != NOBODY:
+        change -= totals[first + leaving]
+    if entering != NOBODY:
+        change += totals[first + entering]
+    if leaving != NOBODY and entering != NOBODY:
+        change -= clash(table.point, table.exempt, leaving, entering)
     return change
 
 
@@ -94,3 +111,6 @@ def record_swap(table: Table, totals: Floats, leaving: int, entering: int) -> No
         if site != NOBODY and len(totals):
             for entry in range(table.start[site], table.start[site + 1]):
                 totals[table.constraint[entry]] += sign * table.coefficient[entry]
+            crowding = totals[len(totals) - len(table.exempt) :]
+            for j in range(len(crowding)):
+                crowding[j] += sign * clash(table.point, table.exempt, j, site)

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from gpu_pmedian.base.errors import NoPlanYetError
 from gpu_pmedian.methods.errors import RulesClashError
+from gpu_pmedian.methods.rules.leaders import fewest_allowed
 from gpu_pmedian.methods.search.local import first_solution
 from gpu_pmedian.methods.state import Search
 
@@ -25,13 +27,13 @@ def first_solution_of_any_size(search: Search) -> None:
     twice as much as the openings, and each guess aims at that ratio.
     """
     task, rules = search.task, search.task.rules
-    least, most = max(rules.least, 1), min(rules.most, rules.size)
+    least, most = max(fewest_allowed(rules), 1), task.most
     p = min(max(FIRST_GUESS, least), most)
-    for _ in range(GUESSES):
+    for _ in range(GUESSES if least <= most else 0):
         trial = Search(task.with_count(p), search.gap, seed=search.seed, within=search)
         try:
             first_solution(trial)
-        except RulesClashError:  # The rules allow no plan of this size, though they may allow others.
+        except (RulesClashError, NoPlanYetError):  # The rules allow no plan of this size, though they may allow others.
             break
         search.offer(trial.best, trial.objective)
         opening = rules.cost(trial.best)

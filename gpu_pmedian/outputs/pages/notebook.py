@@ -7,7 +7,7 @@ from html import escape
 from typing import Any
 
 from gpu_pmedian.outputs.pages.page import table
-from gpu_pmedian.outputs.words import defence, grid, places, wording
+from gpu_pmedian.outputs.words import defence, grid, places, rules, wording
 
 LISTED_SITES = 25
 
@@ -18,6 +18,7 @@ def summary_html(result: dict[str, Any], for_python: Callable[[str], str] = str)
     parts = [
         f"<p><strong>{escape(wording.title(result))}</strong></p>",
         _paragraph(wording.proof(result)),
+        *map(_paragraph, rules.lines(result)),
         _paragraph(for_python(advice)) if (advice := grid.advice(result)) else "",
         *(_paragraph(f"Warning: {warning}") for warning in result["warnings"]),
         table(list(figures), [list(figures.values())]),

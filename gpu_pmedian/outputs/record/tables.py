@@ -11,7 +11,7 @@ from gpu_pmedian.base.arrays import Array, Bools, Floats, Ints
 from gpu_pmedian.base.errors import describe
 from gpu_pmedian.base.model import Assignment, Outcome, ProblemData
 from gpu_pmedian.goals.catalogue import goal_behind
-from gpu_pmedian.outputs.record import capacities
+from gpu_pmedian.outputs.record import capacities, rules
 from gpu_pmedian.outputs.record.capacities import by_share
 from gpu_pmedian.outputs.record.places import areas, district_names, districts
 from gpu_pmedian.outputs.record.trips import covered, group_figures, plain, trips
@@ -43,6 +43,7 @@ def site_columns(outcome: Outcome) -> dict[str, Array]:
         **loads,
         **({} if outcome.loss is None else {"loss": np.where(np.isinf(outcome.loss), np.nan, outcome.loss)}),
         **district_names(data, data.candidates, best.sites),
+        **rules.site_columns(outcome),
     }
 
 
@@ -216,6 +217,7 @@ def _asked(outcome: Outcome) -> dict[str, Any]:
         "capacity": capacities.record(outcome),
         "close": outcome.close,
         "closed": None if outcome.close is None else outcome.data.candidates.ids[closed(outcome)].tolist(),
+        **rules.keys(outcome),
         "groups": groups(outcome),
         "districts": districts(outcome, outcome.best),
         "areas": areas(outcome.data),

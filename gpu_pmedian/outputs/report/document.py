@@ -28,7 +28,7 @@ from gpu_pmedian.outputs.report.colourings import Colouring, colourings, who_gai
 from gpu_pmedian.outputs.report.names import site_names, without_folders
 from gpu_pmedian.outputs.report.payload import payload
 from gpu_pmedian.outputs.report.trip_chart import trip_chart
-from gpu_pmedian.outputs.words import defence, grid, places, wording
+from gpu_pmedian.outputs.words import defence, grid, places, rules, wording
 from gpu_pmedian.outputs.words.defence import Record
 from gpu_pmedian.outputs.words.rounding import percent_text, rough
 
@@ -52,6 +52,7 @@ def write_report(outcome: Outcome, scene: Scene, result: Record, command: str | 
         _answer(outcome, result, names),
         '<p class="note"><a href="#doubts">Read the warnings</a> before you rely on this.</p>' * bool(warnings),
         _map(scene, coloured),
+        _section("The rules", bullets(rules.lines(result))),
         _section("How far people travel", _trips(outcome, result)),
         _section("The sites", _sites(result, names), whole=False),
         _section("Trips by district", _districts(result), whole=False),

@@ -8,7 +8,7 @@ from typing import Any
 
 from gpu_pmedian.base.model import OPTIMAL_GAP
 from gpu_pmedian.outputs.text import count_text, printable
-from gpu_pmedian.outputs.words import capacities
+from gpu_pmedian.outputs.words import capacities, rules
 from gpu_pmedian.outputs.words.defence import among, goal_words
 from gpu_pmedian.outputs.words.rounding import limit_text, margin_text, percent_text, reach_text
 
@@ -39,6 +39,8 @@ def _proved(result: Record) -> str:
         return "proven optimal"
     if (least := result.get("p_lower_bound")) is not None:
         return "no fewer sites will do" if least == result["p"] else needed_text(least)
+    if least_budget := rules.least_budget(result):
+        return least_budget
     if "coverage" in result and "opening" not in result:
         return f"at most {_ceiling(result)} can be covered"
     return f"proven within {margin_text(result['gap'])} of the best"
@@ -90,12 +92,14 @@ def _closed(result: Record) -> str:
 
 
 def _fewest(result: Record) -> str:
-    if "p_lower_bound" not in result:
+    if "p_lower_bound" not in result and not rules.least_budget(result):
         return ""
     standards = [] if "required_share" not in result else [f"cover {100 * result['required_share']:.10g}%"]
     if result["max_cost"] is not None:
         standards.append(f"hold every trip to {limit_text(result['max_cost'], result['unit'])}")
-    standard, least = " and ".join(standards), result["p_lower_bound"]
+    standard = " and ".join(standards or ["hold the load"]) + " within the rules" * rules.has_others(result)
+    if (least := result.get("p_lower_bound")) is None:
+        return rules.least_sentence(result, standard)
     where = f" {among(result)}" + ", the existing ones included," * bool(result["existing"])
     if least == result["p"]:
         return f"It takes {count_text(least, 'site')}{where} to {standard}; fewer cannot."
@@ -132,13 +136,16 @@ def _feat(result: Record) -> str:
 
 
 def _rivals(result: Record) -> str:
-    count = "any number" if result.get("opening", {}).get("any_count") else f"{result['p']:,}"
+    is_free = any(result.get(key, {}).get("any_count") for key in ("opening", "budget"))
+    count = "any number" if is_free else f"{result['p']:,}"
     rivals = f"no choice of {count} {among(result)}"
-    rules = ["keeps the existing sites"] if result["existing"] else []
+    kept = ["keeps the existing sites"] if result["existing"] else []
     if result.get("close"):
-        rules = [f"closes at most {count_text(result['close'], 'existing site')}"]
+        kept = [f"closes at most {count_text(result['close'], 'existing site')}"]
     if result["max_cost"] is not None:
-        rules.append(f"holds every trip to {limit_text(result['max_cost'], result['unit'])}")
+        kept.append(f"holds every trip to {limit_text(result['max_cost'], result['unit'])}")
     if "capacity" in result:
-        rules.append("stays within the capacities")
-    return f"{rivals} that {' and '.join(rules)}" if rules else rivals
+        kept.append("stays within the capacities")
+    if "rules" in result:
+        kept.append("keeps to the rules")
+    return f"{rivals} that {' and '.join(kept)}" if kept else rivals

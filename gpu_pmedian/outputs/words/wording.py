@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from gpu_pmedian.outputs.text import count_text
-from gpu_pmedian.outputs.words import capacities, claims
+from gpu_pmedian.outputs.words import capacities, claims, rules
 from gpu_pmedian.outputs.words.defence import Table, among, goal_words, margin_table, total_demand
 from gpu_pmedian.outputs.words.places import area_sentences
 from gpu_pmedian.outputs.words.rounding import limit_text, longest_text, percent_text, reach_text, rough, trip_text
@@ -17,7 +17,7 @@ TRIP_NAMES = {"mean": "Mean trip", "median": "Half are within", "p95": "95% are 
 
 def title(result: Record) -> str:
     """The answer to the question: how few sites will do, what the plan changes, or else what its sites achieve."""
-    if "p_lower_bound" in result:
+    if "p_lower_bound" in result or rules.least_budget(result):
         return _fewest(result)
     return (_change(result) or _achievement(result)) + ", with no site over capacity" * ("capacity" in result)
 
@@ -75,7 +75,7 @@ def _measure(result: Record, sites: Record) -> tuple[float | None, str]:
 
 def _fewest(result: Record) -> str:
     """The number of sites, the standard that they meet, and what is proven of that number."""
-    p, least, unit, standards = result["p"], result["p_lower_bound"], result["unit"], []
+    p, least, unit, standards = result["p"], result.get("p_lower_bound"), result["unit"], []
     new, s = sum(not site["existing"] for site in result["sites"]), "s" * (p == 1)
     if "required_share" in result:
         within, share = result["coverage"]["within"], f"{100 * result['required_share']:.10g}% of the people"
@@ -84,8 +84,11 @@ def _fewest(result: Record) -> str:
     if result["max_cost"] is not None:
         standards.append(f"bring{s} everybody within {limit_text(result['max_cost'], unit)}")
     sites = count_text(p, "site") + f" ({new:,} new)" * bool(result["existing"])
-    proved = "no fewer can" if least == p else claims.needed_text(least)
-    return f"{sites} {' and '.join(standards)}; {among(result, short=True)}, {proved}"
+    if least is None:
+        sites, proved = f"{sites} for {rules.amount(result['budget']['spent'])}", rules.least_budget(result)
+    else:
+        proved = "no fewer can" if least == p else claims.needed_text(least)
+    return f"{sites} {' and '.join(standards) or f'hold{s} the load'}; {among(result, short=True)}, {proved}"
 
 
 def _achievement(result: Record) -> str:
@@ -184,20 +187,22 @@ def site_table(result: Record, names: Sequence[str] | None = None) -> Table:
     rows = [
         [
             str(row + 1),
-            names[row] + (" (existing)" if site["existing"] else ""),
+            names[row] + (" (existing)" if site["existing"] else " (pinned)" if site.get("pinned") else ""),
             rough(site["demand"]),
             f"{site['demand'] / total:.1%}",
             trip_text(site["mean_cost"], unit),
             longest_text(site["longest_cost"], unit, result["max_cost"]),
             *(rough(site["covered"]) for _ in covers),
             *capacities.table_cells(site),
+            *([rules.amount(site["price"])] if "price" in site else []),
             *worth[row],
             *(site["district"] for _ in districts),
             *places[row],
         ]
         for row, site in enumerate(sites)
     ]
-    return [*header, *covers, *capacities.table_header(result), *margins, *districts, *axes], rows
+    prices = ["Price"] * ("budget" in result)
+    return [*header, *covers, *capacities.table_header(result), *prices, *margins, *districts, *axes], rows
 
 
 def coordinates(result: Record) -> Table:

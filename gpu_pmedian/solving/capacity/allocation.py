@@ -10,11 +10,13 @@ from gpu_pmedian.base.arrays import Ints
 from gpu_pmedian.base.model import Assignment
 from gpu_pmedian.goals.goal import Goal
 from gpu_pmedian.methods.capacity.task import NOWHERE, CapacitySearch
+from gpu_pmedian.methods.errors import NoCoverError
 from gpu_pmedian.methods.state import Search, Task
 from gpu_pmedian.solving.allocation import Allocation
+from gpu_pmedian.solving.capacity.idle import drop_idle
 from gpu_pmedian.solving.capacity.placing import Placing
 from gpu_pmedian.solving.capacity.shortening import shortened
-from gpu_pmedian.solving.capacity.shortfall import check_capacity, no_plan, no_plan_yet
+from gpu_pmedian.solving.capacity.shortfall import check_capacity, no_plan_yet
 from gpu_pmedian.solving.capacity.tasks import capacity_task, first_sites
 from gpu_pmedian.solving.prepared import Prepared
 from gpu_pmedian.solving.request import Request
@@ -67,10 +69,16 @@ class CapacitatedAllocation(Allocation):
     def require_plan(self, search: Search) -> None:
         assert isinstance(search, CapacitySearch)
         if search.plan is None:
-            raise (no_plan if search.impossible else no_plan_yet)(self.request, self._capacities)
+            if search.impossible:
+                raise NoCoverError(search.task.rules.size + 1, fills=True)
+            raise no_plan_yet(self.request, self._capacities)
 
     def sites(self, chosen: Ints) -> Ints:
         return np.sort(chosen)
+
+    def drop_idle(self, search: Search, seconds: float) -> None:
+        assert isinstance(search, CapacitySearch)
+        drop_idle(search, self.request, self.goal.has_ties, seconds)
 
     def shorten(self, prepared: Prepared, search: Search, seconds: float) -> None:
         self._best = best = self.assignment(prepared, search)

@@ -24,7 +24,8 @@ def shortened(
 ) -> tuple[Ints, Ints, Ints, Floats] | None:
     """Return sites, and the point, slot and share of each row that has one.
 
-    Those who have a site keep one, and nobody's cover falls. Sites that cost something to open stay where they are.
+    Those who have a site keep one, and nobody's cover falls. Sites that cost something to open stay where they are,
+    and so do those whose number was free.
     """
     data, shares, options = goal.data, best.shares, request.options
     assert shares is not None
@@ -37,7 +38,7 @@ def shortened(
     source, weight = data.source.select(rows=data.rows[point]), data.weights[point] * share
     longest = np.inf if options.max_cost is None else widened(options.max_cost, source.rounding)
     limit = np.minimum(np.minimum(goal.slack(trips), longest) - access, source.cost_bound)
-    if goal.opening is not None:
+    if goal.opening is not None or request.p is None:
         request = Request(len(best.sites), replace(options, close=None), best.sites, work_limit=request.work_limit)
     store = open_costs(source, resources, padded(np.nextafter(limit, np.inf)))
     try:

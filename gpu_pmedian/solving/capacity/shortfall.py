@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -74,7 +75,7 @@ def _count(load: float, held: Floats, others: Floats) -> int:
 def _check_total(data: ProblemData, request: Request, capacities: Capacities, load: float) -> None:
     capacity, every = capacities.capacity, np.arange(len(capacities.capacity))
     p = request.p or len(every)
-    largest = Leaders.of(request.rules(request.goal(data)).with_count(p), capacity).sites
+    largest = Leaders.of(replace(request, p=p, site_rules=()).rules(request.goal(data)), capacity).sites
     total = float(capacity[largest].sum())
     if total >= load * (1 - 1e3 * GIVE):
         return

@@ -13,6 +13,7 @@ from gpu_pmedian.goals.goal import Goal
 from gpu_pmedian.goals.task import make_task
 from gpu_pmedian.methods.capacity.task import CapacityTask
 from gpu_pmedian.methods.covering.serving import serve_everybody
+from gpu_pmedian.methods.rules.variables import MODEL_PAIRS
 from gpu_pmedian.methods.search.count import first_solution_of_any_size
 from gpu_pmedian.methods.search.local import first_solution
 from gpu_pmedian.methods.state import Search
@@ -32,7 +33,7 @@ def capacity_task(
     integral: bool,
 ) -> CapacityTask:
     """Here `capacities.load` is by lane. Existing sites are candidates like the others, since they can fill up."""
-    every, rules = np.arange(len(capacities.capacity)), request.rules(goal)
+    every, rules = np.arange(len(capacities.capacity)), request.rules(goal).stated(MODEL_PAIRS)
     left_out = goal.ceiling(request.options.max_cost)
     plain = make_task(
         store,

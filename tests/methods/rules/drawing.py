@@ -1,12 +1,13 @@
 """Random rules of every kind, each beside a dense statement of itself that shares no code with `Rules`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gpu_pmedian.methods.rules.apart import Apart
 from gpu_pmedian.methods.rules.rules import Rules
 
-KINDS = ["some stay", "districts", "budget", "spacing", "everything"]
+KINDS = ["some stay", "districts", "budget", "spacing", "apart", "stated", "everything"]
 
 
 @dataclass
@@ -51,4 +52,13 @@ def draw(kind, rng, size, p, opening=None, free=False):
         disc, members = np.nonzero(discs)
         rules = rules.limiting_groups(members, disc, np.zeros(len(most)), most)
         rows += [(own, 0, limit) for own, limit in zip(discs, most, strict=True)]
+    if kind in ("apart", "stated", "everything"):
+        point, exempt = rng.integers(0, 6, (size, 3)) * [1, 1, rng.integers(2)], rng.random(size) < 0.2
+        squares = ((point[:, None] - point) ** 2).sum(axis=2) + 1e9 * (
+            np.outer(exempt, exempt) | np.eye(size, dtype=bool)
+        )
+        least = min(squares[plan][:, plan].min(), 20) + 3 * (rng.random() < 0.5) * (kind != "everything")
+        rules = replace(rules, apart=Apart.of(point / max(least - 1e-6, 1e-9) ** 0.5, exempt))
+        rules = rules.stated(10_000) if kind == "stated" else rules
+        rows += [(np.isin(np.arange(size), pair), 0, 1) for pair in np.argwhere(np.triu(squares < max(least, 1e-9)))]
     return Drawn(rules, *(np.array(part, float) for part in zip(*rows, strict=True)))

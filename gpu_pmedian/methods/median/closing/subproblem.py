@@ -63,10 +63,12 @@ class Subproblem:
         self, opens: Bools, closes: Bools, limit: Floats | None = None, penalty: Floats | None = None
     ) -> Subproblem | None:
         """Open and close candidates, and drop entries as `Lists.take` does. Return None if the rules cannot be met."""
-        lists, point, keep = self.lists, self.point, ~(opens | closes)
+        lists, point = self.lists, self.point
+        rules = lists.rules.given(np.flatnonzero(opens))
+        closes = closes if rules.apart is None else closes | (rules.apart.barred & ~opens)
         if not lists.rules.may_allow(opens, closes):
             return None
-        lists = replace(lists, rules=lists.rules.given(np.flatnonzero(opens)))
+        lists, keep = replace(lists, rules=rules), ~(opens | closes)
         cap = lists.serve(opens)[1] if opens.any() else lists.cap
         if penalty is not None and limit is not None:
             lists = lists.take(keep, limit, penalty=penalty).take(keep[keep], cap)
