@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+import struct
 from pathlib import Path
 
 import geopandas as gpd
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from pyogrio import raw
 
 import gpu_pmedian as gp
 from gpu_pmedian.base.errors import InputError
@@ -19,8 +21,8 @@ from tests.road_cases import UTM, points, roads, warned
 WARDS = polygons(box(0, 0, 10, 10), box(10, 0, 30, 10), name=["Østby", "Å"])
 
 
-def read(source, column=None, crs=None):
-    found = read_polygons(source, "--districts", parse_crs(crs))
+def read(source, column=None, crs=None, skip=False):
+    found = read_polygons(source, "--districts", parse_crs(crs), skip)
     return found, polygon_names(found.table, column, "--district-column")[0].tolist()
 
 
@@ -51,7 +53,7 @@ def test_invalid_polygons_keep_all_their_land():
     overlapping = shapely.MultiPolygon([shapely.box(0, 0, 2, 2), shapely.box(1, 0, 3, 2)])
     holed = shapely.force_3d(shapely.Polygon(box(0, 0, 4, 4), [box(1, 1, 2, 2)]))
     mixed = shapely.GeometryCollection([shapely.box(0, 0, 1, 5), shapely.LineString([(7, 7), (8, 8)])])
-    found = read(gpd.GeoSeries([bow, overlapping, holed, mixed, None, shapely.Point(0, 0)]))[0]
+    found = read(gpd.GeoSeries([bow, overlapping, holed, mixed, None, shapely.Point(0, 0)]), skip=True)[0]
     assert shapely.area(found.shapes).tolist() == [2, 6, 15, 5] and shapely.is_valid(found.shapes).all()
     assert warned(found, "2 of its 6 rows", "row 4")
 
@@ -61,6 +63,13 @@ def test_geojson_in_metres_with_an_open_ring_takes_the_stated_system(tmp_path):
     (path := tmp_path / "ward.geojson").write_text(json.dumps({"type": "Feature", "properties": {}, "geometry": shape}))
     assert read(path)[0].crs is None and shapely.area(read(path)[0].shapes) == [100]
     assert read(path, crs=UTM)[0].crs.equals(UTM)
+
+
+def test_arcs_become_straight_edges(tmp_path):
+    ring = struct.pack("<BII6d", 1, 8, 3, 0, 0, 20, 0, 0, 0)  # a whole circle, as a CircularString
+    circle = np.array([struct.pack("<BII", 1, 10, 1) + ring], object)
+    raw.write(str(path := tmp_path / "round.gpkg"), circle, [], [], geometry_type="Unknown", crs=UTM)
+    assert shapely.area(read(path)[0].shapes) == pytest.approx([100 * np.pi], rel=0.01)
 
 
 def test_the_layer_of_polygons_is_found_among_others(tmp_path):
@@ -103,10 +112,10 @@ def test_names_that_merge_what_another_column_tells_apart_are_doubted():
         (pd.DataFrame({"name": ["a"]}), "has no shapes"),
         (
             pd.DataFrame({"wkt": ["POLYGON ((0 0, 1 0, 1 1, 0 0))", "POLYGON ((0 0, 1"]}),
-            "row 1: the geometry is damaged",
+            "row 1: the geometry is missing or damaged",
         ),
         (gpd.GeoSeries([shapely.box(0, 0, 1, np.inf)]), "damaged"),
-        (gpd.GeoSeries([None]), "only empty shapes"),
+        (gpd.GeoSeries([shapely.box(0, 0, 1, 1), None]), "row 1: .* --skip-unplaced"),
     ],
 )
 def test_what_is_no_polygon_is_refused(source, message):

@@ -5,6 +5,8 @@ from __future__ import annotations
 import logging
 import os
 import re
+import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
     from pyproj import CRS
 
     from gpu_pmedian.assemble.areas.overlay import Overlay
+    from gpu_pmedian.inputs.places.polygons import Polygons
 
 log = logging.getLogger("gpu_pmedian")
 
@@ -35,10 +38,12 @@ _OVERLAP = 0.01
 """Polygons are said to overlap if this share of the people lie in two districts. Fewer may be on a shared edge."""
 
 
-def with_districts(data: ProblemData, spec: Any, column: str | None, crs: CRS | None) -> ProblemData:
+def with_districts(
+    data: ProblemData, spec: Any, column: str | None, read: Callable[[Any, str], Polygons]
+) -> ProblemData:
     """Return the problem with the districts of `spec`: polygons that `column` names, or a column of the demand."""
     if not _names_column(data, spec):
-        return _from_polygons(data, spec, column, crs)
+        return _from_polygons(data, partial(read, spec, FLAG), column)
     refuse([COLUMN_FLAG] * (column is not None), f"where {FLAG} is a column of the demand")
     return _from_column(data, spec)
 
@@ -93,9 +98,9 @@ class _Locator:
         return self.district[first], metres, twice
 
 
-def _from_polygons(data: ProblemData, source: Any, column: str | None, crs: CRS | None) -> ProblemData:
+def _from_polygons(data: ProblemData, read: Callable[[], Polygons], column: str | None) -> ProblemData:
     from gpu_pmedian.assemble.areas.overlay import Overlay  # Shapely is slow to import
-    from gpu_pmedian.inputs.places.polygons import polygon_names, read_polygons
+    from gpu_pmedian.inputs.places.polygons import polygon_names
 
     demand, candidates = data.demand, data.candidates
     if demand.xy is None or candidates.xy is None:
@@ -104,7 +109,7 @@ def _from_polygons(data: ProblemData, source: Any, column: str | None, crs: CRS 
             f"{FLAG} with polygons needs to know where the places are. Give {lacking} a file with coordinates, "
             f"or give {FLAG} the name of a column of the demand."
         )
-    polygons = read_polygons(source, FLAG, crs)
+    polygons = read()
     labels, warnings = polygon_names(polygons.table, column, COLUMN_FLAG)
     names, district = _numbered(labels)
     overlay = Overlay.of(polygons, data.crs, demand.xy, warnings)
@@ -229,7 +234,7 @@ def _numbered(labels: Array) -> tuple[tuple[str, ...], Ints]:
     """Return the distinct names in alphabetical order, with `Ward 2` before `Ward 10`, and each label's among them."""
 
     def order(name: str) -> str:
-        return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name.casefold())
+        return re.sub(r"\d+", lambda digits: digits[0].zfill(20), unicodedata.normalize("NFC", name).casefold())
 
     names = tuple(sorted(dict.fromkeys(labels), key=order))
     position = {name: at for at, name in enumerate(names)}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,12 +13,13 @@ from gpu_pmedian.base.arrays import Floats
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.model import Areas, ProblemData
 from gpu_pmedian.inputs.crs import parse_crs
-from gpu_pmedian.options.files import AreaOptions
+from gpu_pmedian.options.files import AreaOptions, PlaceOptions
 
 if TYPE_CHECKING:
     from pyproj import CRS
 
     from gpu_pmedian.assemble.areas.overlay import Overlay
+    from gpu_pmedian.inputs.places.polygons import Polygons
 
 
 def read_areas(
@@ -29,9 +31,8 @@ def read_areas(
         source: Any = getattr(options, name, None)
         if source is not None:
             from gpu_pmedian.assemble.areas.overlay import Overlay  # Shapely is slow to import
-            from gpu_pmedian.inputs.places.polygons import read_polygons
 
-            polygons = read_polygons(source, "--" + name.replace("_", "-"), _stated_crs(options))
+            polygons = _read(options, source, "--" + name.replace("_", "-"))
             found[name] = Overlay.of(polygons, crs, places, warnings)
             files += polygons.files
     return found
@@ -46,7 +47,7 @@ def with_places(data: ProblemData, options: AreaOptions, *, is_restricted: bool 
     if options.districts is not None:
         from gpu_pmedian.assemble.areas.districts import with_districts
 
-        data = with_districts(data, options.districts, options.district_column, _stated_crs(options))
+        data = with_districts(data, options.districts, options.district_column, partial(_read, options))
     if data.areas == Areas() and (options.sites_in is not None or options.sites_not_in is not None):
         data = _with_areas(data, options)
     if data.areas != Areas() and not is_restricted:
@@ -63,5 +64,9 @@ def _with_areas(data: ProblemData, options: AreaOptions) -> ProblemData:
     return replace(data, areas=areas, warnings=tuple(warnings), files=tuple(files))
 
 
-def _stated_crs(options: AreaOptions) -> CRS | None:
-    return parse_crs(getattr(options, "crs", None))
+def _read(options: AreaOptions, source: Any, flag: str) -> Polygons:
+    from gpu_pmedian.inputs.places.polygons import read_polygons
+
+    if isinstance(options, PlaceOptions):
+        return read_polygons(source, flag, parse_crs(options.crs), options.skip_unplaced)
+    return read_polygons(source, flag)

@@ -44,11 +44,11 @@ class Polygons:
     files: tuple[Path, ...]
 
 
-def read_polygons(source: Any, flag: str, crs: CRS | None = None) -> Polygons:
+def read_polygons(source: Any, flag: str, crs: CRS | None = None, skip_unplaced: bool = False) -> Polygons:
     """Read the source that `flag` names, and mend its invalid polygons. `crs` is for one that carries none."""
     features = _open(source, flag)
-    table, shapes = _shapes(features, flag)
-    given = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
+    table, shapes = _shapes(features, flag, skip_unplaced)
+    given = ~shapely.is_missing(shapes)
     invalid = given & ~shapely.is_valid(shapes)
     mended = shapes.copy()
     # Where parts overlap, the method `structure` unites them, while the default would make a hole there.
@@ -62,7 +62,7 @@ def read_polygons(source: Any, flag: str, crs: CRS | None = None) -> Polygons:
     if not kept.all():
         doubts.append(
             f"{table.name}: {np.count_nonzero(~kept):,} of its {len(table):,} rows, such as row "
-            f"{table.rows[kept.argmin()]}, are lines, points or empty. They were left out, since {flag} needs polygons."
+            f"{table.rows[kept.argmin()]}, are lines, points or damaged, and were left out of {flag}."
         )
     system = _system(features.crs, crs, mended[kept])
     log.info(
@@ -131,14 +131,13 @@ def _open(source: Any, flag: str) -> Features:
     return read_features(source, None, None, kind="districts" if flag == "--districts" else "polygons")
 
 
-def _shapes(features: Features, flag: str) -> tuple[Table, Array]:
-    """Return the table without a column of WKT, and each row's shape; None where it has none."""
+def _shapes(features: Features, flag: str, skip_unplaced: bool) -> tuple[Table, Array]:
+    """Return the table without a column of WKT, and each row's shape; None where it has none and is skipped."""
     table, parse = features.table, shapely.from_wkb
     if features.wkb is not None:
         encoded = features.wkb.to_numpy()
     elif (column := shape_column(table)) is not None:
-        parse, cells = shapely.from_wkt, table.ids(column)
-        encoded = np.where(cells == "", np.array(None), cells)
+        parse, encoded = shapely.from_wkt, table.ids(column)
         table = table.only([at for at in range(len(table.header)) if at != column])
     else:
         raise InputError(f"{table.name} has no shapes, but {flag} needs polygons; give a GIS file, or a column of WKT.")
@@ -150,21 +149,23 @@ def _shapes(features: Features, flag: str) -> tuple[Table, Array]:
             raise InputError(
                 f"{table.name} has shapes that cannot be used ({error}); save them as plain polygons."
             ) from error
-    damaged = shapely.is_missing(shapes) & np.array([cell is not None for cell in encoded])
+    # GDAL gives a geometry that it cannot parse as none, so a missing one may be a flood that was lost.
+    damaged = shapely.is_missing(shapes) | shapely.is_empty(shapes)
     xy, row = shapely.get_coordinates(shapes, return_index=True)
     damaged[row[~(np.abs(xy) < _LARGEST).all(axis=1)]] = True
-    if damaged.any():
+    if damaged.all() or (damaged.any() and not skip_unplaced):
+        others = ", or leave such rows out with --skip-unplaced" * (not damaged.all())
         raise InputError(
-            f"{table.name}, row {table.rows[damaged.argmax()]}: the geometry is damaged; mend or remove it."
+            f"{table.name}, row {table.rows[damaged.argmax()]}: the geometry is missing or damaged, as it is in "
+            f"{np.count_nonzero(damaged):,} of its {len(table):,} rows in all. Mend it{others}."
         )
+    shapes[damaged] = None
     return table, shapes
 
 
 def _no_polygons(table: Table, shapes: Array, flag: str) -> InputError:
-    found = ("points", "lines", "polygons without an area")[shapely.get_dimensions(shapes).max(initial=0)]
+    found = ("points", "lines", "polygons without an area")[shapely.get_dimensions(shapes).max()]
     remedy = "check that this is the right file, or widen them into polygons with a buffer in a GIS"
-    if not len(shapes):
-        found, remedy = "empty shapes", "check that this is the right file"
     return InputError(f"{table.name} has only {found}, but {flag} needs polygons; {remedy}.")
 
 

@@ -61,10 +61,19 @@ def id_column(table: Table, taken: Collection[int], known: Array | None = None) 
     ranked = _ranked_ids(table, taken)
     likely = [column for _, column in ranked]
     if known is not None and likely:
-        matches = [np.count_nonzero(ids.find_ids(table.ids(column)[:SAMPLE], known)[0] >= 0) for column in likely]
-        return likely[int(np.argmax(matches))]
+        return likely[0] if len(likely) == 1 else _best_match(table, likely, known)
     named = (column for rank, column in ranked if rank == 0 or table.count_distinct(column) == len(table))
     return next(named, next((column for rank, column in ranked if rank <= 2), None))
+
+
+def _best_match(table: Table, columns: list[int], known: Array) -> int:
+    """Return the first of the columns with most `known` ids among its first cells."""
+    samples = [table.ids(column)[:SAMPLE] for column in columns]
+    if set(known).issuperset(samples[0]):
+        return columns[0]
+    keys = {ids.loosely(cell) for sample in samples for cell in sample}
+    known = known[np.array([ids.loosely(name) in keys for name in known], bool)]  # of perhaps millions
+    return columns[int(np.argmax([np.count_nonzero(ids.find_ids(sample, known)[0] >= 0) for sample in samples]))]
 
 
 def possible_ids(table: Table) -> Array:

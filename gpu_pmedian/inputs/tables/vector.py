@@ -181,6 +181,10 @@ def _read_gdal(
             needed = [name for name in fields if name in wanted or name.lower() in (where or "").lower()]
             key = info["fid_column"] if kind != "lines" and info["fid_column"] not in ("", *fields) else None
             meta, table = pyogrio.read_arrow(dataset, layer=layer, columns=needed, where=where, return_fids=True)
+            straightened = None
+            if _SHAPES[kind] == _POLYGONS and info["driver"] not in ("GeoJSON", "ESRI Shapefile"):
+                # The other formats may have arcs, as cadastral files do, which only this reader turns into edges.
+                straightened = pyogrio.raw.read(dataset, layer=layer, columns=[])[2]
     except InputError:
         raise
     except (DataSourceError, DataLayerError, ValueError, OSError, pa.ArrowException) as error:
@@ -196,6 +200,8 @@ def _read_gdal(
         table = table.remove_column(0)
     keep = [*wanted, key] if key in table.column_names else wanted
     wkb = _plain(table[shapes]) if shapes in table.column_names else None
+    if straightened is not None:
+        wkb = pa.chunked_array([pa.array(straightened, pa.large_binary())])
     return Layer(str(path), _as_utf8(table.select(keep)), wkb, parse_crs(meta["crs"]), sidecars(path), fids)
 
 
