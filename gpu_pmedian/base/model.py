@@ -130,6 +130,9 @@ class Grid(Protocol):
     def lifted(self, data: ProblemData) -> ProblemData:
         """Return the problem with the candidates of `--candidates all` added after its own."""
 
+    def laid_again(self, data: ProblemData) -> ProblemData:
+        """Return the problem with the candidates that this grid gives within `data.areas`, in place of its own."""
+
 
 @dataclass(frozen=True)
 class ProblemData:

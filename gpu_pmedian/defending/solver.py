@@ -33,7 +33,7 @@ class DefendingSolver(Solver):
             from gpu_pmedian.defending.alternatives import with_alternatives
 
             outcome = with_alternatives(outcome, run)
-        return with_look_beyond_grid(with_rule_costs(outcome, run), run)
+        return with_look_beyond_grid(with_rule_costs(outcome, run, self.data), run)
 
     def _finisher(self, options: GroupOptions, threads: int | None) -> Callable[[Outcome], Outcome]:
         """Read the groups first, so that a wrong column costs no solve."""

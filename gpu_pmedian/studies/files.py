@@ -13,9 +13,8 @@ from gpu_pmedian.goals.catalogue import goal_of, question_of
 from gpu_pmedian.options.questions import DEFAULT_GOAL
 from gpu_pmedian.outputs.files import atomic_files
 from gpu_pmedian.outputs.pages.page import page, table
-from gpu_pmedian.outputs.record.places import areas
+from gpu_pmedian.outputs.record.places import area_rules
 from gpu_pmedian.outputs.text import cost_text, count_text, write_csv
-from gpu_pmedian.outputs.words.places import area_sentences
 from gpu_pmedian.studies.analysis import with_level_names
 from gpu_pmedian.studies.findings import Findings
 from gpu_pmedian.studies.measure import Measure
@@ -106,7 +105,7 @@ def _opening(findings: Findings) -> str:
         terms = findings.measure.covers or ", ".join(f"{name} {cost_text(cost, data.unit)}" for name, cost in recorded)
         sizes.append(f"goal {question.goal} {terms}".strip())
     warnings = _list(findings.warnings, "warnings") if findings.warnings else ""
-    rules = [*area_sentences(areas(data) or {}), *(rule.text for rule in plan.rules)]
+    rules = [*area_rules(data).values(), *(rule.text for rule in plan.rules)]
     scope = " ".join([", ".join(sizes) + ".", *rules])
     return f"{_note(scope)}\n{warnings}\n<h2>Conclusions</h2>\n{_list(findings.conclusions)}"
 

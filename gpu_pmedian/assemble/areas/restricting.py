@@ -21,24 +21,20 @@ from gpu_pmedian.base.model import Areas, ProblemData, Unrestricted
 log = logging.getLogger("gpu_pmedian")
 
 
-def permitted(areas: Areas, xy: Floats, what: str, warnings: list[str] | None) -> Bools:
-    """Mark the places at which a new site may stand, and refuse areas that leave none.
-
-    `what` they are is a plural. Without `warnings` no note is made either.
-    """
+def permitted(areas: Areas, xy: Floats, what: str, warnings: list[str]) -> Bools:
+    """Mark the places at which a new site may stand, and refuse areas that leave none. `what` they are is a plural."""
     allowed, rules = np.ones(len(xy), bool), []
     for flag, (area, forbidden) in areas.forbidding(xy).items():
         allowed &= ~forbidden
         rules.append(f"{flag} {area.name}")
-        if flag == "--sites-not-in" and warnings is not None and not forbidden.any():
+        if flag == "--sites-not-in" and not forbidden.any():
             warnings.append(f"None of the {len(xy):,} {what} lies in {area.name}, so {flag} rules nothing out.")
     if not allowed.any():
         raise InputError(
             f"None of the {len(xy):,} {what} is left by {' and '.join(rules)}. Check the polygons and the option "
             "that they were given to, or give --candidates that they allow."
         )
-    if warnings is not None:
-        log.info("%s of the %s %s are left by %s.", f"{allowed.sum():,}", f"{len(xy):,}", what, " and ".join(rules))
+    log.info("%s of the %s %s are left by %s.", f"{allowed.sum():,}", f"{len(xy):,}", what, " and ".join(rules))
     return allowed
 
 
@@ -56,6 +52,16 @@ def unrestricted(data: ProblemData) -> ProblemData:
     if data.unrestricted is None:
         return data
     return replace(data.unrestricted.data, warnings=data.warnings, reading=data.reading, files=data.files)
+
+
+def within(data: ProblemData, areas: Areas) -> ProblemData | None:
+    """Return the problem under other areas that have the same barriers, or None if its candidates are all nodes."""
+    if data.grid is not None:
+        return data.grid.laid_again(replace(data, areas=areas))
+    if data.every_node:
+        return None
+    whole = replace(unrestricted(data), areas=areas)
+    return whole if areas == Areas() else restricted(whole)
 
 
 def readmitted(data: ProblemData, whole: ProblemData, sites: Ints) -> tuple[ProblemData, Ints]:

@@ -16,7 +16,7 @@ from gpu_pmedian.inputs.roads.columns import listed
 from gpu_pmedian.network import stops
 from gpu_pmedian.network.grid import NO_LEVEL, grid_candidates, node_levels
 
-Permits = Callable[[Ints, list[str] | None], Bools]
+Permits = Callable[[Ints, list[str]], Bools]
 """Marks the stops at which the areas allow a new site, of which there is at least one, and adds any warnings."""
 
 

@@ -22,7 +22,7 @@ from gpu_pmedian.assemble.roads.placing import Placer
 from gpu_pmedian.assemble.roads.roads import Repairs, Roads, Segments
 from gpu_pmedian.assemble.roads.snapping import SnappedDemand, snap_demand
 from gpu_pmedian.assemble.roads.sources import PlaceFile, RoadFile, bare
-from gpu_pmedian.assemble.roads.trips import RoadGrid, Trips, permitted_stops, stop_positions
+from gpu_pmedian.assemble.roads.trips import RoadGrid, Trips, permits_of, stop_positions
 from gpu_pmedian.base.arrays import Floats, Ints
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.memory import thread_count
@@ -121,7 +121,7 @@ def load_roads(
     if options.time:
         check_minutes(roads, warnings)
 
-    permits = partial(permitted_stops, roads, areas, system) if overlays else None
+    permits = permits_of(roads, areas, system)
     limits = _content(overlays, "sites_in"), _content(overlays, "sites_not_in")
     key = cache.key(key, repr(rule), given and bare(given), limits)
     if given is not None:
@@ -159,7 +159,9 @@ def load_roads(
         roads=_road_map(roads),
         levels=found,
         every_node=rule is not None and rule.grid is None,
-        grid=RoadGrid(trips, rule, asked.grid, "grid" not in asked.changed(), permits) if rule and has_grid else None,
+        grid=RoadGrid(trips, rule, asked.grid, "grid" not in asked.changed(), areas, system)
+        if rule and has_grid
+        else None,
         areas=areas,
         counts={
             "nodes": len(roads.network.xy),

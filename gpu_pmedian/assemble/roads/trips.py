@@ -14,7 +14,7 @@ from gpu_pmedian.assemble.cache.steps import Cache
 from gpu_pmedian.assemble.roads.levels import CandidateRule, Permits, level_candidates
 from gpu_pmedian.assemble.roads.placing import Placer
 from gpu_pmedian.assemble.roads.roads import Roads
-from gpu_pmedian.base.arrays import Array, Bools, Floats, Ints
+from gpu_pmedian.base.arrays import Array, Floats, Ints
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.model import Areas, Places, ProblemData
 from gpu_pmedian.costs.network import NetworkSource
@@ -156,7 +156,8 @@ class RoadGrid:
     rule: CandidateRule
     metres: float
     is_default: bool
-    permits: Permits | None = None
+    areas: Areas
+    crs: CRS | None
 
     def straight_metres(self, rows: Ints, candidates: Ints) -> Floats:
         trips, xy = self.trips, self.trips.placer.roads.network.xy
@@ -164,30 +165,49 @@ class RoadGrid:
 
     def lifted(self, data: ProblemData) -> ProblemData:
         own, (further, ids, source) = data.candidates, self._every_node
-        xy, district = stop_positions(self.trips.placer.roads, further, data.crs), None
+        xy = stop_positions(self.trips.placer.roads, further, data.crs)
         assert own.xy is not None
-        if own.district is not None:
-            assert data.districts is not None and data.districts.locate is not None
-            district = np.concatenate([own.district, data.districts.locate(xy)])
+        district = None if own.district is None else np.r_[own.district, _districts_at(data, xy)]
         candidates = Places(np.concatenate([own.ids, ids]), np.concatenate([own.xy, xy]), district=district)
         return replace(data, candidates=candidates, source=source, grid=None, add_candidates=None, name_sites=None)
+
+    def laid_again(self, data: ProblemData) -> ProblemData:
+        roads, targets = self.trips.placer.roads, self._chosen(self.rule, data.areas)
+        trips, xy = replace(self.trips, targets=targets, cache=Cache(None)), stop_positions(roads, targets, data.crs)
+        return replace(
+            data,
+            candidates=Places(stops.stop_ids(roads.network, targets), xy, district=_districts_at(data, xy)),
+            source=trips.source(),
+            levels={},
+            grid=None,
+            add_candidates=trips.add_candidates,
+            name_sites=trips.name_sites,
+        )
+
+    def _chosen(self, rule: CandidateRule, areas: Areas) -> Ints:
+        roads = self.trips.placer.roads
+        return level_candidates(roads, rule, self.trips.origins, [], permits_of(roads, areas, self.crs))[0]
 
     @cached_property
     def _every_node(self) -> tuple[Ints, Array, NetworkSource]:
         """The further candidates' stops and ids, and the costs to all. They are kept for the next solve."""
         trips, roads = self.trips, self.trips.placer.roads
-        permits = self.permits
-        quietly = None if permits is None else lambda chosen, _: permits(chosen, None)
-        nodes = level_candidates(roads, replace(self.rule, grid=None), trips.origins, [], quietly)[0]
+        nodes = self._chosen(replace(self.rule, grid=None), self.areas)
         numbers = stops.number_stops(len(roads.network.xy), np.concatenate([trips.targets, nodes]))[0]
         further = nodes[~np.isin(numbers[len(trips.targets) :], numbers[: len(trips.targets)])]
         wider = replace(trips, targets=np.concatenate([trips.targets, further]), cache=Cache(None))
         return further, stops.stop_ids(roads.network, further), wider.source()
 
 
-def permitted_stops(roads: Roads, areas: Areas, crs: CRS | None, chosen: Ints, warnings: list[str] | None) -> Bools:
-    """See `levels.Permits`. A stop is judged by the coordinates that a result would give it."""
-    return permitted(areas, stop_positions(roads, chosen, crs), "road nodes", warnings)
+def permits_of(roads: Roads, areas: Areas, crs: CRS | None) -> Permits | None:
+    """Return the test of these areas, if there are any. It judges a stop by the coordinates that a result gives it."""
+    if areas == Areas():
+        return None
+    return lambda chosen, warnings: permitted(areas, stop_positions(roads, chosen, crs), "road nodes", warnings)
+
+
+def _districts_at(data: ProblemData, xy: Floats) -> Ints | None:
+    return None if data.districts is None or data.districts.locate is None else data.districts.locate(xy)
 
 
 def stop_positions(roads: Roads, chosen: Ints, crs: CRS | None) -> Floats:

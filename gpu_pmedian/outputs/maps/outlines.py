@@ -42,7 +42,7 @@ class Style:
 
 
 STYLES = {
-    "sites_in": Style("New sites must lie here", "#1b7a43", 0.12, dashed=True),
+    "sites_in": Style("New sites must lie here", "#1b7a43", 0.07, dashed=True),
     "sites_not_in": Style("No new site here", "#a3281b", 0.05, hatched=True),
     "barriers": Style("Barrier", "#0a7ea4", 0.4),
     "districts": Style("District", "#7a4a12", 0.0),

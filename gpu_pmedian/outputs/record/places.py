@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -54,6 +56,17 @@ def district_names(data: ProblemData, places: Places, rows: Ints | slice) -> dic
     return {"district": np.array(data.districts.names, object)[places.district[rows]]}
 
 
-def areas(data: ProblemData) -> dict[str, str] | None:
-    """The files of `--sites-in`, `--sites-not-in` and `--barriers`."""
-    return {key: area.name for key, area in vars(data.areas).items() if area is not None} or None
+def area_rules(data: ProblemData) -> dict[str, str]:
+    """A sentence that states each area, by its flag."""
+    areas = data.areas
+    wordings = {
+        "--sites-in": (areas.sites_in, "New sites must lie inside {}."),
+        "--sites-not-in": (areas.sites_not_in, "No new site may lie in {}."),
+        "--barriers": (areas.barriers, "Nothing crosses the barriers of {}, and the roads that touch them are closed."),
+    }
+    return {flag: text.format(_short(area.name)) for flag, (area, text) in wordings.items() if area is not None}
+
+
+def _short(name: str) -> str:
+    """A file without its folders, or the name of a frame as it stands within a sentence."""
+    return re.sub(r"^The (?=DataFrame$|GeoDataFrame$|geometry of )", "the ", Path(name).name or name)

@@ -7,6 +7,7 @@ from typing import Any
 
 from gpu_pmedian.base.arrays import Array
 from gpu_pmedian.base.model import Outcome
+from gpu_pmedian.outputs.record.places import area_rules
 
 
 def site_columns(outcome: Outcome) -> dict[str, Array]:
@@ -21,8 +22,8 @@ def keys(outcome: Outcome) -> dict[str, Any]:
     if "budget" in found:
         found["budget"]["any_count"] = outcome.any_count
     without = {flag: asdict(plan) for flag, plan in outcome.without_rules.items()}
-    stated = [{"option": rule.flag, "text": rule.text, "without": without.get(rule.flag)} for rule in outcome.rules]
-    found["rules"] = [rule for rule in stated if rule["text"]] or None
+    texts = [*((rule.flag, rule.text) for rule in outcome.rules if rule.text), *area_rules(data).items()]
+    found["rules"] = [{"option": flag, "text": text, "without": without.get(flag)} for flag, text in texts] or None
     if outcome.method == "evaluate":
         broken = (rule for rule in outcome.rules if not rule.meets(sites, len(data.candidates.ids)))
         found["broken_rules"] = [f"{rule.flag}: {rule.breach(sites, data)}" for rule in broken]

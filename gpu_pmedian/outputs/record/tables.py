@@ -13,7 +13,7 @@ from gpu_pmedian.base.model import Assignment, Outcome, ProblemData
 from gpu_pmedian.goals.catalogue import goal_behind
 from gpu_pmedian.outputs.record import capacities, rules
 from gpu_pmedian.outputs.record.capacities import by_share
-from gpu_pmedian.outputs.record.places import areas, district_names, districts
+from gpu_pmedian.outputs.record.places import district_names, districts
 from gpu_pmedian.outputs.record.trips import covered, group_figures, plain, trips
 
 FORMAT_VERSION = 1
@@ -220,7 +220,6 @@ def _asked(outcome: Outcome) -> dict[str, Any]:
         **rules.keys(outcome),
         "groups": groups(outcome),
         "districts": districts(outcome, outcome.best),
-        "areas": areas(outcome.data),
         "alternatives": alternatives(outcome),
         "grid": _grid(outcome),
         "beyond_grid": beyond_grid(outcome),

@@ -1,9 +1,6 @@
-"""What the summary and the report say of areas, and of who gains in each district."""
+"""What the summary and the report say of who gains in each district."""
 
 from __future__ import annotations
-
-import re
-from collections.abc import Mapping
 
 from gpu_pmedian.outputs.text import count_text, printable
 from gpu_pmedian.outputs.words.defence import Record, Table, goal_words, group_cells
@@ -11,16 +8,6 @@ from gpu_pmedian.outputs.words.rounding import percent_text, rough, trip_text
 
 _SAME = 1e-6
 """A district's figure is unchanged if it differs from today's by less than this share, as rounding can make it."""
-
-
-def area_sentences(areas: Mapping[str, str], *, chooses: bool = True) -> list[str]:
-    """State each area, by its file's name. Where sites are given and not chosen, only a barrier applies."""
-    wordings = {
-        "sites_in": "New sites must lie inside {}." * chooses,
-        "sites_not_in": "No new site may lie in {}." * chooses,
-        "barriers": "Nothing crosses the barriers of {}, and the roads that touch them are closed.",
-    }
-    return [wordings[key].format(_short(name)) for key, name in areas.items() if wordings[key]]
 
 
 def shown_districts(result: Record) -> list[str]:
@@ -73,11 +60,6 @@ def district_note(result: Record) -> str:
     if reached := sum(own["unreached_demand"] < today[name]["unreached_demand"] for name, own in plan.items()):
         said.append(f"In {count_text(reached, 'district')}, people get a site who have none today.")
     return " ".join(said) or f"The {what} stays the same in every district."
-
-
-def _short(name: str) -> str:
-    """A file without its folders, or the name of a frame as it stands within a sentence."""
-    return printable(re.sub(r"^The ", "the ", re.split(r"[/\\]", name.rstrip("/\\"))[-1]))
 
 
 def _trip(result: Record) -> str:

@@ -8,7 +8,6 @@ from typing import Any
 from gpu_pmedian.outputs.text import count_text
 from gpu_pmedian.outputs.words import capacities, claims, rules
 from gpu_pmedian.outputs.words.defence import Table, among, goal_words, margin_table, total_demand
-from gpu_pmedian.outputs.words.places import area_sentences
 from gpu_pmedian.outputs.words.rounding import limit_text, longest_text, percent_text, reach_text, rough, trip_text
 
 Record = dict[str, Any]
@@ -33,8 +32,7 @@ def scope(result: Record) -> str:
 
 def proof(result: Record) -> str:
     """The proof in the goal's words, and of whom it is not the whole truth."""
-    areas = area_sentences(result.get("areas", {}), chooses=result["method"] != "evaluate")
-    return " ".join([*claims.sentences(result), *areas, *_caveats(result)])
+    return " ".join([*claims.sentences(result), *_caveats(result)])
 
 
 def subtitle(result: Record) -> str:

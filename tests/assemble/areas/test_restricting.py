@@ -57,6 +57,46 @@ def test_the_plan_is_the_best_among_the_allowed_candidates_and_any_existing_site
     assert gp.solve(problem, 3).objective == pytest.approx(best)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_what_an_area_costs_is_measured_against_the_best_plan_under_the_other(seed):
+    people, plots = town(seed, plots=18)
+    far, old = distances(people, plots), np.flatnonzero(~allowed(plots))[0]
+    stated = gp.solve(problem_of("points", people, plots), 3, existing=plots.id[old]).to_dict()["rules"]
+    left = {
+        "--sites-in": [not inside(xy, FLOOD) for xy in local(plots)],
+        "--sites-not-in": [any(inside(xy, ring) for ring in ZONE) for xy in local(plots)],
+    }
+    assert [rule["option"] for rule in stated] == list(left)
+    for rule in stated:
+        pairs = combinations(np.flatnonzero(left[rule["option"]]), 2)
+        best = min(score(far, people.population, [old, *pair]) for pair in pairs)
+        assert rule["without"]["proven"] and rule["without"]["objective"] == pytest.approx(best, rel=1e-4)
+
+
+def test_on_roads_the_grid_is_laid_afresh_without_the_area():
+    options = {"crs": UTM, "grid": 1000, "districts": polygons(box(0, 0, 1900, 4000), box(1900, 0, 4000, 4000))}
+    today, people = places([(2000, 1500)], "old"), town(0)[0]
+    free, barred = (
+        gp.solve(gp.Problem.from_roads(streets(), people, **options, **area), 4, existing=today, per_district=2)
+        for area in ({}, {"sites_not_in": polygons(*ZONE)})
+    )
+    without = barred.to_dict()["rules"][-1]["without"]
+    assert barred.objective > free.objective == pytest.approx(without["objective"], rel=1e-4)
+
+
+def test_given_sites_are_told_which_areas_they_break_and_a_closed_site_there_is_no_leeway():
+    people = places([(2000, 1010), (2000, 990)], "h", population=[1, 9])
+    plots = places([(2000, 1000), (2000, 990), (0, 1000)], "c")
+    problem = problem_of("points", people.assign(y=people.y - [0, 400]), plots)
+    broken = gp.evaluate(problem, plots.id.tolist()).to_dict()["broken_rules"]
+    assert [(text.split(":")[0], text[-5:-1]) for text in broken] == [
+        ("--sites-in", "'c2'"),
+        ("--sites-not-in", "'c0'"),
+    ]
+    moved = gp.solve(problem, 1, existing="c0", close=1)
+    assert moved.closed == ["c0"] and moved.to_geopandas("leeway").empty
+
+
 def test_an_existing_site_in_a_forbidden_area_keeps_its_columns():
     people = places([(2000, 1500), (3500, 500)], "h", population=10)
     plots = places([(2000, 1500), (3500, 500), (3600, 500)], "c", beds=[4, 16, 9], ward=["A", "B", "B"])
