@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import logging
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,15 +19,7 @@ from gpu_pmedian.inputs.places.points import Points
 from gpu_pmedian.network import stops
 from gpu_pmedian.network.graph import arcs, components
 
-if TYPE_CHECKING:
-    from gpu_pmedian.assemble.areas.overlay import Overlay
-
 log = logging.getLogger("gpu_pmedian")
-
-
-def closed_segments(roads: Roads, barriers: Overlay) -> Bools:
-    """Mark the segments that touch a barrier."""
-    return barriers.touches(roads.network.xy, roads.network.ends)
 
 
 def with_closed(roads: Roads, closed: Bools, name: str, warnings: list[str]) -> Roads:

@@ -14,7 +14,7 @@ import numpy as np
 from gpu_pmedian.assemble.areas.load import read_areas, with_places
 from gpu_pmedian.assemble.cache.steps import Cache
 from gpu_pmedian.assemble.plane import Plane
-from gpu_pmedian.assemble.roads.barriers import closed_segments, with_closed
+from gpu_pmedian.assemble.roads.barriers import with_closed
 from gpu_pmedian.assemble.roads.islands import describe_islands
 from gpu_pmedian.assemble.roads.levels import CandidateRule, Permits, level_candidates
 from gpu_pmedian.assemble.roads.minutes import check_minutes, minutes
@@ -110,9 +110,7 @@ def load_roads(
 
     key = cache.key(file.key, placer.roads.label, _content(overlays, "barriers"))
     if "barriers" in overlays:
-        barriers = replace(overlays["barriers"], crs=placer.roads.plane.crs)
-        closed = cache.step("closures", key, partial(closed_segments, placer.roads, barriers))
-        placer = replace(placer, roads=with_closed(placer.roads, closed, barriers.name, doubts), barriers=barriers)
+        placer = _with_barriers(placer, overlays["barriers"], cache, key, doubts)
     key = cache.key(key, bare(people), asked.snap, asked.islands)
     snapped = cache.step("homes", key, partial(snap_demand, placer, people, asked.islands))
     placer = replace(placer, roads=snapped.kept_of(placer.roads))  # which frees the whole network
@@ -140,7 +138,9 @@ def load_roads(
     trips = Trips(placer, homes[origins], targets, from_site=asked.direction == "from-site", cache=cache)
     access_cost = _access_cost(access, asked)
     islands = describe_islands(roads, homes, people, "barriers" in overlays, warnings)
-    has_grid = rule is not None and rule.grid is not None and levels is None
+    grid = None
+    if rule is not None and rule.grid is not None and levels is None:
+        grid = RoadGrid(trips, rule, asked.grid, "grid" not in asked.changed(), areas, system)
     data = ProblemData(
         demand=people.places,
         weights=people.weights,
@@ -159,9 +159,7 @@ def load_roads(
         roads=_road_map(roads),
         levels=found,
         every_node=rule is not None and rule.grid is None,
-        grid=RoadGrid(trips, rule, asked.grid, "grid" not in asked.changed(), areas, system)
-        if rule and has_grid
-        else None,
+        grid=grid,
         areas=areas,
         counts={
             "nodes": len(roads.network.xy),
@@ -175,6 +173,13 @@ def load_roads(
         add_candidates=trips.add_candidates,
     )
     return with_places(data, asked, is_restricted=given is None)
+
+
+def _with_barriers(placer: Placer, barriers: Overlay, cache: Cache, key: str, warnings: list[str]) -> Placer:
+    """Return the placer on roads that are closed where they touch a barrier."""
+    network, barriers = placer.roads.network, replace(barriers, crs=placer.roads.plane.crs)
+    closed = cache.step("closures", key, partial(barriers.touches, network.xy, network.ends))
+    return replace(placer, roads=with_closed(placer.roads, closed, barriers.name, warnings), barriers=barriers)
 
 
 def _content(overlays: dict[str, Overlay], name: str) -> list[object] | None:

@@ -79,24 +79,33 @@ class Placer:
         """
         if self.barriers is None:
             return found, metres, np.zeros(len(xy), bool)
-        network, segments, inside = self.roads.network, self.roads.segments, self.barriers.holds(xy)
-        hindered = inside | self.barriers.blocks(xy, stops.positions(network.xy, found))
+        network, inside = self.roads.network, self.barriers.holds(xy)
+        feet, on_closed = stops.positions(network.xy, found), np.zeros(len(xy), bool)
         row, segment = stops.touching(network, found)
-        hindered[row[segments.closed[segment] & stops.is_split(found)[row]]] = True
-        found, metres, again = found.copy(), metres.copy(), hindered & ~inside
-        found[inside] = stops.NOWHERE, stops.NOWHERE, 0
+        on_closed[row[self.roads.segments.closed[segment] & stops.is_split(found)[row]]] = True
+        blocked = inside | self.barriers.blocks(xy, feet)
+        found, metres, again = found.copy(), metres.copy(), (blocked | on_closed) & ~inside
+        # The other end of a closed segment may be nearer, and in sight past a small barrier such as a lost bridge.
+        rows = np.flatnonzero(on_closed & ~blocked)
+        for ends in found[rows, :2].T:
+            clear = ~self.barriers.blocks(feet[rows], network.xy[ends])
+            own, end = rows[clear], ends[clear]
+            found[own], metres[own], again[own] = stops.at_nodes(end), np.hypot(*(network.xy[end] - xy[own]).T), False
         if again.any():
-            usable = segments.kind == 0
-            usable = usable if self.rule == "road" and usable.any() else np.ones(len(usable), bool)
-            nodes = network.degrees(usable) > 0
-            doubtful = np.unique(network.ends[segments.closed])
-            nodes[doubtful[self.barriers.holds(network.xy[doubtful])]] = False
-            ends = network.ends[usable & ~segments.closed & (self.rule == "road")]
-            found[again], further = snap_in_sight(
-                network.xy, np.flatnonzero(nodes), ends, xy[again], self.barriers.blocks
-            )
+            found[again], further = self._snap_in_sight(xy[again], self.barriers)
             metres[again] = np.where(np.isinf(further), metres[again], further)
-        return found, metres, hindered
+        found[inside] = stops.NOWHERE, stops.NOWHERE, 0
+        return found, metres, blocked | on_closed
+
+    def _snap_in_sight(self, xy: Floats, barriers: Overlay) -> tuple[Ints, Floats]:
+        """Like `snap`, but among the dry nodes and the open segments to which the way is clear."""
+        network, segments = self.roads.network, self.roads.segments
+        usable = segments.kind == 0
+        usable = usable if self.rule == "road" and usable.any() else np.ones(len(usable), bool)
+        nodes, doubtful = network.degrees(usable) > 0, np.unique(network.ends[segments.closed])
+        nodes[doubtful[barriers.holds(network.xy[doubtful])]] = False
+        ends = network.ends[usable & ~segments.closed & (self.rule == "road")]
+        return snap_in_sight(network.xy, np.flatnonzero(nodes), ends, xy, barriers.blocks)
 
     def snap_again(self, xy: Floats, before: Ints, metres: Floats, kept: Kept) -> tuple[Ints, Floats]:
         """Return what `snap` does, given its result on the whole network: a stop that is left is still the best."""

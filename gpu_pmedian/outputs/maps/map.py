@@ -118,8 +118,9 @@ def _outlines(ax: Axes, scene: Scene) -> list[Artist]:
         style: dict[str, Any] = {"fc": (colour, own.style.opacity), "ec": colour, "ls": dashes}
         if own.style.hatched:
             style |= {"hatch": "////", "ec": (colour, 0.55)}
+        layer = 3.6 if own.style.hatched or own.style.dashed else 2.5  # a town's dots would hide a limit on its sites
         with rc_context({"hatch.linewidth": 0.4}):
-            ax.add_artist(PathPatch(_outline(own.xy, own.first), lw=0.8 * own.width, zorder=2.5, **style))
+            ax.add_artist(PathPatch(_outline(own.xy, own.first), lw=0.8 * own.width, zorder=layer, **style))
             entries.append(Patch(label=own.style.label, lw=0.8, **style))
     halo = [withStroke(linewidth=2, foreground="white")]
     for name, (x, y) in scene.outlines.names.items():

@@ -89,6 +89,12 @@ def test_people_beside_a_closed_segment_go_to_its_end_on_their_side():
     assert warned(data, "33.3%", "'p2'", "inside a barrier") and warned(data, "cuts 33.3%")
 
 
+def test_people_beyond_a_lost_bridge_do_not_walk_round_it():
+    lines, bridge = roads([(0, 0), (500, 0), (3000, 0), (3100, 0)]), polygons(box(600, -5, 620, 5))
+    data = load_roads(lines, points((900, 100), (590, 20)), barriers=bridge, candidates=points((0, 0), (3100, 0)))
+    assert costs(data).tolist() == [[np.inf, 100], [500, np.inf]]
+
+
 def test_people_without_a_road_on_their_side_reach_nothing_and_a_flooded_site_serves_nobody():
     people = places([(0, 0), (1100, 0), (1050, 0)], "h", population=[4, 2, 1])
     problem = gp.Problem.from_roads(roads([(0, 0), (1000, 0)]), people, crs=UTM, barriers=RIVER)
