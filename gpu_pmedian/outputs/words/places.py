@@ -24,6 +24,8 @@ def district_table(result: Record) -> Table:
     """Each district, today and under the plan. No rows without districts."""
     plans = [own["districts"] for own in (result["existing"] or {}, result) if "districts" in own]
     cells, rows = group_cells(result), []
+    if len(plans) > 1:  # two figures in each cell would make the table wider than a page
+        del cells["95% within"]
     for name in shown_districts(result):
         figures = [plan[name] for plan in plans]
         texts = [[f"{own['sites']:,}" for own in figures], *([*map(cell, figures)] for cell in cells.values())]
