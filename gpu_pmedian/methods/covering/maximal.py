@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from gpu_pmedian.base.arrays import LANES, Floats, Ints
+from gpu_pmedian.base.arrays import LANES, Ints
 from gpu_pmedian.methods.covering.annealing import anneal
 from gpu_pmedian.methods.covering.bound import CoverBounding
 from gpu_pmedian.methods.covering.cover import ANY_TRIP, Covering
@@ -16,7 +16,7 @@ from gpu_pmedian.methods.covering.problem import EMPTY
 from gpu_pmedian.methods.covering.reductions import reduce
 from gpu_pmedian.methods.covering.regions import MOST_FREED, rework
 from gpu_pmedian.methods.covering.relaxation import Node, Relaxation
-from gpu_pmedian.methods.covering.tree import ROOT_SLOW, CoverTree, relax
+from gpu_pmedian.methods.covering.tree import ROOT_SLOW, CoverTree, relax_and_tighten
 from gpu_pmedian.methods.covering.whole import NearCover, WholeCover
 from gpu_pmedian.methods.rules.rounding import completed
 from gpu_pmedian.methods.search.core import near_tiles, thinned
@@ -42,6 +42,9 @@ MOST_TURNS = 12
 
 BOUND_ROUNDS = 3
 """Until it stalls, the bound over very many candidates gets this many rounds between the searches of its cores."""
+
+LAZY_ROUNDS = 12
+"""Under a spacing it always gets this many, since its constraints are found a few at a time."""
 
 FIRST_WORK = 500_000
 """In the first turn, annealing gets this much work for each site. The other searches get shares of that."""
@@ -103,7 +106,8 @@ def _by_cores(search: Search, core: Ints) -> None:
     most_tiles, turns = PROOF_TILES, 1.0
     while not search.done:
         search.enter("bound")
-        for _ in range(1 if stalled or not bounding.rounds else BOUND_ROUNDS):
+        rounds = LAZY_ROUNDS if task.rules.is_lazy else 1 if stalled or not bounding.rounds else BOUND_ROUNDS
+        for _ in range(rounds):
             stalled |= search.done or bounding.advance()
         if search.done:
             return
@@ -111,7 +115,7 @@ def _by_cores(search: Search, core: Ints) -> None:
         if stalled and near_tiles(task.costs, np.maximum(*reaches(task)), survivors) <= most_tiles:
             _Maximal(search, survivors, floor).run()
             return
-        _Maximal(search, np.union1d(bounding.core, search.best), 0.0, bounding.share).run(int(turns))
+        _Maximal(search, np.union1d(bounding.core, search.best), 0.0, bounding).run(int(turns))
         turns = min(GROWTH * turns, MOST_TURNS)
         if stalled:
             most_tiles = min(GROWTH * most_tiles, task.host_bytes / BYTES_PER_TILE)
@@ -120,14 +124,15 @@ def _by_cores(search: Search, core: Ints) -> None:
 class _Maximal:
     """One solve among some candidates, in which annealing, the recombination of its plans, and branching take turns.
 
-    No plan that has another candidate is below `floor`. `share` is how far each is open in an earlier relaxation.
+    No plan that has another candidate is below `floor`. The relaxation begins where that of an `earlier` bound stands.
     """
 
-    def __init__(self, search: Search, candidates: Ints, floor: float, share: Floats | None = None) -> None:
+    def __init__(self, search: Search, candidates: Ints, floor: float, earlier: CoverBounding | None = None) -> None:
         self._search, self._p, self._floor = search, search.task.most, floor
-        self._posed = Posed(search, candidates)
+        self._posed = Posed(search, candidates, None if earlier is None else earlier.rules)
         self._problem, self._columns = self._posed.problem, self._posed.columns
-        self._start = self._posed.root(search.radius, share)
+        known = () if earlier is None else (earlier.share, earlier.multipliers)
+        self._start = self._posed.root(search.radius, *known)
         self._pool, self._elite = (Pool(len(self._problem.names), self._p) for _ in range(2))
         self._latest: Ints | None = None  # the plan to be reworked, if it is not the pool's best
         self._near: NearCover | None = None
@@ -175,7 +180,7 @@ class _Maximal:
             work = min(GROWTH * work, MOST_WORK)
 
     def _relax(self, node: Node) -> Relaxation:
-        relaxation = relax(self._search, node, self._search.cutoff, 60, ROOT_SLOW)
+        relaxation = relax_and_tighten(self._search, node, self._search.cutoff, 60, ROOT_SLOW)
         self._prove(relaxation.node.bound)
         if self._floor == math.inf:
             self._search.radius = self._posed.radius(relaxation.node)

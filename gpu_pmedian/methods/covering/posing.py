@@ -15,6 +15,8 @@ from gpu_pmedian.methods.covering.problem import Problem, at_most
 from gpu_pmedian.methods.covering.reach import near_rows
 from gpu_pmedian.methods.covering.reductions import reduce
 from gpu_pmedian.methods.covering.relaxation import Node
+from gpu_pmedian.methods.rules.constraints import NO_MULTIPLIERS
+from gpu_pmedian.methods.rules.rules import Rules
 from gpu_pmedian.methods.state import Search, Task
 
 WORK_PER_ENTRY = 60
@@ -30,11 +32,12 @@ class Posed:
     """The reduced problem of some ascending candidates. The search must have a solution among them.
 
     A row that weighs more than twice that solution's objective is covered in every better one. It is made hard, since
-    its weight would swamp the others.
+    its weight would swamp the others. `rules` are the task's, or the same with more of their constraints stated.
     """
 
-    def __init__(self, search: Search, candidates: Ints) -> None:
+    def __init__(self, search: Search, candidates: Ints, rules: Rules | None = None) -> None:
         task = self._task = search.task
+        rules = rules or task.rules
         parts = [Incidence(np.zeros(1, np.int64), np.empty(0, np.int32), len(candidates))]
         lanes, serving = [candidates[:0]], [np.zeros(0, bool)]
         for is_serving, radius in enumerate(reaches(task)):
@@ -45,7 +48,7 @@ class Posed:
         self._lanes, self._serving = np.concatenate(lanes), np.concatenate(serving)
         self._weight = task.weight[self._lanes]
         weight = np.where(self._serving | (self._weight > 2 * search.objective), np.inf, self._weight)
-        whole = Problem(Incidence.stacked(parts), weight, candidates, at_most(task.rules.among(candidates), task.most))
+        whole = Problem(Incidence.stacked(parts), weight, candidates, at_most(rules.among(candidates), task.most))
         reduced = reduce(whole)
         search.spend(WORK_PER_ENTRY * whole.size)
         self.problem, self._place = reduced.problem, reduced.place
@@ -64,16 +67,24 @@ class Posed:
         columns = np.unique(self._stand_in[sites])
         return columns[columns >= 0]
 
-    def root(self, radius: Floats | None, share: Floats | None = None) -> Node:
-        """Return a node that starts from the task's radii and from its candidates' shares, where those are known."""
+    def root(self, radius: Floats | None, share: Floats | None = None, multipliers: Floats = NO_MULTIPLIERS) -> Node:
+        """Return a node that starts from the task's radii, shares and multipliers, as far as those are known."""
         node, problem = Node.root(self.problem), self.problem
         if radius is None or not len(problem.names):
             return node
         own = radius[self._lanes]
         paid = self._weight * np.where(self._serving, np.maximum(own - 1, 0), np.minimum(own, 1))
         price = np.minimum(np.bincount(self._place + 1, paid, len(problem.rows) + 1)[1:], problem.weight)
-        savings = np.sort(problem.columns.sums(price))
-        node = replace(node, price=price, site_price=float(savings[-min(self._task.most, len(savings))]))
+        multipliers = problem.rules.constraints.padded(multipliers)
+        savings = np.sort(
+            problem.columns.sums(price) + problem.rules.constraints.rewards(multipliers, problem.rules.size)
+        )
+        node = replace(
+            node,
+            price=price,
+            multipliers=multipliers,
+            site_price=max(0.0, float(savings[-min(self._task.most, len(savings))])),
+        )
         if share is None:
             return node
         return replace(node, share=np.minimum(np.bincount(self._stand_in + 1, share, len(savings) + 1)[1:], 1))

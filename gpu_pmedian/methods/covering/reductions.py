@@ -57,6 +57,9 @@ def _fewer_columns(problem: Problem) -> tuple[Ints, Ints]:
     columns, nothing = problem.columns, np.zeros(len(problem.names), bool)
     if not problem.rules.is_constrained:
         return _survivors(_compare(columns, nothing, drop_larger=False), columns.sizes > 0)
+    if problem.rules.is_lazy:  # Even two columns in the same constraints may clash with different others.
+        useful = (columns.sizes > 0) | problem.rules.constraints.binding[: len(problem.rules.constraints)].any()
+        return _survivors(np.full(len(useful), -1), useful)
     kind, needed = _kinds(problem.rules)
     # With its kind as one more item, a column is a subset only of columns of the same kind.
     item = np.insert(columns.item, columns.start[1:], columns.width + kind)
@@ -81,9 +84,8 @@ def _kinds(rules: Rules) -> tuple[Ints, Floats]:
         np.zeros((rules.size, 2), "u8"),
     )
     np.add.at(sums, own.candidate, marks[pair])
-    if rules.apart is not None:  # Even two candidates in the same constraints may clash with different others.
-        alone = rules.apart.barred if rules.apart.is_stated else np.ones(rules.size, bool)
-        sums[alone, 0] += 1 + np.flatnonzero(alone).astype(np.uint64)
+    if rules.apart is not None:  # A barred column can stand in for no other.
+        sums[rules.apart.barred, 0] += np.uint64(1)
     needed = np.zeros(rules.size)
     np.maximum.at(needed, own.candidate, np.ceil(own.least[own.owner] / own.coefficient))
     return np.unique(sums, axis=0, return_inverse=True)[1].ravel(), needed

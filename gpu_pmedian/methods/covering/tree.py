@@ -30,6 +30,9 @@ ROOT_SLOW = 0.003
 NODE_SLOW = 0.15
 """Any other node's relaxation ends once a round closes less than this share of the distance to the cutoff."""
 
+ROUNDS_PER_TIGHTENING = 6
+"""A node may add violated constraints once for every so many rounds that it is allowed, so a root does most."""
+
 WHOLE = 0.02
 """A share that is this near to 0 or 1 is not worth branching on."""
 
@@ -91,7 +94,7 @@ class CoverTree(Tree[Node]):
         if not len(node.share):
             self._open_all(node.problem)
             return []
-        relaxation = relax(self._search, node, cutoff, rounds, slow)
+        relaxation = relax_and_tighten(self._search, node, cutoff, rounds, slow)
         self.work += relaxation.work
         if relaxation.node.bound >= cutoff:
             return [relaxation.node]
@@ -146,6 +149,22 @@ def relax(search: Search, node: Node, cutoff: float, rounds: int, slow: float) -
         relaxation.advance()
         history.append(relaxation.own_bound)
     search.spend(relaxation.work)
+    return relaxation
+
+
+def relax_and_tighten(search: Search, node: Node, cutoff: float, rounds: int, slow: float) -> Relaxation:
+    """Like `relax`, and then add the constraints of a spacing that the shares violate, for as long as that helps."""
+    relaxation = relax(search, node, cutoff, rounds, slow)
+    for _ in range(rounds // ROUNDS_PER_TIGHTENING if node.problem.rules.is_lazy else 0):
+        node, before = relaxation.node, relaxation
+        if node.bound >= cutoff or search.expired:
+            break
+        rules, multipliers = node.problem.rules.tightened(node.share, node.multipliers)
+        if rules is node.problem.rules:
+            break
+        node = replace(node, problem=replace(node.problem, rules=rules), multipliers=multipliers)
+        relaxation = relax(search, node, cutoff, NODE_ROUNDS, slow)
+        relaxation.work += before.work
     return relaxation
 
 

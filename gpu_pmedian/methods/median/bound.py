@@ -10,22 +10,17 @@ import numpy as np
 
 from gpu_pmedian.base.arrays import LANES, Floats
 from gpu_pmedian.methods.median.crowding import CrowdLimit
-from gpu_pmedian.methods.proof.bounding import Bounding
+from gpu_pmedian.methods.proof.bounding import MANY_SITES, Bounding
 from gpu_pmedian.methods.proof.pricing import PRICING_WORK, Pricing, price
 from gpu_pmedian.methods.proof.volume import BEST, Aim, Tuning, Volume, take_step
 from gpu_pmedian.methods.rules.constraints import NO_MULTIPLIERS
-from gpu_pmedian.methods.rules.rounding import rounded
 from gpu_pmedian.methods.search.core import Core, near_tiles
-from gpu_pmedian.methods.search.crossing import crossed
 from gpu_pmedian.methods.search.descent import Layout
-from gpu_pmedian.methods.search.local import search_radius
 from gpu_pmedian.methods.state import Search
 
 CORE_TILES, CORE_TILES_PER_BLOCK = 60_000, 120
 """A core has `CORE_TILES` tiles, or `CORE_TILES_PER_BLOCK` for each block if that is more. It grows with the demand so
 that no place has too few candidates."""
-MANY_SITES = 30
-"""With this many sites or more, the leaders are kept from crowding, and solutions are crossed."""
 FIRST_CROWD, LARGEST_CROWD = 2, 8
 """At first a catchment may have `FIRST_CROWD` leaders. The optimum may need more, so the limit doubles with each slow
 round, and is dropped once it exceeds `LARGEST_CROWD`."""
@@ -77,9 +72,11 @@ class MedianBounding(Bounding):
 
     def _round(self) -> tuple[float, Pricing]:
         search, task, volume = self._search, self._search.task, self.volume
+        volume.multipliers = self._tighten(volume.multipliers)
         top = np.minimum(task.ceiling, volume.dual + BOX * self.step_scale)
         tiles = max(CORE_TILES, CORE_TILES_PER_BLOCK * len(top) // LANES)
-        self.core = self._next_core(task, search.best, top, tiles)
+        is_steady = self.rounds and self.rules.is_lazy  # Each newcomer may need constraints of its own.
+        self.core = self._grown_core(top) if is_steady else self._next_core(task, search.best, top, tiles)
         core = Core.of(task.costs, self.core, top)
         crowding = search.size >= MANY_SITES and self._crowd <= LARGEST_CROWD
         on_core = self._climb(core, CrowdLimit.of(search, core, self._crowd) if crowding else None)
@@ -87,7 +84,7 @@ class MedianBounding(Bounding):
         pressing = (volume.dual >= top) & (top < task.ceiling)
         self.step_scale = np.where(pressing, 2 * self.step_scale, self.step_scale)
         search.spend(self._pricing_work)
-        return on_core, price(task.costs, task.weight, volume.dual, volume.multipliers, task.rules)
+        return on_core, price(task.costs, task.weight, volume.dual, volume.multipliers, self.rules)
 
     def _climb(self, core: Core, crowd: CrowdLimit | None) -> float:
         """Take some steps, with radii up to the core's. Return the core's bound, which may not hold beyond it."""
@@ -130,27 +127,6 @@ class MedianBounding(Bounding):
             self.round_shares(draws=1 if search.size >= MANY_SITES else 0)
             self._next_rounding = self.rounds + (1 if search.objective < objective else ROUNDS_AFTER_NO_GAIN)
         return self._slow_rounds >= 2
-
-    def round_shares(self, draws: int = 0) -> None:
-        """Open the candidates with the largest shares, and descend among all that have a share.
-
-        This is repeated `draws` more times, with random noise added to the shares.
-        """
-        search, share, rules = self._search, self.share, self.rules
-        start = rounded(rules, share - 0.5)
-        start = search.best if start is None else start
-        members = np.unique(np.r_[start, search.best, np.flatnonzero(share > 0.01)])
-        core = Core.of(search.task.costs, members, search_radius(search, Layout.of_best(search)))
-        shaken = (share[members] + 0.3 * search.rng.random(len(members)) for _ in range(draws))
-        drawn = [members[own] for score in shaken if (own := rounded(rules.among(members), score - 0.65)) is not None]
-        found = [core.descended(sites, search) for sites in (start, search.best, *drawn)]
-        best = min(found, key=lambda layout: layout.objective)
-        for other in found if search.size >= MANY_SITES else ():
-            mixed = crossed(best, other, search.task.weight)
-            if not np.array_equal(np.sort(mixed), np.sort(best.sites)) and best.rules.allows(mixed):
-                best = min(best, core.descended(members[mixed], search), key=lambda layout: layout.objective)
-        if best.objective < search.objective:
-            search.offer(members[best.sites])
 
 
 def _starting_radii(search: Search, layout: Layout) -> tuple[Floats, Floats]:

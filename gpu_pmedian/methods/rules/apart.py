@@ -68,10 +68,10 @@ class Apart:
         _check_plans(self.point, self.exempt, np.ascontiguousarray(plans, np.int64), allowed)
         return allowed
 
-    def first_come(self) -> Ints:
-        """Return the candidates that are taken, in their order, if each is taken unless it clashes with an earlier."""
+    def first_come(self, distance: float = 1.0) -> Ints:
+        """Take the candidates in their order, each unless it is within this distance of one that was taken."""
         taken = np.empty(len(self.exempt), np.int64)
-        return taken[: _take_in_turn(self.point, self.exempt, taken)]
+        return taken[: _take_in_turn(self.point / distance, self.exempt, taken)]
 
     def sweeps(self) -> Iterator[Floats]:
         """Yield negative scores that each fall across the map in one direction. Taking sites so packs them tightly."""

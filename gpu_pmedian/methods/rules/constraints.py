@@ -55,6 +55,12 @@ class Constraints:
         kept = candidate >= 0
         return replace(self, owner=self.owner[kept], candidate=candidate[kept], coefficient=self.coefficient[kept])
 
+    def only(self, wanted: Bools) -> Constraints:
+        """Return the marked constraints, in their order."""
+        kept, number = wanted[self.owner], np.cumsum(wanted) - 1
+        entries = number[self.owner[kept]], self.candidate[kept], self.coefficient[kept]
+        return Constraints(*entries, self.least[wanted], self.most[wanted], self.is_group[wanted])
+
     def padded(self, multipliers: Floats) -> Floats:
         """Return the multipliers of the first of these constraints, with zeros for those that were added since."""
         return np.pad(multipliers.reshape(2, -1), ((0, 0), (0, len(self) - len(multipliers) // 2))).ravel()

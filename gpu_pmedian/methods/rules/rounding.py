@@ -138,7 +138,7 @@ def _any_plan(rules: Rules, seconds: float) -> Ints:
     while (sites := _by_scip(rules, deadline - clock.now())) is not None:
         if rules.allows(sites) or (sites := rounded(rules, preference(rules.size, loose := sites))) is not None:
             return sites
-        if (tighter := rules.tightened(rules.mask(loose).astype(np.float64))) is rules or clock.now() > deadline:
+        if (tighter := rules.tightened(rules.mask(loose).astype(np.float64))[0]) is rules or clock.now() > deadline:
             break
         rules = tighter
     raise NoPlanYetError("No sites were found that meet all the rules, though there may be some. Raise --time-limit.")

@@ -17,6 +17,9 @@ from gpu_pmedian.methods.rules.swaps import NOBODY, Table, allowed_swaps
 ON_THE_LIMIT = 1e-12
 """A sum of coefficients that passes its limit by less than this share is on the limit, as 0.1 + 0.2 is on 0.3."""
 
+IDLE = 0.7
+"""A clique that was added when it was violated is dropped once it has no multiplier and its sum is below this."""
+
 
 @dataclass(frozen=True)
 class Rules:
@@ -68,15 +71,24 @@ class Rules:
         added = Constraints(group[order], members[order], np.ones(len(members)), *limits, is_group)
         return replace(self, constraints=self.constraints.joined(added))
 
-    def tightened(self, share: Floats) -> Rules:
-        """Return the same rules, with further constraints from `apart` that these shares violate; or else `self`."""
-        if self.apart is None or self.apart.is_stated:
-            return self
-        return self.one_of_each(self.apart.violated_cliques(share))
+    def tightened(self, share: Floats, multipliers: Floats = NO_MULTIPLIERS, fixed: int = ANY) -> tuple[Rules, Floats]:
+        """Return the same rules with the constraints of `apart` that these shares violate, and their multipliers.
+
+        Constraints after the first `fixed` ones must come from earlier calls, and are dropped if they have become idle.
+        The rules are `self` if nothing is violated.
+        """
+        own, cliques = self.constraints, self.apart.violated_cliques(share) if self.apart and self.is_lazy else []
+        if not cliques:
+            return self, multipliers
+        sides = own.padded(multipliers).reshape(2, -1)
+        needed = (np.arange(len(own)) < fixed) | sides.any(axis=0) | (own.totals(share) > IDLE)
+        more = replace(self, constraints=own.only(needed)).one_of_each(cliques).constraints
+        more = replace(more, is_group=more.is_group & (np.arange(len(more)) < np.count_nonzero(needed)))
+        return replace(self, constraints=more), more.padded(sides[:, needed].ravel())
 
     def stated(self, most_pairs: int) -> Rules:
         """Return the same rules with all of `apart` among the constraints, unless more pairs than this clash."""
-        if self.apart is None or self.apart.is_stated or (cliques := self.apart.covering_cliques(most_pairs)) is None:
+        if self.apart is None or not self.is_lazy or (cliques := self.apart.covering_cliques(most_pairs)) is None:
             return self
         return replace(self.one_of_each(cliques), apart=replace(self.apart, is_stated=True))
 
@@ -133,6 +145,11 @@ class Rules:
     def is_priced(self) -> bool:
         """Whether some constraint needs a multiplier. The leaders may then break the rules."""
         return self.apart is not None or bool(len(self.constraints) and self.constraints.priced.any())
+
+    @property
+    def is_lazy(self) -> bool:
+        """Whether the constraints lack some of those that `apart` stands for."""
+        return self.apart is not None and not self.apart.is_stated
 
     @property
     def is_capped(self) -> bool:

@@ -8,6 +8,7 @@ from gpu_pmedian.base.arrays import LANES, Floats, Ints
 from gpu_pmedian.methods.rules.rounding import conforming
 from gpu_pmedian.methods.search.core import Core, fitting, round_robin
 from gpu_pmedian.methods.search.descent import NOISE, Layout, improved, score_swaps
+from gpu_pmedian.methods.search.evicting import descended
 from gpu_pmedian.methods.state import Search
 
 CORE_TILES = 120_000
@@ -47,7 +48,8 @@ def _refine(search: Search, layout: Layout, chance: Floats) -> Layout:
     radius, sample = search_radius(search, layout), np.argsort(search.rng.exponential(1 / chance))
     tiles = max(CORE_TILES, min(TILES_PER_SITE * search.size, TILES_PER_BLOCK * len(radius) // LANES))
     members = fitting(search.task, layout.sites, sample, radius, tiles, 4 * search.size)
-    return Layout.offered(Core.of(search.task.costs, members, radius).descend(layout.sites, search), search)
+    found = descended(Core.of(search.task.costs, members, radius), layout.sites, search)
+    return Layout.offered(members[found.sites], search)
 
 
 def spread(search: Search, closest: Ints) -> Ints:

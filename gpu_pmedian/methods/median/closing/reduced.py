@@ -49,13 +49,12 @@ class ReducedProblem:
         self.tolerance = search.tolerance_at(max(search.bound or 0.0, search.objective / 2))
         self._floor = survivors.floor  # no solution that fixing removed is better
         lists, least = Lists.from_tiles(
-            tiles.to_host(), task.weight, radius, task.rules.among(names), task.threads
+            tiles.to_host(), task.weight, radius, priced.leaders.rules.among(names), task.threads
         ).from_zero()
         sigma, (shift, multipliers) = DUAL_STEP * task.weight * bounding.step_scale, priced.leaders.shadow_prices()
         if len(priced.multipliers):
             multipliers += priced.multipliers
-        added = len(lists.rules.constraints) - len(task.rules.constraints)  # for a range of counts
-        multipliers = np.pad(multipliers.reshape(2, -1), ((0, 0), (0, added))).ravel()
+        multipliers = lists.rules.constraints.padded(multipliers)  # A range of counts has become a constraint.
         point = Point(task.weight * priced.dual - least, sigma, bounding.share[names], shift, multipliers)
         nothing = np.zeros(len(names), bool)
         whole = Subproblem(lists, point, names, names[:0])
@@ -99,6 +98,7 @@ class ReducedProblem:
             return search.done or len(bounds) > 1
 
         while len(self.part.lists.cap) and self.goes_on:
+            self.part = self.part.tightened()
             lists, start = self.part.lists, rescaled(self.part.lists, self.part.point)
             point, proof = self.budget.run(solve_relaxation(self.budget, lists, start, self.gap, enough))[0]
             if (rescaled(lists, point).sigma > OUTGROWN * start.sigma).any() and (

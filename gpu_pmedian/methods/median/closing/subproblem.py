@@ -29,6 +29,11 @@ class Subproblem:
         """Return the whole's candidates that a solution of this part opens."""
         return np.r_[self.opened, self.names[is_open]]
 
+    def tightened(self) -> Subproblem:
+        """Return the problem with the constraints of the spacing that its shares violate."""
+        rules, multipliers = self.lists.rules.tightened(self.point.share, self.point.multipliers)
+        return replace(self, lists=replace(self.lists, rules=rules), point=replace(self.point, multipliers=multipliers))
+
     def fix(self, proof: Pricing, cutoff: float) -> Subproblem | None:
         """Fix every candidate and entry whose other choice would lift the bound above the cutoff.
 
