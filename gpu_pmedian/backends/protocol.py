@@ -16,7 +16,7 @@ from typing import Protocol
 
 import numpy as np
 
-from gpu_pmedian.backends.relaxations import Relaxer
+from gpu_pmedian.backends.routines import Routines
 from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints
 from gpu_pmedian.base.source import NearSource, Pairs, Source
 
@@ -124,15 +124,15 @@ class Costs(Protocol):
         dropped. Here alone a radius may be infinite.
         """
 
+    def routines(self) -> Routines:
+        """Return the long loops of the device on which the compact copies lie."""
+
 
 class Tiles(Costs, Protocol):
     """Costs that lie in one device's memory, laid out like `HostTiles`."""
 
     def to_host(self) -> HostTiles:
         """Return the tiles in host memory. On a GPU this is the one way for costs to leave it."""
-
-    def relaxer(self) -> Relaxer:
-        """Return what solves the closing search's relaxations on this device."""
 
 
 class Device(Protocol):
@@ -141,6 +141,9 @@ class Device(Protocol):
     @property
     def name(self) -> str:
         """`cpu` or `cuda`."""
+
+    def routines(self) -> Routines:
+        """Return its long loops."""
 
     def free_bytes(self) -> int | None:
         """Return the memory left for tiles on a device that has its own, and None for the host."""

@@ -8,16 +8,19 @@ negative coefficients and a negative need.
 The method is the primal-dual hybrid gradient (Chambolle and Pock) with diagonal steps, reflected and anchored as
 Halpern's iteration is (Lu and Yang), and restarted every period. Within a period it works on a *core*: the candidates
 that some lane uses or nearly would. It is trusted with nothing. After each period all candidates are priced in
-float64, and only that Lagrangian value is a bound. Both backends add in the same order, and give the same bits.
+float64, and only that Lagrangian value is a bound.
+
+One group is shared out over threads or warps, in phases. The rows are divided into *stretches*, after which the sets
+are one more, and the candidates into *parts*. A sum is taken within each stretch or part, and then over those in their
+order. The division depends only on the problem, so both backends give the same bits on any number of threads.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
-from gpu_pmedian.base.arrays import Array, Floats
+from gpu_pmedian.base.arrays import LANES, Array, Floats
 
 UNDECIDED, OPEN, CLOSED = 0, 1, -1
 
@@ -33,8 +36,12 @@ REACH = 20.0
 WINDOW = 3.0
 """A row counts as serving the candidates that are within this many steps of its dual."""
 
-PARTS = 8
-"""A sum over rows or candidates is taken in this many interleaved parts, one for each warp of a CUDA block."""
+PARTS = 32
+"""There are at most this many parts, one for each warp of the CUDA block that meets the count."""
+
+STRETCHES, LEAST_STRETCH = 64, 1024
+"""There are at most `STRETCHES` stretches of rows, and each has at least `LEAST_STRETCH` rows. More would keep more
+threads busy, but a candidate needs a sum of its own in each stretch that it reaches into."""
 
 ROUNDING = 2e-13
 """A bound is lowered by this share of the magnitudes in it, which is far above the error of their float64 sums:
@@ -45,6 +52,16 @@ HUGE = 1e30
 
 NO_NEED = -HUGE
 """The need of a lane to which a set does not apply."""
+
+
+def stretch_length(rows: int) -> int:
+    """Return how many rows a stretch has. Only the last one may have fewer."""
+    return max(1, -(-rows // min(max(rows // LEAST_STRETCH, 1), STRETCHES)))
+
+
+def part_length(size: int) -> int:
+    """Return how many candidates a part has. Only the last one may have fewer."""
+    return LANES * max(1, -(-size // (LANES * PARTS)))
 
 
 class HostLists(NamedTuple):
@@ -65,7 +82,7 @@ class HostLists(NamedTuple):
 class Group:
     """`LANES` relaxations of one problem. The arrays with a row for each lane are updated in place."""
 
-    lists: Any  # from `Relaxer.keep`
+    lists: Any  # from `Routines.keep`
     count: int  # -1 for any number
     periods: int  # fewer are taken if every bound has passed the cutoff
     steps: int  # in each period
@@ -83,13 +100,3 @@ class Group:
     set_dual: Array  # [LANES, sets]
     shift: Array  # [LANES] the multiplier of the count
     bounds: Floats  # [periods + 1, LANES] at the start and after each period taken; the other rows are left alone
-
-
-class Relaxer(Protocol):
-    """Solves relaxations on the device that has the costs."""
-
-    def keep(self, lists: HostLists) -> Any:
-        """Put a problem on the device, where it stays for as long as the returned handle lives."""
-
-    def relax(self, groups: Sequence[Group], stopped: Callable[[], bool]) -> list[int]:
-        """Take each group's periods, and return the work that each took. Once `stopped`, groups may be left alone."""

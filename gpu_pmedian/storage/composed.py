@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from gpu_pmedian.backends.protocol import Device, HostTiles, Nearest, Tiles
+from gpu_pmedian.backends.routines import Routines
 from gpu_pmedian.base.arrays import LANES, Floats, Ints, empty_tiles, tile_bytes
 
 FEW_SOLUTIONS = 4
@@ -37,6 +38,9 @@ class Composed(ABC):
 
     @abstractmethod
     def restrict(self, candidates: Ints, radius: Floats) -> Tiles: ...
+
+    def routines(self) -> Routines:
+        return self._device.routines()
 
     def first_costs(self, solutions: Ints, ceiling: Floats) -> Floats:
         """Return `nearest(sites, ceiling).first` for each row of `solutions`."""

@@ -109,10 +109,9 @@ def make_plan(source: Source, device: Device, threads: int, given: int | str | N
     least = needs.host + needs.core + (needs.tiles if on_device is None else 0)
     fixed = needs.vectors + needs.scratch
     spare = max(least, int(portion * spare_bytes(fixed + preparing_bytes(source, fixed + least), least, given)))
-    whole = needs.dense <= SMALL_BYTES or not skips_far(source)
     if on_device is None:
-        return _host_plan(needs, spare, threads, whole=whole)
-    return _device_plan(needs, int(portion * on_device), spare, whole=whole)
+        return _host_plan(needs, spare, threads, whole=needs.dense <= SMALL_BYTES or not skips_far(source))
+    return _device_plan(needs, int(portion * on_device), spare)
 
 
 def spare_bytes(fixed: int, least: int, given: int | str | None) -> int:
@@ -144,11 +143,14 @@ def _host_plan(needs: Needs, spare: int, threads: int, *, whole: bool) -> Plan:
     return Plan(methods.core, methods.host, max(0, spare - 2 * batch - methods.core - methods.host), batch)
 
 
-def _device_plan(needs: Needs, free: int, spare: int, *, whole: bool) -> Plan:
-    """Plan for a GPU with `free` bytes. Copies of costs may be fetched to the host, so they must fit there too."""
+def _device_plan(needs: Needs, free: int, spare: int) -> Plan:
+    """Plan for a GPU with `free` bytes. All tiles stay there if they fit, so the host need not choose the near ones.
+
+    Copies of costs may be fetched to the host, so they must fit there too.
+    """
     methods, vectors = methods_plan(needs, spare), needs.vectors - LATE_BYTES
     usable = int(0.9 * free) - vectors
-    if whole and needs.dense + min(needs.core, needs.dense) <= usable:
+    if needs.dense + min(needs.core, needs.dense) <= usable:
         return Plan(min(methods.core, usable - needs.dense), methods.host)
     if usable < 4 * needs.block:
         raise InputError(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gpu_pmedian.backends.protocol import Costs, Nearest, Tiles
+from gpu_pmedian.backends.routines import Routines
 from gpu_pmedian.base.arrays import Floats, Ints
 
 
@@ -49,3 +50,6 @@ class Subset:
 
     def restrict(self, candidates: Ints, radius: Floats) -> Tiles:
         return self._whole.restrict(self._candidates[candidates], radius)
+
+    def routines(self) -> Routines:
+        return self._whole.routines()

@@ -87,7 +87,9 @@ def run_cells(
     report(Progress("distances"))
     question = question_of(plan.wishes.options)
     if resources.on_cluster:
-        goal = goal_of(question, replace(plan.data, roads=None, add_candidates=None, name_sites=None))
+        goal = goal_of(
+            question, replace(plan.data, roads=None, add_candidates=None, name_sites=None, unrestricted=None)
+        )
         with closing(spread(goal, resources, plan.wishes.max_cost, run_cell, _jobs(plan, results))) as finished:
             for result in finished:
                 yield result

@@ -24,6 +24,16 @@ def device(backend):
     return choose_device(backend, "sweep", threads=2)
 
 
+@pytest.fixture
+def routines(device):
+    """On a GPU these run there however small the problem is, and with so little memory that batches are divided."""
+    if device.name == "cpu":
+        return device.routines()
+    from gpu_pmedian.backends.cuda.routines import CudaRoutines
+
+    return CudaRoutines(1 << 19, 2, always=True)
+
+
 @pytest.fixture(params=["sweep", "cugraph"])
 def paths(request):
     return request.param

@@ -5,32 +5,33 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gpu_pmedian.backends.cpu.relaxations import CpuRelaxer
+from gpu_pmedian.backends.cpu.routines import CpuRoutines
 from gpu_pmedian.backends.examples import SET_SIZE, SETS, random_group, relaxed
 from gpu_pmedian.backends.relaxations import CLOSED, OPEN
-from gpu_pmedian.costs.matrix import MatrixSource
 
 
-@pytest.fixture
-def relaxer(device):
-    return device.compute(MatrixSource(np.ones((1, 1))), 0, 1).relaxer()
-
-
-def test_a_mixed_batch_gives_the_bits_of_one_thread_on_the_cpu(relaxer):
+def test_a_mixed_batch_gives_the_bits_of_one_thread_on_the_cpu(routines):
     def batch(own):
-        shapes = [(70, 45, 4, "f4"), (9, 5, -1, "f4"), (33, 70, 6, "f8"), (1, 4, 1, "f4")]
+        shapes = [
+            (70, 45, 4, "f4"),
+            (9, 5, -1, "f4"),
+            (33, 70, 6, "f8"),
+            (1, 4, 1, "f4"),
+            (2100, 6, 2, "f4"),
+            (5, 1100, 9, "f8"),
+        ]
         return relaxed(own, [random_group(own, seed, *shape) for seed, shape in enumerate(shapes)])
 
-    for found, wanted in zip(batch(relaxer), batch(CpuRelaxer(1)), strict=True):
+    for found, wanted in zip(batch(routines), batch(CpuRoutines(1)), strict=True):
         np.testing.assert_array_equal(found, wanted)
 
 
 @pytest.mark.parametrize("count", [-1, 3])
-def test_bounds_and_decisions_hold_for_every_solution(relaxer, count):
+def test_bounds_and_decisions_hold_for_every_solution(routines, count):
     rows, size = 25, 9
     lists, group = (
-        random_group(CpuRelaxer(1), 5, rows, size, count, "f4").lists,
-        random_group(relaxer, 5, rows, size, count, "f4"),
+        random_group(CpuRoutines(1), 5, rows, size, count, "f4").lists.lists,
+        random_group(routines, 5, rows, size, count, "f4"),
     )
     costs = np.full((rows, size), np.inf)
     costs[np.repeat(np.arange(rows), np.diff(lists.start)), lists.candidate] = lists.cost
@@ -45,7 +46,7 @@ def test_bounds_and_decisions_hold_for_every_solution(relaxer, count):
 
     group = replace(group, cutoff=1.1 * values.min(), steps=20)
     before = group.decided.copy()
-    relaxed(relaxer, [group])
+    relaxed(routines, [group])
     near = 0
     for lane, bound in enumerate(group.bounds.max(axis=0)):
         mine = obey(before[lane]) & (in_sets >= group.need[lane]).all(axis=1) & (values <= group.cutoff)
@@ -55,7 +56,7 @@ def test_bounds_and_decisions_hold_for_every_solution(relaxer, count):
     assert near >= 3 and (group.decided != before).any()
 
 
-def test_a_stopped_batch_proves_nothing(relaxer):
-    group = random_group(relaxer, 0, 9, 5, 2, "f4")
-    assert relaxer.relax([group], lambda: True) == [0]
+def test_a_stopped_batch_proves_nothing(routines):
+    group = random_group(routines, 0, 9, 5, 2, "f4")
+    assert routines.relax([group], lambda: True) == [0]
     assert (group.bounds == -np.inf).all()

@@ -42,7 +42,8 @@ def memory_used(report):
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 @pytest.mark.parametrize("file", FILES)
 def test_compiles_without_spills_or_warnings(nvrtc, file, dtype, arch):
-    from gpu_pmedian.backends.cuda.runtime import declarations, program
+    from gpu_pmedian.backends.cuda.declarations import declarations
+    from gpu_pmedian.backends.cuda.runtime import program
 
     code = program(file, dtype)
     report = nvrtc(arch, code)
@@ -55,7 +56,8 @@ def test_compiles_without_spills_or_warnings(nvrtc, file, dtype, arch):
 @pytest.mark.parametrize("file", FILES)
 def test_arguments_get_the_widths_that_the_compiler_gives_them(file, dtype):
     with emulated_gpu(), mock.patch("tests.cuda.emulator.driver.parse", side_effect=parse) as loaded:
-        from gpu_pmedian.backends.cuda.runtime import Kernels, declarations, program
+        from gpu_pmedian.backends.cuda.declarations import declarations
+        from gpu_pmedian.backends.cuda.runtime import Kernels, program
 
         code = program(file, dtype)
         Kernels(code + "// never loaded before").compile()

@@ -49,7 +49,7 @@ def test_every_answer_has_the_bits_of_the_cpu(kind):
     source, weight, limit = random_case(rng, kind)
     with emulated_gpu(backwards=kind in (1, 2, 5)):
         device = choose_device("cuda")
-        device.scratch = 1 if kind % 2 else device.scratch
+        device.space.scratch = 1 if kind % 2 else device.space.scratch
         for _ in range(2):
             assert_same_answers(whole(device, source, limit), whole(CpuDevice(), source, limit), weight, rng)
 

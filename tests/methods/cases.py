@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpu_pmedian.backends.cpu.relaxations import CpuRelaxer
+from gpu_pmedian.backends.cpu.routines import CpuRoutines
 from gpu_pmedian.methods.median.closing.batches import Budget
 from gpu_pmedian.methods.median.closing.lists import FREE, Lists
 from gpu_pmedian.methods.median.closing.point import Point
@@ -36,7 +36,7 @@ def matrix(kind, seed, rows=45, candidates=12):
 
 def budget(node_bytes=1 << 24):
     """Lets a tree run for as long as it likes."""
-    return Budget(Search(make_task([[0.0]], [1.0], 1)), CpuRelaxer(1), node_bytes)
+    return Budget(Search(make_task([[0.0]], [1.0], 1)), CpuRoutines(1), node_bytes)
 
 
 def run(steps):

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpu_pmedian.backends.cpu import kernels
+from gpu_pmedian.backends.cpu.routines import CpuRoutines
 from gpu_pmedian.backends.cpu.tiles import CpuTiles, by_block
 from gpu_pmedian.backends.protocol import HostTiles, Tiles, keeps_order, stacked_layout
 from gpu_pmedian.base.arrays import LANES, Floats, Ints, empty_tiles
@@ -24,6 +25,9 @@ class CpuDevice:
 
     def __init__(self, threads: int = 1) -> None:
         self.threads = threads
+
+    def routines(self) -> CpuRoutines:
+        return CpuRoutines(self.threads)
 
     def free_bytes(self) -> None:
         return None

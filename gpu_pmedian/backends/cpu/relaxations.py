@@ -1,93 +1,97 @@
-"""Runs groups of relaxations on the CPU, a group to a thread at a time."""
+"""Runs groups of relaxations on the CPU: many of them side by side, or a large one on all threads together."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from gpu_pmedian.backends.cpu import relaxation_kernels as kernels
-from gpu_pmedian.backends.relaxations import Group, HostLists
-from gpu_pmedian.base.arrays import LANES, Array
+from gpu_pmedian.backends.cpu.relaxation_phases import PACE, SHIFT, TALLIES, Core, Given, Slots, State
+from gpu_pmedian.backends.cpu.scratch import Scratch
+from gpu_pmedian.backends.relaxations import Group, HostLists, part_length, stretch_length
+from gpu_pmedian.base.arrays import LANES
+from gpu_pmedian.base.team import together
 from gpu_pmedian.base.threads import share
 
-CACHE_LINE = 64
+
+class Kept(NamedTuple):
+    """A problem, with its division for threads."""
+
+    lists: HostLists
+    slots: Slots
 
 
-class CpuRelaxer:
-    """See `backends.relaxations.Relaxer`."""
-
-    def __init__(self, threads: int) -> None:
-        self._threads = threads
-        self._idle: list[_Scratch] = []
-
-    def keep(self, lists: HostLists) -> HostLists:
-        return lists
-
-    def relax(self, groups: Sequence[Group], stopped: Callable[[], bool]) -> list[int]:
-        work = [0] * len(groups)
-        largest_first = sorted(range(len(groups)), key=lambda at: -groups[at].periods * len(groups[at].lists.cost))
-
-        def run(scratch: _Scratch, begin: int, end: int) -> None:
-            for at in largest_first[begin:end]:
-                work[at] = 0 if stopped() else _relax(groups[at], scratch)
-
-        self._idle += [_Scratch() for _ in range(max(1, min(self._threads, len(groups))) - len(self._idle))]
-        share(self._threads, len(groups), run, list(self._idle).pop, 1)
-        return work
+def keep(lists: HostLists) -> Kept:
+    rows, size = len(lists.cap), len(lists.price)
+    length = stretch_length(rows)
+    number, first = np.zeros((-(-rows // length) + 1, size), np.uint32), np.empty(size + 1, np.uint32)
+    kernels.number_slots(lists, length, number, first)
+    return Kept(lists, Slots(rows, size, length, part_length(size), number, first))
 
 
-class _Scratch:
-    """Memory that a thread uses again for each group, since touching new pages costs more than a period."""
+def relax(groups: Sequence[Group], stopped: Callable[[], bool], scratches: list[Scratch]) -> list[int]:
+    """Use as many threads as there are `scratches`. A group gets a team only if the others could not keep them busy."""
+    work, threads = [0] * len(groups), len(scratches)
+    effort = [group.periods * group.steps * group.dual.size for group in groups]
+    waiting = sorted(range(len(groups)), key=lambda at: -effort[at])
+    while waiting and _leaves_threads_idle([effort[at] for at in waiting], threads):
+        team = min(threads, len(groups[waiting[0]].lists.slots.number) - 1)
+        if team < 2:
+            break
+        at = waiting.pop(0)
+        work[at] = 0 if stopped() else _relax(groups[at], scratches[0], team)
 
-    def __init__(self) -> None:
-        self._buffers: dict[str, Array] = {}
+    def run(scratch: Scratch, begin: int, end: int) -> None:
+        for at in waiting[begin:end]:
+            work[at] = 0 if stopped() else _relax(groups[at], scratch, 1)
 
-    def array(self, name: str, dtype: Any, *shape: int) -> Array:
-        size = math.prod(shape) * np.dtype(dtype).itemsize
-        if name not in self._buffers or len(self._buffers[name]) < size:
-            raw = np.empty(size + size // 8 + CACHE_LINE, np.uint8)
-            self._buffers[name] = raw[-raw.ctypes.data % CACHE_LINE :]
-        return np.ndarray(shape, dtype, self._buffers[name].data)
+    share(threads, len(waiting), run, scratches[::-1].pop, 1)
+    return work
 
 
-def _relax(group: Group, scratch: _Scratch) -> int:
-    lists, dtype, new = group.lists, group.dual.dtype, scratch.array
-    rows, size, sets = len(lists.cap), len(lists.price), len(group.set_sigma)
-    entries = len(lists.cost) + len(group.set_member) + 1
-    state = kernels.State(
-        dual=new("dual", dtype, rows + sets, LANES),
+def _leaves_threads_idle(efforts: list[int], threads: int) -> bool:
+    """Whether the largest of these descending efforts is more than half of one thread's fair share."""
+    return 2 * threads * efforts[0] > sum(efforts)
+
+
+def _relax(group: Group, scratch: Scratch, threads: int) -> int:
+    (lists, slots), dtype, new = group.lists, group.dual.dtype, scratch.array
+    sets, stretches, parts = len(group.set_sigma), len(slots.number), -(-slots.size // slots.part)
+    rows, size, count = slots.rows + sets, slots.size, int(slots.first[-1])
+    entries = len(lists.cost) + len(group.set_member) + stretches
+    terms = int(group.count), int(group.steps), float(group.cutoff), float(group.margin)
+    given = Given(*terms, *(getattr(group, name) for name in Given._fields[len(terms) :]))
+    state = State(
+        dual=new("dual", dtype, rows, LANES),
         need=new("need", dtype, sets, LANES),
         share=new("share", dtype, size, LANES),
         decided=new("decided", dtype, size, LANES),
+        lanes=new("lanes", dtype, 2, LANES),
         reduced=new("reduced", np.float64, size, LANES),
-        pace=group.pace.copy(),
-        shift=group.shift,
+        saved=new("saved", np.float64, count, LANES),
+        is_saved=new("is_saved", bool, count),
+        paid=new("paid", np.float64, stretches, LANES),
+        terms=new("terms", np.float64, parts, 2, LANES),
+        gap=new("gap", np.float64, 1, LANES),
     )
-    core = kernels.Core(
-        new("place", np.int32, size),
-        new("name", np.int32, size),
-        new("end", np.uint32, rows + sets),
-        new("candidate", np.uint32, entries),
-        new("cost", dtype, entries),
-        new("top", dtype, rows + sets),
-        new("first_dual", dtype, rows + sets, LANES),
-        new("step", dtype, rows + sets, LANES),
-        *new("by_candidate", dtype, 6, size, LANES),
+    core = Core(
+        progress=np.zeros(2),
+        inside=new("inside", bool, size),
+        name=new("name", np.uint32, size),
+        size=np.zeros(parts, np.int64),
+        saved=new("core_saved", dtype, count, LANES),
+        tallies=new("tallies", dtype, parts, TALLIES, LANES),
+        cost=new("cost", dtype, entries),
+        top=new("top", dtype, rows),
+        **{name: np.zeros(stretches, np.int64) for name in ("entries", "begin", "moving")},
+        **{name: new(name, np.uint32, rows) for name in ("row", "end")},
+        **{name: new(name, np.uint32, entries) for name in ("candidate", "slot")},
+        **{name: new(name, dtype, rows, LANES) for name in ("first_dual", "step")},
+        **{name: new(f"core_{name}", dtype, size, LANES) for name in Core._fields[-5:]},
     )
-    pairs = (
-        (group.dual, state.dual[:rows]),
-        (group.set_dual, state.dual[rows:]),
-        (group.share, state.share),
-        (group.decided, state.decided),
-    )
-    for given, own in *pairs, (group.need, state.need):
-        kernels.turn(given, own)
-    given_sets = kernels.Sets(group.set_start, group.set_member, group.set_coefficient, group.set_sigma)
-    terms = kernels.Terms(int(group.count), int(group.steps), float(group.cutoff), float(group.margin))
-    work = kernels.relax(lists, given_sets, terms, state, core, group.bounds)
-    for given, own in pairs:
-        kernels.turn(own, given)
+    state.lanes[PACE], state.lanes[SHIFT] = group.pace, group.shift
+    work = together(threads, lambda board, member: kernels.relax(board, member, (lists, slots, given, state, core)))
+    group.shift[:] = state.lanes[SHIFT]
     return work

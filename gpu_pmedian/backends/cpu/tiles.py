@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gpu_pmedian.backends.cpu import kernels
-from gpu_pmedian.backends.cpu.relaxations import CpuRelaxer
+from gpu_pmedian.backends.cpu.routines import CpuRoutines
 from gpu_pmedian.backends.protocol import HostTiles, Nearest, fixed_point_scale, losses
 from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints, empty_tiles
 from gpu_pmedian.base.threads import share
@@ -44,8 +44,8 @@ class CpuTiles:
     def to_host(self) -> HostTiles:
         return self._tiles
 
-    def relaxer(self) -> CpuRelaxer:
-        return CpuRelaxer(self._threads)
+    def routines(self) -> CpuRoutines:
+        return CpuRoutines(self._threads)
 
     def savings(self, weight: Floats, radius: Floats, scale: float, candidates: Ints | None = None) -> Ints:
         terms = by_block(weight), by_block(radius), float(scale)

@@ -9,8 +9,10 @@ import numpy as np
 
 from gpu_pmedian.backends.cuda.engines import Engine, Engines
 from gpu_pmedian.backends.cuda.pairs import DevicePairs
+from gpu_pmedian.backends.cuda.routines import CudaRoutines
 from gpu_pmedian.backends.cuda.runtime import device_memory, explained, kernels, release_unused, synchronize, upload
 from gpu_pmedian.backends.cuda.tiles import CudaTiles, empty_tiles, parts_per_block
+from gpu_pmedian.backends.cuda.workspace import Workspace
 from gpu_pmedian.backends.protocol import HostTiles, Tiles, keeps_order, stacked_layout
 from gpu_pmedian.base.arrays import LANES, Floats, Ints, block_count
 from gpu_pmedian.base.source import NearSource, Pairs, Source
@@ -21,20 +23,23 @@ MOST_SCRATCH = 1 << 31
 class CudaDevice:
     """The current GPU; `CUDA_VISIBLE_DEVICES` says which that is. See `backends.protocol.Device`.
 
-    An engine and an operation on tiles may each use `scratch` bytes, which `free_bytes` leaves out.
+    An engine and an operation on tiles may each use `space.scratch` bytes, which `free_bytes` leaves out.
     """
 
     name = "cuda"
 
     @explained()
     def __init__(self, paths: str = "auto", threads: int = 1) -> None:
-        self.scratch = min(device_memory() // 16, MOST_SCRATCH)
-        self.engines = Engines(paths, threads, self.scratch)
+        self.space = Workspace(min(device_memory() // 16, MOST_SCRATCH), threads)
+        self.engines = Engines(paths, threads, self.space.scratch)
         self._kept: tuple[Source, Engine] | None = None
+
+    def routines(self) -> CudaRoutines:
+        return CudaRoutines(self.space.scratch, self.space.threads)
 
     @explained()
     def free_bytes(self) -> int:
-        return max(0, device_memory() - 5 * self.scratch // 2)  # the half is for vectors and the driver
+        return max(0, device_memory() - 5 * self.space.scratch // 2)  # the half is for vectors and the driver
 
     @explained()
     def compute(self, source: Source, first_block: int, blocks: int, limit: Floats | None = None) -> CudaTiles:
@@ -54,7 +59,7 @@ class CudaDevice:
             synchronize()  # so that the time and any fault are laid at the right door
         if blocks == all_blocks:
             self._kept = None
-        return CudaTiles(count, np.arange(blocks + 1, dtype=np.int64) * count, arrays, self.scratch)
+        return CudaTiles(count, np.arange(blocks + 1, dtype=np.int64) * count, arrays, self.space)
 
     @explained()
     def compute_pairs(self, source: NearSource, pairs: Pairs, reach: Floats, limit: Floats | None = None) -> CudaTiles:
@@ -72,13 +77,13 @@ class CudaDevice:
             terms = *DevicePairs.some(pairs.start, listed), upload(limit), low, cost
             kernels("tiles.cu", source.dtype).on_warps("clip_pairs", count, *terms)
             synchronize()
-        return CudaTiles(source.shape[1], pairs.start, (listed, low, cost), self.scratch)
+        return CudaTiles(source.shape[1], pairs.start, (listed, low, cost), self.space)
 
     @explained()
     def from_host(self, tiles: HostTiles) -> CudaTiles:
         dtype = tiles.cost.dtype
         arrays = upload(tiles.candidate, np.int32), upload(tiles.low, dtype), upload(tiles.cost, dtype)
-        return CudaTiles(tiles.candidates, np.asarray(tiles.start, np.int64), arrays, self.scratch)
+        return CudaTiles(tiles.candidates, np.asarray(tiles.start, np.int64), arrays, self.space)
 
     @explained()
     def stack(self, parts: Sequence[Tiles], order: Ints | None = None) -> CudaTiles:
@@ -98,7 +103,7 @@ class CudaDevice:
                 upload(place, np.int64),
                 *arrays,
             )
-        return CudaTiles(own[0].shape[1], start, arrays, self.scratch)
+        return CudaTiles(own[0].shape[1], start, arrays, self.space)
 
     def _engine(self, source: Source) -> Engine:
         """Keep the last engine, since costs are asked for piece by piece, again and again."""

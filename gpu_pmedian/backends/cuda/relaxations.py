@@ -1,166 +1,138 @@
-"""Runs a batch of groups of relaxations in one launch. The lists stay on the device, and the lanes' vectors cross."""
+"""Runs a batch of groups of relaxations, a phase at a time. The lists stay on the device, and the lanes' vectors cross.
+
+The host queues all the launches of a batch without waiting for any. A group that has ended skips the later ones.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import cupy
 import numpy as np
 
-from gpu_pmedian.backends.cuda.runtime import DeviceArray, download, explained, kernels, upload
-from gpu_pmedian.backends.relaxations import PARTS, Group, HostLists
+from gpu_pmedian.backends.cuda.jobs import Jobs, in_batches, job_bytes
+from gpu_pmedian.backends.cuda.runtime import DeviceArray, Kernels, download, kernels, upload
+from gpu_pmedian.backends.relaxations import PARTS, STRETCHES, Group, HostLists, part_length, stretch_length
 from gpu_pmedian.base.arrays import LANES, Array
 
-FIELDS = """rows size entries sets count periods steps cutoff margin offset typical_sigma
-    start candidate cost column_start column_row column_cost cap price counted sigma
-    set_start set_member member_start member_set set_coefficient member_coefficient set_sigma need pace
-    given_decided given_share given_dual given_set_dual shift bounds work
-    dual plain_dual first_dual step decided share first_share lagging first_lagging fresh tau reduced top in_core name
-    row_end row_index row_cost column_end column_index column_core_cost""".split()  # noqa: SIM905
-"""The members of `Job` in relaxations.cu."""
+MOST_STRIPS = 1024
+"""Lists are turned from rows to candidates by up to this many warps. Each needs a counter for every candidate."""
 
-_JOB = np.dtype([(name, "f8" if name in ("cutoff", "margin", "offset", "typical_sigma") else "i8") for name in FIELDS])
-_ALIGNMENT = 256
+Fields = dict[str, Any]
+"""Some members of `struct Job` in relaxations.cu."""
 
 
-@dataclass(frozen=True)
-class DeviceLists:
-    """A problem on the device, by row and by candidate."""
-
-    memory: DeviceArray
-    fields: dict[str, Any]  # what it gives a `Job`
-
-
-class CudaRelaxer:
-    """See `backends.relaxations.Relaxer`. A launch takes at most `scratch` bytes, or one group's if that is more."""
-
-    def __init__(self, scratch: int) -> None:
-        self._scratch = scratch
-
-    @explained()
-    def keep(self, lists: HostLists) -> DeviceLists:
-        column_start, column_row, order = _by_candidate(lists.start, lists.candidate, len(lists.price))
-        arrays = {name: value for name, value in lists._asdict().items() if isinstance(value, np.ndarray)}
-        arrays.update(column_start=column_start, column_row=column_row, column_cost=lists.cost[order])
-        memory, (offsets,) = _upload_together([arrays])
-        sizes = {"rows": len(lists.cap), "size": len(lists.price), "entries": len(lists.cost)}
-        numbers = {"offset": lists.offset, "typical_sigma": lists.typical_sigma}
-        return DeviceLists(memory, {**sizes, **numbers, **_addresses(memory, offsets)})
-
-    @explained()
-    def relax(self, groups: Sequence[Group], stopped: Callable[[], bool]) -> list[int]:
-        work = [0] * len(groups)
-        for batch in self._batches(groups):
-            if not stopped():
-                for at, done in zip(batch, _launch([groups[at] for at in batch]), strict=True):
-                    work[at] = done
-        return work
-
-    def _batches(self, groups: Sequence[Group]) -> Iterator[list[int]]:
-        for dtype in np.float32, np.float64:
-            batch, taken = list[int](), 0
-            for at in (at for at, group in enumerate(groups) if group.dual.dtype == dtype):
-                size = 2 * sum(_scratch_bytes(groups[at]).values())  # its vectors take less than its scratch
-                if batch and taken + size > self._scratch:
-                    yield batch
-                    batch, taken = [], 0
-                batch.append(at)
-                taken += size
-            if batch:
-                yield batch
-
-
-def _launch(groups: Sequence[Group]) -> list[int]:
-    vectors = [_vectors(group) for group in groups]
-    crossing, places = _upload_together(vectors)
-    total, spaces = _lay_out([_scratch_bytes(group) for group in groups])
-    scratch, jobs = cupy.empty(total, np.uint8), np.zeros(len(groups), _JOB)
-    for at, (group, place, space) in enumerate(zip(groups, places, spaces, strict=True)):
-        terms = {name: getattr(group, name) for name in ("count", "periods", "steps", "cutoff", "margin")}
-        job = {**group.lists.fields, **terms, **_addresses(crossing, place), **_addresses(scratch, space)}
-        job["sets"] = len(group.set_sigma)
-        jobs[at] = tuple(job[name] for name in FIELDS)
-    table = upload(jobs.view(np.int64), np.int64)
-    kernels("relaxations.cu", groups[0].dual.dtype).on_blocks("relax", len(groups), PARTS * LANES, table)
-    results = download(crossing)
-    for arrays, place in zip(vectors, places, strict=True):
-        for name in "given_decided", "given_share", "given_dual", "given_set_dual", "shift", "bounds", "work":
-            array = arrays[name]
-            array[...] = results[place[name] : place[name] + array.nbytes].view(array.dtype).reshape(array.shape)
-    return [int(arrays["work"][0]) for arrays in vectors]
-
-
-def _vectors(group: Group) -> dict[str, Array]:
-    """A GPU reads beyond an array without a word, so each is checked against what the kernel will index."""
-    rows, size, sets = group.lists.fields["rows"], group.lists.fields["size"], len(group.set_sigma)
-    dtype = group.dual.dtype
-    expected = {
-        "set_start": (np.uint32, sets + 1),
-        "set_member": (np.uint32, int(group.set_start[-1])),
-        "set_coefficient": (np.float64, int(group.set_start[-1])),
-        "set_sigma": (dtype, sets),
-        "need": (dtype, LANES, sets),
-        "pace": (dtype, LANES),
-        "given_decided": (np.int8, LANES, size),
-        "given_share": (dtype, LANES, size),
-        "given_dual": (dtype, LANES, rows),
-        "given_set_dual": (dtype, LANES, sets),
-        "shift": (dtype, LANES),
-        "bounds": (np.float64, group.periods + 1, LANES),
-    }
-    arrays = {name: getattr(group, name.removeprefix("given_")) for name in expected}
-    for name, array in arrays.items():
-        if (array.dtype, *array.shape) != expected[name]:
-            raise ValueError(f"A group's {name} is {array.dtype}{array.shape}, which does not fit its lists.")
-    member_start, member_set, order = _by_candidate(group.set_start, group.set_member, size)
-    arrays.update(member_start=member_start, member_set=member_set, member_coefficient=group.set_coefficient[order])
-    return {**arrays, "work": np.zeros(1, np.int64)}
-
-
-def _scratch_bytes(group: Group) -> dict[str, int]:
-    fields, width = group.lists.fields, group.dual.itemsize
-    rows, size = fields["rows"] + len(group.set_sigma), fields["size"]
-    entries = fields["entries"] + len(group.set_member)
-    by_candidate = "decided", "share", "first_share", "lagging", "first_lagging", "fresh", "tau"
+def keep(lists: HostLists) -> Fields:
+    """Put a problem on the device, by row and by candidate."""
+    rows, size = len(lists.cap), len(lists.price)
+    by_row = upload(lists.start, np.uint32), upload(lists.candidate, np.uint32), upload(lists.cost)
+    by_candidate = _turned(kernels("relaxations.cu", lists.sigma.dtype), *by_row, size)
+    vectors = {name: getattr(lists, name) for name in ("cap", "price", "counted", "sigma")}
     return {
-        **dict.fromkeys(("dual", "plain_dual", "first_dual", "step"), rows * LANES * width),
-        **dict.fromkeys(by_candidate, size * LANES * width),
-        **dict.fromkeys(("in_core", "name", "column_end"), 4 * size),
-        **dict.fromkeys(("row_index", "column_index"), 4 * entries),
-        **dict.fromkeys(("row_cost", "column_core_cost"), width * entries),
-        "reduced": 8 * size * LANES,
-        "top": 8 * rows,
-        "row_end": 4 * rows,
+        **{"rows": rows, "size": size, "entries": len(lists.cost), "offset": lists.offset},
+        **{"stretch": stretch_length(rows), "part": part_length(size), "typical_sigma": lists.typical_sigma},
+        **{"by_row": _sparse(*by_row), "by_candidate": by_candidate},
+        **{name: upload(vector, vector.dtype) for name, vector in vectors.items()},
     }
 
 
-def _by_candidate(start: Array, candidate: Array, size: int) -> tuple[Array, Array, Array]:
-    """Turn lists by row into lists by candidate: their starts, their rows, and where each entry came from."""
-    order = np.argsort(candidate, kind="stable")
-    rows = np.repeat(np.arange(len(start) - 1, dtype=np.uint32), np.diff(start))
-    return np.r_[0, np.bincount(candidate, minlength=size).cumsum()].astype(np.uint32), rows[order], order
+def relax(groups: Sequence[Group], stopped: Callable[[], bool], scratch: int) -> list[int]:
+    """A batch takes at most `scratch` bytes, or one group's if that is more."""
+    jobs = [_job(group) for group in groups]
+    for dtype in {group.dual.dtype.name for group in groups}:
+        code, own = kernels("relaxations.cu", dtype), [job for job in jobs if job["pace"].dtype == dtype]
+        for batch in in_batches([job_bytes(code, job) for job in own], scratch):
+            if not stopped():
+                _run(code, own[batch])
+    return [int(job["work"][0]) for job in jobs]
 
 
-def _lay_out(parts: Sequence[Mapping[str, int]]) -> tuple[int, list[dict[str, int]]]:
-    """Return the bytes that arrays of these sizes take together, and where each begins."""
-    total, places = 0, list[dict[str, int]]()
-    for sizes in parts:
-        places.append({})
-        for name, size in sizes.items():
-            places[-1][name], total = total, total + -(-size // _ALIGNMENT) * _ALIGNMENT
-    return total, places
+def _run(code: Kernels, batch: list[Fields]) -> None:
+    jobs, size = Jobs(code, batch), max(job["size"] for job in batch)
+    rows = max(job["rows"] + job["sets"] for job in batch)
+    jobs.on_warps("exchange", max(rows, size), True)
+    for period in range(max(job["periods"] for job in batch) + 1):
+        if period:
+            jobs.on_warps("choose_entries", rows, period)
+            jobs.on_warps("size_share_steps", size, period)
+            for step in range(1, max(job["steps"] for job in batch if job["periods"] >= period) + 1):
+                jobs.on_warps("move_duals", rows, period, step)
+                jobs.on_warps("gather", size, period, step)
+                jobs.on_blocks("move_shares", LANES * min(PARTS, -(-size // LANES)), period, step)
+        jobs.on_warps("price_candidates", size, period)
+        jobs.on_warps("sum_terms", min(STRETCHES + PARTS, 2 + (rows + size) // LANES), period)
+        jobs.on_warps("take_bound", 1, period)
+        jobs.on_warps("decide", size, period)
+    jobs.on_warps("exchange", max(rows, size), False)
+    jobs.fetch()
 
 
-def _upload_together(parts: Sequence[Mapping[str, Array]]) -> tuple[DeviceArray, list[dict[str, int]]]:
-    total, places = _lay_out([{name: array.nbytes for name, array in arrays.items()} for arrays in parts])
-    host = np.empty(total, np.uint8)
-    for arrays, place in zip(parts, places, strict=True):
-        for name, array in arrays.items():
-            host[place[name] : place[name] + array.nbytes] = array.ravel().view(np.uint8)
-    return upload(host, np.uint8), places
+def _job(group: Group) -> Fields:
+    _check_shapes(group)
+    sets, size = len(group.set_sigma), group.lists["size"]
+    rows, entries = group.lists["rows"] + sets, group.lists["entries"] + len(group.set_member)
+    order = np.argsort(group.set_member, kind="stable")
+    owner = np.repeat(np.arange(sets, dtype=np.uint32), np.diff(group.set_start))
+    by_candidate = "decided", "share", "first_share", "lagging", "first_lagging", "fresh", "tau", "reduced"
+    return {
+        **vars(group),
+        **group.lists,
+        **{f"given_{name}": getattr(group, name) for name in ("decided", "share", "dual", "set_dual")},
+        "sets": sets,
+        "by_set": _sparse(group.set_start, group.set_member, group.set_coefficient),
+        "by_member": _sparse(
+            _starts(np.bincount(group.set_member, minlength=size)), owner[order], group.set_coefficient[order]
+        ),
+        "work": np.zeros(1, np.int64),
+        "last_period": np.array([group.periods], np.int64),
+        **dict.fromkeys(("dual", "plain_dual", "first_dual", "step"), rows * LANES),
+        **dict.fromkeys(by_candidate, size * LANES),
+        **{"top": rows, "paid": STRETCHES * LANES, "terms": 2 * PARTS * LANES, "gap": LANES, "inside": size},
+        "core_rows": {"end": rows, "index": entries, "cost": entries},
+        "core_columns": {"end": size, "index": entries, "cost": entries},
+    }
 
 
-def _addresses(memory: DeviceArray, offsets: Mapping[str, int]) -> dict[str, int]:
-    return {name: memory.data.ptr + offset for name, offset in offsets.items()}
+def _check_shapes(group: Group) -> None:
+    """A GPU reads beyond an array without a word, so each is checked against what the kernels will index."""
+    rows, size, sets = group.lists["rows"], group.lists["size"], len(group.set_sigma)
+    expected = {
+        "set_start": (sets + 1,),
+        **dict.fromkeys(("set_member", "set_coefficient"), (int(group.set_start[-1]),)),
+        **dict.fromkeys(("need", "set_dual"), (LANES, sets)),
+        **dict.fromkeys(("pace", "shift"), (LANES,)),
+        **dict.fromkeys(("decided", "share"), (LANES, size)),
+        "dual": (LANES, rows),
+        "bounds": (group.periods + 1, LANES),
+    }
+    for name, shape in expected.items():
+        if getattr(group, name).shape != shape:
+            raise ValueError(
+                f"A group's {name} has the shape {getattr(group, name).shape}, which does not fit its lists."
+            )
+
+
+def _turned(code: Kernels, start: DeviceArray, candidate: DeviceArray, cost: DeviceArray, size: int) -> Fields:
+    """Return lists by row as lists by candidate."""
+    rows, entries = len(start) - 1, len(cost)
+    strips = max(1, min(MOST_STRIPS, rows, entries // max(size, 1)))
+    shape = rows, size, max(1, -(-rows // strips))
+    place, total = cupy.zeros(strips * size, np.uint32), cupy.empty(size, np.uint32)
+    code.on_warps("count_entries", rows, start, candidate, *shape, place)
+    code.on_threads("place_strips", size, size, strips, place, total)
+    turned = (
+        upload(_starts(download(total)), np.uint32),
+        cupy.empty(entries, np.uint32),
+        cupy.empty(entries, np.float64),
+    )
+    code.on_warps("fill_columns", strips, start, candidate, cost, *shape, place, *turned)
+    return _sparse(*turned)
+
+
+def _sparse(start: Any, index: Any, cost: Any) -> Fields:
+    return {"start": start, "index": index, "cost": cost}
+
+
+def _starts(sizes: Array) -> Array:
+    return np.concatenate([[0], sizes.cumsum()]).astype(np.uint32)

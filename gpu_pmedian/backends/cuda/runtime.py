@@ -13,6 +13,7 @@ from typing import Any
 import cupy
 import numpy as np
 
+from gpu_pmedian.backends.cuda.declarations import declarations, job_members
 from gpu_pmedian.base.arrays import LANES, Array
 from gpu_pmedian.base.errors import RunError
 
@@ -26,20 +27,6 @@ OPTIONS = ("--std=c++17", "--fmad=false")
 """A fused multiply-add would round differently from the CPU."""
 
 _C_NAMES = {"float32": "float", "float64": "double"}
-_DTYPES = {
-    "bool": "bool",
-    "signed char": "int8",
-    "unsigned char": "uint8",
-    "short": "int16",
-    "unsigned short": "uint16",
-    "int": "int32",
-    "unsigned": "uint32",
-    "unsigned int": "uint32",
-    "long long": "int64",
-    "unsigned long long": "uint64",
-    "float": "float32",
-    "double": "float64",
-}
 
 
 def program(file: str, dtype: Any) -> str:
@@ -67,7 +54,7 @@ class Kernels:
 
     def __init__(self, code: str) -> None:
         self._module = cupy.RawModule(code=code, options=OPTIONS)
-        self._parameters = declarations(code)
+        self._parameters, self.members = declarations(code), job_members(code)
         self._functions: dict[str, Any] = {}
         self._compiling = threading.Lock()
 
@@ -95,25 +82,6 @@ class Kernels:
 
     def on_warps(self, name: str, warps: int, *arguments: Any) -> None:
         self.on_threads(name, int(warps) * LANES, *arguments)
-
-
-def declarations(code: str) -> dict[str, list[tuple[np.dtype[Any], bool]]]:
-    """Return each kernel's parameters as (type, whether it is an array). Macros may stand for several of them."""
-    code = re.sub(r"//.*", "", code).replace("\\\n", "")
-    macros = dict(re.findall(r"^#define (\w+) (.*)", code, re.MULTILINE))
-    aliases = {name: meaning for meaning, name in re.findall(r"^typedef ([\w ]+) (\w+);", code, re.MULTILINE)}
-
-    def expanded(text: str) -> str:
-        return re.sub(r"\w+", lambda word: expanded(macros[word[0]]) if word[0] in macros else word[0], text)
-
-    def parameter(text: str) -> tuple[np.dtype[Any], bool]:
-        kind = " ".join(re.sub(r"\b(const|volatile|__restrict__)\b|\*", " ", text).split()[:-1])
-        while kind in aliases:
-            kind = aliases[kind]
-        return np.dtype(_DTYPES[kind]), "*" in text
-
-    kernels = re.findall(r"^(?:KERNEL|BLOCK_KERNEL\(.*?\))\s+(\w+)\(([^)]*)\)", code, re.MULTILINE)
-    return {name: [parameter(text) for text in expanded(parameters).split(",")] for name, parameters in kernels}
 
 
 @cache

@@ -11,12 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from gpu_pmedian.backends import examples
 from gpu_pmedian.backends.cpu.device import CpuDevice
 from gpu_pmedian.backends.cuda.device import CudaDevice
 from gpu_pmedian.backends.cuda.rapids import costs_to_nearest, rapids_obstacle
+from gpu_pmedian.backends.cuda.routines import CudaRoutines
 from gpu_pmedian.backends.cuda.runtime import first_line, synchronize
-from gpu_pmedian.backends.examples import random_group, relaxed
 from gpu_pmedian.backends.protocol import Device, Tiles, fixed_point_scale
+from gpu_pmedian.backends.routines import Routines
 from gpu_pmedian.backends.verify import ROAD_ROUNDING, search_on_cpu
 from gpu_pmedian.base.arrays import LANES, Array, block_count
 from gpu_pmedian.base.source import Source
@@ -79,6 +81,7 @@ def self_test(threads: int) -> Iterator[Check]:
         if uploaded.passed:
             tiles = cpu.compute(source, 0, block_count(ROWS))
             yield from _operations(tiles, CudaDevice().from_host(tiles.to_host()), str(source.dtype), rng)
+    yield from _routines(cpu.routines(), CudaRoutines(CudaDevice().space.scratch, threads, always=True))
 
 
 def _near_tiles(device: Device, source: NetworkSource, reach: Array) -> Tiles:
@@ -107,12 +110,24 @@ def _operations(on_cpu: Tiles, on_gpu: Tiles, label: str, rng: np.random.Generat
     }
     for name, call in calls.items():
         yield _compare(f"{name}, {label}", partial(call, on_cpu), partial(call, on_gpu))
-    yield _compare(f"relax, {label}", partial(_relax, on_cpu, label), partial(_relax, on_gpu, label))
 
 
-def _relax(tiles: Tiles, dtype: str) -> tuple[Array, ...]:
-    relaxer = tiles.relaxer()
-    return relaxed(relaxer, [random_group(relaxer, 0, ROWS // 8, CANDIDATES // 8, count, dtype) for count in (-1, 5)])
+def _routines(on_cpu: Routines, on_gpu: Routines) -> Iterator[Check]:
+    def relax(dtype: str, routines: Routines) -> tuple[Array, ...]:
+        groups = [examples.random_group(routines, 0, ROWS + 100, 67, count, dtype) for count in (-1, 5)]
+        return examples.relaxed(routines, groups)
+
+    chains = [examples.random_chain(seed, ROWS // 8, CANDIDATES // 8, 5000, limited=seed > 0) for seed in range(2)]
+    calls: dict[str, Callable[[Routines], Any]] = {
+        **{f"relax, {dtype}": partial(relax, dtype) for dtype in ("float32", "float64")},
+        "covering's relaxation": partial(examples.relaxed_cover, seed=0, rows=201, size=301, limited=True),
+        "covering's annealing": partial(examples.cooled, chains=chains),
+    }
+    for name, whole in ("whole", True), ("split", False):
+        lists, rules = examples.random_knapsacks(0, 601, 21, whole=whole, limited=True)
+        calls[f"knapsacks, {name}"] = partial(examples.climb_results, lists=lists, rules=rules, steps=4)
+    for name, call in calls.items():
+        yield _compare(name, partial(call, on_cpu), partial(call, on_gpu))
 
 
 def _one_way_grid(rng: np.random.Generator) -> NetworkSource:

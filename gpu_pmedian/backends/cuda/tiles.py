@@ -7,13 +7,12 @@ from typing import Any
 import cupy
 import numpy as np
 
-from gpu_pmedian.backends.cuda.relaxations import CudaRelaxer
+from gpu_pmedian.backends.cuda.jobs import WARPS
+from gpu_pmedian.backends.cuda.routines import CudaRoutines
 from gpu_pmedian.backends.cuda.runtime import DeviceArray, download, explained, kernels, upload
+from gpu_pmedian.backends.cuda.workspace import Workspace
 from gpu_pmedian.backends.protocol import HostTiles, Nearest, fixed_point_scale, losses
 from gpu_pmedian.base.arrays import LANES, Floats, Ints, block_count
-
-WARPS = 1 << 16
-"""Warps to a launch where there is work for them: several times what the largest GPUs run at once."""
 
 
 def parts_per_block(blocks: int, tiles: int) -> int:
@@ -31,12 +30,12 @@ class CudaTiles:
     """See `backends.protocol.Costs` for what each operation returns.
 
     `start` is on the host and the other arrays on the device. No table that an operation makes for itself
-    exceeds `scratch` bytes, or one row if that is more.
+    exceeds `space.scratch` bytes, or one row if that is more.
     """
 
-    def __init__(self, candidates: int, start: Ints, arrays: tuple[DeviceArray, ...], scratch: int) -> None:
+    def __init__(self, candidates: int, start: Ints, arrays: tuple[DeviceArray, ...], space: Workspace) -> None:
         self.start, self.arrays = start, arrays
-        self._blocks, self._candidates, self._scratch = len(start) - 1, candidates, scratch
+        self._blocks, self._candidates, self._space = len(start) - 1, candidates, space
         self._tiles = (upload(start, np.int64), *arrays, self._blocks, candidates)
         self._widest = int(np.diff(start).max(initial=0))
         self._kernels = kernels("tiles.cu", self.dtype)
@@ -57,13 +56,13 @@ class CudaTiles:
     def to_host(self) -> HostTiles:
         return HostTiles(self._candidates, self.start, *map(download, self.arrays))
 
-    def relaxer(self) -> CudaRelaxer:
-        return CudaRelaxer(self._scratch)
+    def routines(self) -> CudaRoutines:
+        return CudaRoutines(self._space.scratch, self._space.threads)
 
     @explained()
     def savings(self, weight: Floats, radius: Floats, scale: float, candidates: Ints | None = None) -> Ints:
         total = cupy.zeros(self._candidates if candidates is None else len(candidates), np.int64)
-        terms = self._demand(weight), self._demand(radius), scale, total
+        terms = self._lasting(weight), self._demand(radius), scale, total
         if candidates is None:
             self._launch("savings", self._widest, *terms)
         else:
@@ -78,15 +77,19 @@ class CudaTiles:
 
     @explained()
     def nearest(self, sites: Ints, ceiling: Floats) -> Nearest:
-        found = [cupy.empty(self.shape[0], dtype) for dtype in (np.int32, np.float64, np.int32, np.float64)]
-        terms = self._wanted(sites), len(sites), self._demand(ceiling)
+        slots, costs = cupy.empty((2, self.shape[0]), np.int32), cupy.empty((2, self.shape[0]), np.float64)
+        found = slots[0], costs[0], slots[1], costs[1]
+        terms = self._wanted(sites), len(sites), self._lasting(ceiling)
         self._kernels.on_warps("nearest", self._blocks, *self._tiles, *terms, *found)
-        return Nearest(*map(download, found))
+        (slot, second_slot), (first, second) = download(slots), download(costs)
+        for vector, array in zip((slot, first, second), (slots[0], *costs), strict=True):
+            self._space.remember(vector, array)
+        return Nearest(slot, first, second_slot, second)
 
     @explained()
     def evaluate(self, weight: Floats, ceiling: Floats, solutions: Ints) -> Floats:
         count, p = np.shape(solutions)
-        demand, objective = (self._demand(weight), self._demand(ceiling)), cupy.empty(count, np.float64)
+        demand, objective = (self._lasting(weight), self._lasting(ceiling)), cupy.empty(count, np.float64)
         step = self._rows_in_scratch(count, 8 * self._blocks + 4 * p)
         share = cupy.empty(self._blocks * step, np.float64)
         for begin in range(0, count, step):
@@ -133,7 +136,7 @@ class CudaTiles:
         place = np.r_[0, np.cumsum(download(counts))]
         arrays = empty_tiles(int(place[-1]), self.dtype)
         self._kernels.on_warps("restrict", warps, *terms, True, upload(place, np.int64), *arrays)
-        return CudaTiles(count, place[::parts].copy(), arrays, self._scratch)
+        return CudaTiles(count, place[::parts].copy(), arrays, self._space)
 
     def _launch(self, name: str, tiles: int, *terms: Any) -> None:
         """Run a kernel in which several warps share the `tiles` to be looked at in each block."""
@@ -141,14 +144,21 @@ class CudaTiles:
         self._kernels.on_warps(name, self._blocks * parts, *self._tiles, parts, *terms)
 
     def _rows_in_scratch(self, rows: int, row_bytes: int) -> int:
-        return max(1, min(rows, self._scratch // max(row_bytes, 1)))
+        return max(1, min(rows, self._space.scratch // max(row_bytes, 1)))
 
-    # A GPU reads beyond an array without a word, so the next two check what the kernels will index with.
+    # A GPU reads beyond an array without a word, so the next methods check what the kernels will index with.
 
-    def _demand(self, vector: Any, dtype: Any = np.float64) -> DeviceArray:
+    def _demand(self, vector: Any) -> DeviceArray:
+        return upload(self._checked(vector))
+
+    def _lasting(self, vector: Any, dtype: Any = np.float64) -> DeviceArray:
+        """For the vectors that many requests repeat: the weights, the ceilings and the nearest sites."""
+        return self._space.lasting(self._checked(vector), dtype)
+
+    def _checked(self, vector: Any) -> Any:
         if np.size(vector) != self.shape[0]:
             raise ValueError(f"A vector of {np.size(vector)} entries does not fit {self.shape[0]} demand points.")
-        return upload(vector, dtype)
+        return vector
 
     def _wanted(self, candidates: Ints) -> DeviceArray:
         if np.size(candidates) and not 0 <= np.min(candidates) <= np.max(candidates) < self._candidates:
@@ -156,4 +166,4 @@ class CudaTiles:
         return upload(candidates, np.int32)
 
     def _served(self, weight: Floats, near: Nearest) -> tuple[DeviceArray, ...]:
-        return self._demand(weight), self._demand(near.slot, np.int32), *map(self._demand, (near.first, near.second))
+        return self._lasting(weight), self._lasting(near.slot, np.int32), *map(self._lasting, (near.first, near.second))

@@ -6,12 +6,16 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba import extending
 
 from gpu_pmedian.base.jit import fingerprint, lean
 from gpu_pmedian.base.jit.cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+ZERO = cast(int, np.int64(0))
+"""Helpers are given this, because a literal 0 would make Numba compile them once more."""
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,

@@ -9,15 +9,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpu_pmedian.backends.cpu.rule_table import may_swap
+from gpu_pmedian.backends.knapsacks import ListArrays
 from gpu_pmedian.backends.relaxations import UNDECIDED
+from gpu_pmedian.backends.rule_table import NOBODY, Limits
 from gpu_pmedian.base.arrays import Floats, Ints
 from gpu_pmedian.base.jit import kernel
 from gpu_pmedian.methods.capacity.flow import Choices, choices_at, first_best, priced
-from gpu_pmedian.methods.capacity.lists import CapacityLists, ListArrays, spans
+from gpu_pmedian.methods.capacity.lists import CapacityLists, spans
 from gpu_pmedian.methods.capacity.repair import repair
 from gpu_pmedian.methods.capacity.sifting import among, best_flow, nearly_best
 from gpu_pmedian.methods.capacity.task import Plan
-from gpu_pmedian.methods.rules.swaps import NOBODY, Limits, may_swap
 from gpu_pmedian.methods.state import Search
 
 MOST_MOVES = 6

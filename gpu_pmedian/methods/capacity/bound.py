@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
+from gpu_pmedian.backends.knapsacks import ROUNDING, Relaxed
 from gpu_pmedian.backends.protocol import fixed_point_scale
 from gpu_pmedian.base.arrays import LANES, Floats, Ints
 from gpu_pmedian.methods.capacity.lists import ENTRY_BYTES, CapacityLists, near_lists
-from gpu_pmedian.methods.capacity.relaxation import ROUNDING, Ascent, Relaxed, relax
+from gpu_pmedian.methods.capacity.relaxation import Ascent, relax
 from gpu_pmedian.methods.capacity.task import CapacitySearch, CapacityTask
 from gpu_pmedian.methods.proof.bounding import Bounding
 from gpu_pmedian.methods.proof.pricing import PRICING_WORK, Pricing
@@ -87,6 +87,8 @@ class KnapsackBounding(Bounding):
     """Raises the bound with capacities, in which a candidate saves only on the demand that fits into it."""
 
     _search: CapacitySearch
+    steps = STEPS  # in each round
+    split = False  # lets the points be split among sites, which is quicker and gives a slightly lower bound
 
     def __init__(self, search: CapacitySearch, ascent: Ascent, sites: Ints) -> None:
         task, core = search.task, np.sort(sites)
@@ -96,7 +98,6 @@ class KnapsackBounding(Bounding):
         self.share[sites] = 1
         self._frugal_task = replace(task, core_bytes=task.core_bytes // 4)  # Lists are larger than tiles.
         self._keeps_core = False
-        self._climbed: tuple[Floats, float, Relaxed] | None = None  # the duals' limits, and what a climb has found
         self._pricing_work = PRICING_WORK * len(RUNGS) * near_tiles(task.costs, task.radius(ascent.dual))
         if math.isfinite(task.left_out):  # These duals are the best ones where every site fills up.
             self._keep(_price(search, task.leaving, core))
@@ -129,31 +130,16 @@ class KnapsackBounding(Bounding):
         amount = np.maximum(1.5 * dual, 1.2 * paid) + 3 * self.volume.floor
         return near_lists(search.task, self._core_for(amount, 4 * CORE_TILES), amount, self.rules)
 
-    def climber(self, steps: int = STEPS, *, split: bool = False) -> Callable[[], None]:
-        """Begin the next round, and return its climb. That touches nothing shared, so it may run on another thread.
-
-        With `split` the points may be split among sites, which is quicker and gives a slightly lower bound.
-        """
+    def _round(self) -> tuple[float, Pricing]:
         search, ascent = self._search, self.volume
         top = ascent.dual + BOX * (ascent.dual + ascent.floor)
         if not self._keeps_core:
             self.core = self._core_for(top, CORE_TILES)
         lists = near_lists(search.task, self.core, top, self.rules)
-        lists = replace(lists, whole=False) if split else lists
+        lists = replace(lists, whole=False) if self.split else lists
         cutoff = search.objective if search.plan else 2 * search.task.feasible_below
         ascent.work, ascent.sites, self._keeps_core = 0, search.size, False
-
-        def climb() -> None:
-            self._climbed = top, *ascent.climb(lists, top, steps, cutoff, 1e-5 * abs(self._latest.bound))
-
-        return climb
-
-    def _round(self) -> tuple[float, Pricing]:
-        search, ascent = self._search, self.volume
-        if self._climbed is None:
-            self.climber()()
-        assert self._climbed is not None
-        (top, on_core, relaxed), self._climbed = self._climbed, None
+        on_core, relaxed = ascent.climb(lists, top, self.steps, cutoff, 1e-5 * abs(self._latest.bound))
         search.spend(ascent.work + self._pricing_work)
         self.share = 0.3 * self.share
         self.share[self.core] += 0.7 * relaxed.share[:-1]

@@ -7,13 +7,11 @@ candidate there only moves its share next door. So one branch gives the town at 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpu_pmedian.base.arrays import Floats, Ints
-from gpu_pmedian.base.threads import share
 from gpu_pmedian.methods.capacity.bound import KnapsackBounding
 from gpu_pmedian.methods.capacity.lists import near_lists
 from gpu_pmedian.methods.capacity.task import CapacitySearch
@@ -153,22 +151,18 @@ class CountingTree(Tree[_Node]):
         return child
 
     def _climb(self, children: list[KnapsackBounding], enough: list[float]) -> None:
-        """Bound the children side by side, each until it slows or has reached what is `enough` for it."""
+        """Bound the children in turns, each until it slows or has reached what is `enough` for it."""
         search, climbing = self._search, dict(enumerate(children))
         steps = NEW_STEPS if math.isinf(enough[0]) else KNOWN_STEPS
         split = search.objective - (search.bound or 0.0) > WIDE * search.objective
         while climbing and not search.done:
-            _side_by_side([child.climber(steps, split=split) for child in climbing.values()], search.task.threads)
             for side, child in list(climbing.items()):
                 before = child.best.bound
+                child.steps, child.split = steps, split
                 child.advance()
                 is_slow = max(child.best.bound - before, child.ahead) < SLOW * self._gap
                 if is_slow or child.rounds >= MOST_ROUNDS or child.best.bound >= min(search.cutoff, enough[side]):
                     del climbing[side]
-
-
-def _side_by_side(jobs: list[Callable[[], None]], threads: int) -> None:
-    share(threads, len(jobs), lambda _, number, end: jobs[number](), lambda: None, 1)
 
 
 def _areas(search: CapacitySearch, root: KnapsackBounding) -> tuple[Ints, Ints]:

@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpu_pmedian.backends.knapsacks import Relaxed
 from gpu_pmedian.backends.relaxations import OPEN, UNDECIDED
 from gpu_pmedian.base.arrays import Floats, Ints
 from gpu_pmedian.methods.capacity.allocation import by_flow, favourites, locate_allocate, locate_allocate_whole
 from gpu_pmedian.methods.capacity.lists import CapacityLists, part, spans
-from gpu_pmedian.methods.capacity.relaxation import Ascent, Relaxed
+from gpu_pmedian.methods.capacity.relaxation import Ascent
 from gpu_pmedian.methods.capacity.sifting import FEW_POINTS
 from gpu_pmedian.methods.capacity.task import CapacitySearch
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gpu_pmedian.backends.knapsacks import ListArrays, Relaxed
 from gpu_pmedian.backends.relaxations import CLOSED, OPEN, UNDECIDED
+from gpu_pmedian.backends.rule_table import Table
 from gpu_pmedian.base.arrays import Bools, Floats, Ints
 from gpu_pmedian.base.jit import helper, kernel
-from gpu_pmedian.methods.capacity.lists import CapacityLists, ListArrays
-from gpu_pmedian.methods.capacity.relaxation import Relaxed
-from gpu_pmedian.methods.rules.swaps import Table
+from gpu_pmedian.methods.capacity.lists import CapacityLists
 
 
 @dataclass(frozen=True)

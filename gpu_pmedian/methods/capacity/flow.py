@@ -13,8 +13,7 @@ import numpy as np
 
 from gpu_pmedian.base import clock
 from gpu_pmedian.base.arrays import Bools, Floats, Ints
-from gpu_pmedian.base.jit import helper, kernel
-from gpu_pmedian.methods.capacity.heap import ZERO
+from gpu_pmedian.base.jit import ZERO, helper, kernel
 from gpu_pmedian.methods.capacity.lists import CapacityLists, offsets, spans
 
 BALANCED, OVERFULL, UNFINISHED = range(3)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
+from gpu_pmedian.backends.knapsacks import ListArrays
 from gpu_pmedian.backends.relaxations import OPEN
+from gpu_pmedian.backends.routines import Routines
 from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints
 from gpu_pmedian.base.jit import kernel
 from gpu_pmedian.methods.capacity.task import NOWHERE, CapacityTask
@@ -17,20 +18,6 @@ from gpu_pmedian.methods.search.core import TILE_BYTES
 
 ENTRY_BYTES = 96
 """An entry takes at most this much memory, with the copies and vectors that the methods keep beside it."""
-
-
-class ListArrays(NamedTuple):
-    """What kernels see of `CapacityLists`."""
-
-    start: Ints
-    point: Ints
-    cost: Floats
-    load: Floats
-    capacity: Floats
-    opening: Floats
-    state: Ints
-    whole: bool
-    give: float
 
 
 @dataclass(frozen=True)
@@ -54,6 +41,7 @@ class CapacityLists:
     give: float  # see `task.GIVE`
     candidate: Ints  # int64[columns] ascending
     rules: Rules  # for the columns before the last
+    routines: Routines  # of the backend that has the costs
 
     @property
     def arrays(self) -> ListArrays:
@@ -98,6 +86,7 @@ def near_lists(task: CapacityTask, candidates: Ints, amount: Floats, rules: Rule
         rules=rules,
         whole=not task.split,
         give=task.give,
+        routines=task.costs.routines(),
     )
 
 

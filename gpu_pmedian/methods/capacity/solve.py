@@ -8,6 +8,7 @@ from collections import deque
 import numpy as np
 
 from gpu_pmedian.backends.relaxations import OPEN
+from gpu_pmedian.backends.rule_table import NOBODY
 from gpu_pmedian.base.arrays import LANES, Floats, Ints
 from gpu_pmedian.methods.capacity.allocation import Allocation, by_flow, locate_allocate
 from gpu_pmedian.methods.capacity.bound import KnapsackBounding
@@ -21,7 +22,6 @@ from gpu_pmedian.methods.capacity.relaxation import Ascent
 from gpu_pmedian.methods.capacity.sifting import FEW_POINTS
 from gpu_pmedian.methods.capacity.task import CapacitySearch, CapacityTask, Plan
 from gpu_pmedian.methods.capacity.tree import CapacityTree
-from gpu_pmedian.methods.rules.swaps import NOBODY
 
 SLOW_RISE = 0.01
 """Once a round lifts the bound by less than this share, the relaxation is worth making a plan of."""

@@ -7,13 +7,14 @@ from typing import Protocol
 
 import numpy as np
 
+from gpu_pmedian.backends.knapsacks import ROUNDING, Relaxed
 from gpu_pmedian.backends.relaxations import CLOSED, OPEN, UNDECIDED
 from gpu_pmedian.base.arrays import Array, Bools, Floats, Ints
 from gpu_pmedian.methods.capacity.allocation import by_flow, favourites, locate_allocate, locate_allocate_whole
 from gpu_pmedian.methods.capacity.fixing import Rest, rest_of, rule_out
 from gpu_pmedian.methods.capacity.lists import CapacityLists, columns_of, part
 from gpu_pmedian.methods.capacity.model import AssignmentModel
-from gpu_pmedian.methods.capacity.relaxation import ENTRY_WORK, ROUNDING, Ascent, Relaxed, relax
+from gpu_pmedian.methods.capacity.relaxation import ENTRY_WORK, Ascent, relax
 from gpu_pmedian.methods.capacity.sifting import FEW_POINTS
 from gpu_pmedian.methods.capacity.task import CapacitySearch, Plan
 from gpu_pmedian.methods.proof.model import SiteModel

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from contextlib import closing
 
 import numpy as np
 
 from gpu_pmedian.base.arrays import LANES, Ints
-from gpu_pmedian.methods.covering.annealing import anneal
+from gpu_pmedian.methods.covering.annealing import Annealer, Order
 from gpu_pmedian.methods.covering.bound import CoverBounding
 from gpu_pmedian.methods.covering.cover import ANY_TRIP, Covering
 from gpu_pmedian.methods.covering.pool import Pool
@@ -15,7 +16,7 @@ from gpu_pmedian.methods.covering.posing import Posed, reaches
 from gpu_pmedian.methods.covering.problem import EMPTY
 from gpu_pmedian.methods.covering.reductions import reduce
 from gpu_pmedian.methods.covering.regions import MOST_FREED, rework
-from gpu_pmedian.methods.covering.relaxation import Node, Relaxation
+from gpu_pmedian.methods.covering.relaxation import BYTES_PER_ONE, Node, Relaxation
 from gpu_pmedian.methods.covering.tree import ROOT_SLOW, CoverTree, relax_and_tighten
 from gpu_pmedian.methods.covering.whole import NearCover, WholeCover
 from gpu_pmedian.methods.rules.rounding import completed
@@ -33,6 +34,9 @@ plans differ."""
 ANNEALING_WORK = 2_000_000
 """One cooling gets at most this much work for each site. Many short coolings give more plans to recombine than one long
 cooling does."""
+MOST_ORDERS = 32
+"""The coolings of later turns are ordered ahead, so that they run while the trees do. A batch has up to this many,
+which gives a GPU a thousand warps. It has at most half as many as came before it, so that a proof wastes few."""
 
 PROOF_TILES = 5e5
 """The tree takes over once the candidates that fixing leaves have this few tiles. The limit then grows each turn."""
@@ -138,8 +142,13 @@ class _Maximal:
         self._near: NearCover | None = None
         self._whole: WholeCover | None = None
         self._following: CoverTree | None = None
+        self._annealer, self._ordered = Annealer(search), 0
 
     def run(self, turns: float = math.inf) -> None:
+        with closing(self._annealer):
+            self._take_turns(turns)
+
+    def _take_turns(self, turns: float) -> None:
         search, p, problem = self._search, self._p, self._problem
         if problem.rules.allows(np.arange(len(problem.names))):
             self._offer(problem.names)
@@ -153,14 +162,15 @@ class _Maximal:
             before = self._pool.value
             if tree is None or not tree.nodes:
                 self._offer(problem.names[self._rounded(root.node)])
-            for _ in range(math.ceil(work / ANNEALING_WORK)):
-                self._anneal(root if self._whole is None else self._whole.guide, min(work, ANNEALING_WORK) * p)
+            self._anneal(root, work)
             if tree is None:
                 root = self._relax(root.node)
                 tree = self._tree(root.node, exact=self._floor > 0)
                 search.enter("branching")
                 if root.node.bound <= problem.lost and not search.done:
                     self._whole = WholeCover(search, problem, self._columns(search.best))
+            if not tree.finished:
+                self._order(root, min(GROWTH * work, MOST_WORK), turns)
             if self._whole is not None and not search.done:
                 self._offer(plan := self._whole.advance(work * p / 4))
                 self._latest = plan if search.rng.random() < FRESH else self._latest
@@ -194,10 +204,33 @@ class _Maximal:
         return slots[slots != EMPTY]
 
     def _anneal(self, root: Relaxation, work: float) -> None:
-        """Anneal the pool's best plan on a core of the columns that the relaxation favours."""
-        search, p = self._search, self._p
-        if search.done:
+        """Offer the plans of one turn's coolings."""
+        self._order(root, work, 1)
+        for _ in range(min(math.ceil(work / ANNEALING_WORK), len(self._annealer))):
+            for plan in [] if self._search.done else self._annealer.take():
+                self._offer(plan)
+                self._latest = plan if self._search.rng.random() < FRESH else self._latest
+
+    def _order(self, root: Relaxation, work: float, turns: float) -> None:
+        """If a turn of this work would lack coolings, start them, and perhaps those of more of the `turns` to come."""
+        each, waiting = math.ceil(work / ANNEALING_WORK), len(self._annealer)
+        if waiting >= each:
             return
+        count = int(min(max(each - waiting, min(self._ordered // 2, MOST_ORDERS)), each * turns - waiting))
+        guide, work = root if self._whole is None else self._whole.guide, min(work, ANNEALING_WORK) * self._p
+        orders, room = list[Order](), self._search.task.host_bytes // 4
+        for number in range(count):
+            if self._search.done or (room < 0 and waiting + number >= each):
+                break
+            if (order := self._cooling(guide, work)) is not None:
+                orders.append(order)
+                room -= BYTES_PER_ONE * order.problem.size
+        self._annealer.start(orders)
+        self._ordered += len(orders)
+
+    def _cooling(self, root: Relaxation, work: float) -> Order | None:
+        """Return the order to anneal the pool's best plan on a core of the columns that the relaxation favours."""
+        search, p = self._search, self._p
         best = self._pool.best
         wanted = max(CORE_COLUMNS, CORE_PER_SITE * p) * SMALLEST_CORE ** search.rng.random()
         count = min(int(wanted), search.task.host_bytes // (16 * p))
@@ -209,12 +242,7 @@ class _Maximal:
         core = np.union1d(liked, best)
         reduced = reduce(self._problem.among(core))
         problem, start = reduced.problem, np.unique(reduced.stand_in[np.searchsorted(core, best)])
-        if not len(problem.rows):
-            return
-        for columns in anneal(search, problem, problem.seated(start[start >= 0], p), work):
-            self._offer(problem.names[columns])
-            if search.rng.random() < FRESH:
-                self._latest = problem.names[columns]
+        return Order(problem, problem.seated(start[start >= 0], p), work) if len(problem.rows) else None
 
     def _walk(self, work: float) -> None:
         """Give the weighting search a turn."""

@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
+from gpu_pmedian.backends.rule_table import NOBODY
 from gpu_pmedian.base.arrays import Floats, Ints
 from gpu_pmedian.methods.covering.incidence import Incidence
 from gpu_pmedian.methods.rules.constraints import ANY
 from gpu_pmedian.methods.rules.rounding import preference, rounded
 from gpu_pmedian.methods.rules.rules import Rules
-from gpu_pmedian.methods.rules.swaps import NOBODY
 
 EMPTY = NOBODY
 """This marks a slot that holds no site. A local search keeps its sites in an array of p slots."""

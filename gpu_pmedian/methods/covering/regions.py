@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 
 from gpu_pmedian.base.arrays import Ints
-from gpu_pmedian.methods.covering.annealing import anneal
+from gpu_pmedian.methods.covering.annealing import Annealer, Order
 from gpu_pmedian.methods.covering.problem import Problem
 from gpu_pmedian.methods.covering.reductions import reduce
 from gpu_pmedian.methods.state import Search
@@ -39,8 +40,10 @@ def rework(search: Search, problem: Problem, columns: Ints) -> tuple[list[Ints],
     if not len(part.rows):
         return [], work
     start = np.unique(reduced.stand_in[np.searchsorted(near, freed)])
-    plans = anneal(search, part, part.seated(start[start >= 0], part.rules.most), work)
-    return [np.r_[problem.names[staying], part.names[plan]] for plan in plans], work + 20 * problem.size
+    with closing(Annealer(search)) as annealer:
+        annealer.start([Order(part, part.seated(start[start >= 0], part.rules.most), work)])
+        plans = annealer.take()
+    return [np.r_[problem.names[staying], plan] for plan in plans], work + 20 * problem.size
 
 
 def _neighbours(problem: Problem, columns: Ints, centre: int, count: int) -> Ints:

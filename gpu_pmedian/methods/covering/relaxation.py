@@ -11,19 +11,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gpu_pmedian.backends.covers import NO_SHARE, STEPS, Round
+from gpu_pmedian.backends.routines import Routines
 from gpu_pmedian.base.arrays import Array, Floats, Ints
-from gpu_pmedian.base.jit import helper, kernel
 from gpu_pmedian.methods.covering.problem import Problem
 from gpu_pmedian.methods.covering.reductions import reduce
 from gpu_pmedian.methods.proof.pricing import Pricing
 from gpu_pmedian.methods.rules.leaders import Leaders
-from gpu_pmedian.methods.rules.swaps import Table
-
-STEPS, UNCOUNTED = 100, 30
-"""The method restarts from its average after `STEPS` steps. The average leaves out the first `UNCOUNTED` of them."""
-
-STRIDE = 1.9
-"""Each step is lengthened by this factor. The method converges for any factor below 2 (Condat, 2013)."""
 
 BALANCE, LEAST_BALANCE = 1.3, 1e-3
 """The dual steps grow, and the primal steps shrink, with the ratio of the prices to their scales. That ratio is
@@ -35,8 +29,6 @@ NEAR_THE_LEAD = 0.95
 BYTES_PER_ONE = 24
 """A waiting node takes this much memory for each entry of its matrix."""
 
-NO_SHARE = 1e-5
-"""A column that is open by less than this counts as closed."""
 ROUNDING = 1e-12
 """The bound is lowered by this share of its terms, which is above the relative error of the float64 sums."""
 
@@ -108,7 +100,7 @@ class Relaxation:
         """By how much forcing each column open would lift `own_bound`."""
         return np.zeros(len(self.node.share)) if self._leaders is None else self._leaders.opening_penalties()
 
-    def advance(self) -> None:
+    def advance(self, routines: Routines) -> None:
         """Take some steps, and start again from their average."""
         node, problem = self.node, self.node.problem
         resting = (node.share == 0) & (self._savings < NEAR_THE_LEAD * node.site_price) & (node.rounds > 1)
@@ -128,9 +120,8 @@ class Relaxation:
         price_step = balance * node.scale / np.maximum(np.bincount(columns.item, minlength=len(price)), 1)
         charge_step = balance * typical / np.append(members, len(awake)) * np.append(binding, limited)
         point, steps = (share, price, charges), (share_step, price_step, charge_step)
-        _climb(
-            columns.start, columns.item, problem.weight, rules.table, np.append(own.needs, -rules.most), point, steps
-        )
+        needs = np.append(own.needs, -float(rules.most))
+        routines.relax_cover(Round(columns.start, columns.item, problem.weight, rules.table, needs, *point, *steps))
         shares = np.zeros(len(resting))
         shares[awake] = np.where(share > NO_SHARE, share, 0)
         self.node = replace(
@@ -159,72 +150,3 @@ class Relaxation:
             self.own_bound, self._leaders = bound, leaders
             self.node = replace(node, bound=max(bound, node.bound))
         return savings + rules.constraints.rewards(node.multipliers, rules.size) if len(node.multipliers) else savings
-
-
-@kernel
-def _climb(
-    start: Array,
-    row: Array,
-    weight: Array,
-    table: Table,
-    needs: Array,
-    point: tuple[Array, Array, Array],
-    steps: tuple[Array, Array, Array],
-) -> None:
-    """Take `STEPS` primal-dual steps from `point`, and leave their average there.
-
-    `point` holds the columns' shares, the rows' prices and the *charges*. Those are the multipliers of the rules,
-    followed by the price of a site.
-    """
-    share, price, charge = point
-    share_step, price_step, charge_step = steps
-    shares, prices, charges = np.zeros(len(share)), np.zeros(len(price)), np.zeros(len(charge))
-    covered, sums, upper = np.zeros(len(price)), np.zeros(len(charge)), len(charge) // 2
-    for step in range(STEPS):
-        counts, site_price, opened = (step >= UNCOUNTED) / (STEPS - UNCOUNTED), charge[2 * upper], 0.0
-        for j in range(len(share)):
-            slope = _savings(row, start[j], start[j + 1], price) - site_price
-            for at in range(table.start[j], table.start[j + 1]):
-                slope += table.coefficient[at] * (charge[table.constraint[at]] - charge[upper + table.constraint[at]])
-            moved = min(1.0, max(0.0, share[j] + share_step[j] * slope))
-            ahead = 2 * moved - share[j]
-            share[j] += STRIDE * (moved - share[j])
-            if moved == 0 and abs(share[j]) < 10 * NO_SHARE:
-                share[j] = 0
-            if ahead != 0:
-                opened += ahead
-                shares[j] += counts * moved
-                for at in range(np.uint64(start[j]), np.uint64(start[j + 1])):
-                    covered[np.uint32(row[at])] += ahead
-                for at in range(table.start[j], table.start[j + 1]):
-                    sums[table.constraint[at]] += ahead * table.coefficient[at]
-                    sums[upper + table.constraint[at]] -= ahead * table.coefficient[at]
-        for i in range(len(price)):
-            moved = min(weight[i], max(0.0, price[i] + price_step[i] * (1 - covered[i])))
-            price[i] += STRIDE * (moved - price[i])
-            prices[i] += counts * moved
-            covered[i] = 0
-        sums[2 * upper] = -opened
-        for k in range(len(charge)):
-            moved = max(0.0, charge[k] + charge_step[k] * (needs[k] - sums[k]))
-            charge[k] += STRIDE * (moved - charge[k])
-            charges[k] += counts * moved
-            sums[k] = 0
-    for values, average in (share, shares), (price, prices), (charge, charges):
-        for k in range(len(values)):
-            values[k] = average[k]
-
-
-@helper
-def _savings(row: Array, begin: int, end: int, price: Array) -> float:
-    """Sum the prices of a column's rows. Four partial sums let the processor overlap the additions."""
-    a = b = c = d = 0.0
-    while begin + 4 <= end:
-        a += price[np.uint32(row[np.uint64(begin)])]
-        b += price[np.uint32(row[np.uint64(begin + 1)])]
-        c += price[np.uint32(row[np.uint64(begin + 2)])]
-        d += price[np.uint32(row[np.uint64(begin + 3)])]
-        begin += 4
-    for at in range(begin, end):
-        a += price[np.uint32(row[np.uint64(at)])]
-    return (a + b) + (c + d)

@@ -146,7 +146,7 @@ def relax(search: Search, node: Node, cutoff: float, rounds: int, slow: float) -
         gain, gap = history[-1] - history[-1 - span], cutoff - history[-1]
         if relaxation.node.bound >= cutoff or gain < slow * span * gap or search.expired:
             break
-        relaxation.advance()
+        relaxation.advance(search.task.costs.routines())
         history.append(relaxation.own_bound)
     search.spend(relaxation.work)
     return relaxation

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from gpu_pmedian.backends.cpu.chance import new_state, uniform
+from gpu_pmedian.backends.cpu.rule_table import may_swap, record_swap
+from gpu_pmedian.backends.rule_table import Limits
 from gpu_pmedian.base.arrays import Array, Ints
 from gpu_pmedian.base.jit import helper, kernel
-from gpu_pmedian.methods.covering.chance import new_state, uniform
 from gpu_pmedian.methods.covering.incidence import Incidence
 from gpu_pmedian.methods.covering.problem import EMPTY, Problem
-from gpu_pmedian.methods.rules.swaps import Limits, may_swap, record_swap
 from gpu_pmedian.methods.state import Search
 
 WORK_PER_CALL = 30_000_000

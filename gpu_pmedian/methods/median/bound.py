@@ -8,11 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from gpu_pmedian.backends.cpu.volume import take_step
+from gpu_pmedian.backends.volume import BEST, Aim, Tuning
 from gpu_pmedian.base.arrays import LANES, Floats
 from gpu_pmedian.methods.median.crowding import CrowdLimit
 from gpu_pmedian.methods.proof.bounding import MANY_SITES, Bounding
 from gpu_pmedian.methods.proof.pricing import PRICING_WORK, Pricing, price
-from gpu_pmedian.methods.proof.volume import BEST, Aim, Tuning, Volume, take_step
+from gpu_pmedian.methods.proof.volume import Volume
 from gpu_pmedian.methods.rules.constraints import NO_MULTIPLIERS
 from gpu_pmedian.methods.search.core import Core, near_tiles
 from gpu_pmedian.methods.search.descent import Layout

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gpu_pmedian.backends.cpu.rule_table import clash
 from gpu_pmedian.base.arrays import Bools, Floats, Ints
 from gpu_pmedian.base.jit import helper, kernel
 
@@ -131,13 +132,6 @@ class Apart:
         order = np.argsort(radius, kind="stable")
         others = others[order]
         return np.sort(np.r_[clique, others[: _keep_mutual(self.point, self.exempt, others, radius[order])]])
-
-
-@helper
-def clash(point: Floats, exempt: Bools, one: int, other: int) -> bool:
-    """Whether two candidates may not both be open. No candidate clashes with itself."""
-    x, y, z = point[one, 0] - point[other, 0], point[one, 1] - point[other, 1], point[one, 2] - point[other, 2]
-    return (x * x + y * y + z * z < 1) & (one != other) & ((not exempt[one]) | (not exempt[other]))
 
 
 @kernel

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from gpu_pmedian.backends.cpu.rule_table import violation_change
 from gpu_pmedian.backends.relaxations import CLOSED, OPEN, UNDECIDED
+from gpu_pmedian.backends.rule_table import NOBODY, Table
 from gpu_pmedian.base import clock
 from gpu_pmedian.base.arrays import Floats, Ints
 from gpu_pmedian.base.errors import NoPlanYetError
@@ -12,7 +14,6 @@ from gpu_pmedian.base.jit import kernel
 from gpu_pmedian.methods.errors import RulesClashError
 from gpu_pmedian.methods.rules.leaders import Leaders
 from gpu_pmedian.methods.rules.rules import Rules
-from gpu_pmedian.methods.rules.swaps import NOBODY, Table, violation_change
 from gpu_pmedian.methods.rules.variables import site_variables
 from gpu_pmedian.methods.scip import NO_LIMIT, has_failed, new_model, optimize
 

@@ -9,10 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from gpu_pmedian.backends.relaxations import OPEN
+from gpu_pmedian.backends.rule_table import NOBODY, Table
 from gpu_pmedian.base.arrays import Array, Bools, Floats, Ints
 from gpu_pmedian.methods.rules.apart import Apart
 from gpu_pmedian.methods.rules.constraints import ANY, NO_CONSTRAINTS, NO_MULTIPLIERS, Constraints
-from gpu_pmedian.methods.rules.swaps import NOBODY, Table, allowed_swaps
+from gpu_pmedian.methods.rules.swaps import allowed_swaps, table_of
 
 ON_THE_LIMIT = 1e-12
 """A sum of coefficients that passes its limit by less than this share is on the limit, as 0.1 + 0.2 is on 0.3."""
@@ -172,10 +173,10 @@ class Rules:
     @cached_property
     def table(self) -> Table:
         """The rules in the form that kernels take."""
-        return Table.of(self.constraints, self.group, self.least, self.most, self.apart)
+        return table_of(self.constraints, self.group, self.least, self.most, self.apart)
 
     def totals(self, sites: Ints) -> Floats:
-        """Return what `swaps.may_swap` must know of these sites, which is nothing if no constraint can be violated.
+        """Return what `may_swap` must know of these sites, which is nothing if no constraint can be violated.
 
         That is each constraint's sum, followed under `apart` by each candidate's crowding.
         """

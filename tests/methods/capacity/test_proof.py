@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 from gpu_pmedian.backends.cpu.device import CpuDevice
+from gpu_pmedian.backends.knapsacks import MOST_CHANGES
 from gpu_pmedian.backends.relaxations import CLOSED, OPEN
 from gpu_pmedian.costs.matrix import MatrixSource
-from gpu_pmedian.methods.capacity import bound, knapsack
+from gpu_pmedian.methods.capacity import bound
 from gpu_pmedian.methods.capacity.allocation import by_flow
 from gpu_pmedian.methods.capacity.fixing import rest_of, rule_out
 from gpu_pmedian.methods.capacity.flow import transport
@@ -70,7 +71,7 @@ def test_a_knapsack_is_the_best_of_all_subsets():
 
 def test_a_knapsack_that_is_cut_short_still_bounds():
     """Only the last of many equally good points fills the capacity exactly."""
-    load = np.r_[np.full(3 * knapsack.MOST_CHANGES, 2.0), 3.0]
+    load = np.r_[np.full(3 * MOST_CHANGES, 2.0), 3.0]
     profit = load * np.r_[np.ones(len(load) - 1), 0.999]
     assert one_site(profit, load, 101.0).worth[0] >= 98 + profit[-1] - 1e-9
 

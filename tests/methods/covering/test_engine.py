@@ -56,7 +56,7 @@ def test_the_most_covered_is_found_and_proven(seed, monkeypatch):
     covers, weights, rules = near(seed)
     p = 5 if seed % 2 else 8
     if seed >= 4:
-        monkeypatch.setattr(maximal, "anneal", lambda *_: [])
+        monkeypatch.setattr(maximal._Maximal, "_cooling", lambda *_: None)
     task = replace(
         make_task(np.where(covers, 0, np.inf), weights, p), feasible_below=2 * weights.sum(), rules=rules.with_count(p)
     )
@@ -74,7 +74,7 @@ def test_with_nearly_enough_sites_regions_are_reworked_and_the_rules_hold(seed, 
     monkeypatch.setattr(maximal.CoverTree, "promising", False)
     monkeypatch.setattr(maximal, "NEARLY_ALL", 1)
     monkeypatch.setattr(maximal, "PATIENCE", seed % 3)
-    monkeypatch.setattr(maximal, "anneal", lambda *_: [])
+    monkeypatch.setattr(maximal._Maximal, "_cooling", lambda *_: None)
     least = round(highs(covers, np.full(SIZE, SIZE), 1, SIZE, rules))
     for p in least - 1, least:
         task = replace(

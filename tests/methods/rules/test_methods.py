@@ -105,7 +105,7 @@ def covers(kind, seed, density, free=False):
 def test_maximal_covering(kind, trees, monkeypatch):
     for seed in SEEDS:
         if seed == SEEDS[len(SEEDS) // 3]:  # From here on the tree has to find the optimum.
-            monkeypatch.setattr(maximal, "anneal", lambda *_: [])
+            monkeypatch.setattr(maximal._Maximal, "_cooling", lambda *_: None)
         rng, drawn, near = covers(kind, seed, 0.15)
         weights = rng.integers(1, 30, 30) * (1.0 if seed % 2 else np.pi)
         task = make_task(np.where(near, 0, np.inf), weights, 1)

@@ -9,7 +9,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from itertools import islice
 
-from gpu_pmedian.backends.relaxations import Group, Relaxer
+from gpu_pmedian.backends.relaxations import Group
+from gpu_pmedian.backends.routines import Routines
 from gpu_pmedian.methods.proof.tree import Result, Steps
 from gpu_pmedian.methods.state import Search
 
@@ -29,7 +30,7 @@ class Budget:
     """What the closing search may use."""
 
     search: Search  # for its clock, seed and threads
-    relaxer: Relaxer
+    routines: Routines
     node_bytes: int
 
     def stopped(self) -> bool:
@@ -52,7 +53,7 @@ class Budget:
             for at in islice(unstarted, MOST_SEARCHES - len(waiting)):
                 resume(at, None)
             batch = list(waiting.items())
-            works = iter(self.relaxer.relax([group for _, groups in batch for group in groups], self.stopped))
+            works = iter(self.routines.relax([group for _, groups in batch for group in groups], self.stopped))
             for at, groups in batch:
                 work = WORK_PER_VISIT * sum(islice(works, len(groups))) + OVERHEAD * len(groups)
                 self.search.spend(work)

@@ -44,7 +44,7 @@ class ReducedProblem:
         names, radius = survivors.candidates, survivors.radius
         task, priced = search.task, bounding.best
         tiles = task.costs.restrict(names, radius)
-        self.search, self.budget = search, Budget(search, tiles.relaxer(), task.host_bytes // 3)
+        self.search, self.budget = search, Budget(search, tiles.routines(), task.host_bytes // 3)
         # Pruning cannot be undone, so the tolerance must still be small enough once the objective has fallen.
         self.tolerance = search.tolerance_at(max(search.bound or 0.0, search.objective / 2))
         self._floor = survivors.floor  # no solution that fixing removed is better

@@ -121,7 +121,7 @@ class Relaxation:
         self._steps = self._narrow(np.maximum(point.sigma / unit, 1 / HUGE))
         self._typical_step = float(np.sort(self._steps)[len(self._steps) // 2])
         self._ball_factor = max(1.0, BALL_STEP * len(dual) / sites)
-        self._kept = budget.relaxer.keep(
+        self._kept = budget.routines.keep(
             HostLists(
                 start=lists.start.astype(np.uint32),
                 candidate=lists.candidate,

@@ -1,16 +1,17 @@
-"""A binary heap in two arrays, with the least key on top. `heapq` would allocate inside the innermost loops."""
+"""A binary heap in two arrays, with the least key on top, and of equal keys the least item.
+
+`heapq` would allocate inside the innermost loops.
+"""
 
 from __future__ import annotations
 
-from typing import cast
-
-import numpy as np
-
 from gpu_pmedian.base.arrays import Array
-from gpu_pmedian.base.jit import helper
+from gpu_pmedian.base.jit import ZERO, helper
 
-ZERO = cast(int, np.int64(0))
-"""Counts start from this, because a literal 0 would make Numba compile a function once more."""
+
+@helper
+def _is_less(key: float, item: int, other_key: float, other_item: int) -> bool:
+    return (key < other_key) | ((key == other_key) & (item < other_item))
 
 
 @helper
@@ -19,9 +20,9 @@ def sink(key: Array, item: Array, size: int, at: int) -> None:
     own_key, own_item = key[at], item[at]
     while 2 * at + 1 < size:
         child = 2 * at + 1
-        if child + 1 < size and key[child + 1] < key[child]:
+        if child + 1 < size and _is_less(key[child + 1], item[child + 1], key[child], item[child]):
             child += 1
-        if key[child] >= own_key:
+        if not _is_less(key[child], item[child], own_key, own_item):
             break
         key[at], item[at] = key[child], item[child]
         at = child
