@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpu_pmedian.backends.protocol import fixed_point_scale
+from gpu_pmedian.backends.protocol import Swaps, fixed_point_scale
 from gpu_pmedian.base.arrays import LANES
 from gpu_pmedian.costs.matrix import MatrixSource
 
@@ -35,7 +35,11 @@ def assert_same_answers(tested, oracle, weight, rng, unit=1.0):
         ("nearest", sites, ceiling),
         ("nearest", np.arange(count), radius),
         ("best_swaps", weight, near, len(sites)),
-        ("swap_changes", weight, near, rng.integers(count, size=40), rng.integers(len(sites), size=40)),
+        (
+            "swap_changes",
+            weight,
+            [Swaps(near, rng.integers(count, size=n), rng.integers(len(sites), size=n)) for n in (40, 3)],
+        ),
         ("evaluate", weight, ceiling, np.array([rng.permutation(count)[: len(sites)] for _ in range(3)])),
         ("evaluate", weight, ceiling, np.arange(min(count, 30))[:, None]),  # as enumeration asks
         ("evaluate", weight, ceiling, np.column_stack(np.triu_indices(min(count, 7), 1)) + max(count - 7, 0)),

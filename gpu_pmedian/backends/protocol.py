@@ -12,7 +12,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -38,6 +38,14 @@ class Nearest:
         return bool(np.where(self.second_slot >= 0, self.second < ceiling, self.second == ceiling).all())
 
 
+class Swaps(NamedTuple):
+    """Single swaps in one plan: the candidate `entering[k]` for the slot `leaving[k]`."""
+
+    near: Nearest
+    entering: Ints
+    leaving: Ints
+
+
 @dataclass(frozen=True)
 class HostTiles:
     """Some tiles of each block, in host memory. A tile that is absent is infinite."""
@@ -58,6 +66,11 @@ def fixed_point_scale(weight: Floats, radius: Floats) -> float:
 def losses(weight: Floats, near: Nearest, p: int) -> Floats:
     """Return what closing each site costs, were no other opened."""
     return np.bincount(near.slot + 1, weight * (near.second - near.first), p + 1)[1:].astype(np.float64)
+
+
+def changes_from(saved: Ints, scale: float, weight: Floats, swaps: Swaps) -> Floats:
+    """Finish `swap_changes` for a plan, given what each entering candidate saves once its leaving site has closed."""
+    return losses(weight, swaps.near, int(np.max(swaps.leaving, initial=0)) + 1)[swaps.leaving] - saved / scale
 
 
 def stacked_layout(starts: Sequence[Ints], order: Ints | None) -> tuple[Ints, list[Ints]]:
@@ -105,8 +118,8 @@ class Costs(Protocol):
         already sites mean nothing.
         """
 
-    def swap_changes(self, weight: Floats, near: Nearest, entering: Ints, leaving: Ints) -> Floats:
-        """Return the change in objective of each single swap: candidate `entering[k]` for slot `leaving[k]`."""
+    def swap_changes(self, weight: Floats, plans: Sequence[Swaps]) -> list[Floats]:
+        """Return, for each plan, the change in its objective that each of its swaps would make."""
 
     def evaluate(self, weight: Floats, ceiling: Floats, solutions: Ints) -> Floats:
         """Return `sum_i weight[i] * min(ceiling[i], cost to the nearest site)` for each row of `solutions`."""

@@ -58,7 +58,7 @@ def checks_by_cugraph(resources: Resources) -> bool:
 
 
 def cugraph_search(resources: Resources) -> Search | None:
-    """Return that search, for `verify`, after a run on a GPU."""
+    """Return that search, for `verify.faults`, after a run on a GPU."""
     if not checks_by_cugraph(resources):
         return None
     from gpu_pmedian.backends.cuda.rapids import first_check

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from gpu_pmedian.backends.protocol import Costs, fixed_point_scale
 from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints, block_count
 from gpu_pmedian.base.errors import CheckError
 from gpu_pmedian.base.source import Source
+from gpu_pmedian.base.threads import share
 from gpu_pmedian.costs.network import NetworkSource
 from gpu_pmedian.costs.transformed import TransformedSource, plain_source
 from gpu_pmedian.network.reduction import ReducedGraph
@@ -22,7 +24,10 @@ ROAD_ROUNDING = 2e-6
 """How far two engines' costs may differ, relatively: the sweep rounds to float32 at each arc, cuGraph only once."""
 
 SUM_ROUNDING = 1e-11
-TILES_AT_ONCE = 1 << 15
+"""How far two float64 sums of the same terms may differ, relatively."""
+
+TILES_AT_ONCE = 1 << 12
+"""So few tiles are computed at a time that NumPy's passes over them stay in the processor's cache."""
 
 Search = Callable[[ReducedGraph], Floats | None]
 """Gives each origin's cost to the nearest target, or None to leave that to the CPU."""
@@ -30,52 +35,101 @@ Search = Callable[[ReducedGraph], Floats | None]
 _log = logging.getLogger("gpu_pmedian")
 
 
-def verify(
-    costs: Costs,
-    source: Source,
-    limit: Floats | None,
-    weight: Floats,
-    ceiling: Floats,
-    sites: Ints,
-    radius: Floats,
-    *,
-    cugraph: Search | None = None,
-) -> None:
-    """Raise `CheckError` unless fresh costs confirm the objective of `sites`, and a sample of the savings at `radius`.
+@dataclass(frozen=True)
+class Claim:
+    """What a device says about a plan: its objective, and the savings of a sample of the candidates."""
 
-    `costs` were made from `source`, in the same order, with costs above `limit` infinite.
+    source: Source  # from which the device has made its costs, in the same order
+    limit: Floats | None  # costs above it are infinite
+    weight: Floats
+    ceiling: Floats
+    sites: Ints
+    objective: float
+    radius: Floats
+    sample: Ints
+    savings: Floats  # [sample] at that radius
+
+    @classmethod
+    def of(
+        cls,
+        costs: Costs,
+        source: Source,
+        limit: Floats | None,
+        weight: Floats,
+        ceiling: Floats,
+        sites: Ints,
+        radius: Floats,
+    ) -> Claim:
+        """Ask the device."""
+        objective, scale = (
+            costs.evaluate(weight, ceiling, np.asarray(sites)[None])[0],
+            fixed_point_scale(weight, radius),
+        )
+        savings = costs.savings(weight, radius, scale) / scale
+        return cls(
+            source, limit, weight, ceiling, sites, objective, radius, sample := _sample(savings), savings[sample]
+        )
+
+
+def faults(claims: Sequence[Claim], *, cugraph: Search | None = None, threads: int = 1) -> list[CheckError | None]:
+    """Return for each claim why fresh costs do not confirm it, or None if they do.
+
+    The claims on one source share one pass over its costs, which takes most of the time.
     """
-    plain, bounds = plain_source(source), _Bounds(source, np.full(len(weight), np.inf) if limit is None else limit)
+    found = [_wrong_objective(claim, cugraph) for claim in claims]
+    for source in {id(claim.source): claim.source for claim in claims}.values():
+        places = [at for at, claim in enumerate(claims) if claim.source is source]
+        for at, saved in zip(places, _savings([claims[at] for at in places], threads), strict=True):
+            found[at] = found[at] or _wrong_savings(claims[at], saved)
+    return found
 
-    objective = costs.evaluate(weight, ceiling, np.asarray(sites)[None])[0]
-    for trips in _trips_to_nearest(plain.select(candidates=sites), cugraph):
+
+def _wrong_objective(claim: Claim, cugraph: Search | None) -> CheckError | None:
+    bounds = _Bounds(claim)
+    for trips in _trips_to_nearest(plain_source(claim.source).select(candidates=claim.sites), cugraph):
         tiles = np.pad(trips, (0, -len(trips) % LANES), constant_values=np.inf).reshape(-1, 1, LANES)
-        least, most = ((weight * np.minimum(cost.ravel(), ceiling)).sum() for cost in bounds.around(0, tiles))
-        if _is_between(objective, least, most):
-            break
-    else:
-        raise _disagreement("the objective", objective, least, most)
+        least, most = (
+            (claim.weight * np.minimum(cost.ravel(), claim.ceiling)).sum() for cost in bounds.around(0, tiles)
+        )
+        if _is_between(claim.objective, least, most):
+            return None
+    return _disagreement("the objective", claim.objective, least, most)
 
-    scale = fixed_point_scale(weight, radius)
-    claimed = costs.savings(weight, radius, scale) / scale
-    sample = _sample(claimed)
-    saved = np.zeros((2, len(sample)))
-    for first, trips in _pieces(plain.select(candidates=sample)):
-        weights, radii = (vector.reshape(-1, 1, LANES)[first : first + len(trips)] for vector in (weight, radius))
-        for total, cost in zip(saved, bounds.around(first, trips), strict=True):
-            total += (weights * np.maximum(radii - cost, 0)).sum(axis=(0, 2))
-    rounded_up = len(weight) / LANES / scale
-    for candidate, most, least in zip(sample, *saved, strict=True):
-        if not _is_between(claimed[candidate], least - rounded_up, most + rounded_up):
-            raise _disagreement(f"the savings of candidate {candidate}", claimed[candidate], least, most)
+
+def _savings(claims: Sequence[Claim], threads: int) -> list[Floats]:
+    """Return the most and the least that each claim's sample may save."""
+    everybody = np.unique(np.concatenate([claim.sample for claim in claims]))
+    source = plain_source(claims[0].source).select(candidates=everybody)
+
+    def add(totals: list[Floats], first: int, last: int) -> None:
+        trips = _fresh(source, first, last)
+        for claim, saved in zip(claims, totals, strict=True):
+            weight, radius = (vector.reshape(-1, 1, LANES)[first:last] for vector in (claim.weight, claim.radius))
+            own = trips[:, np.searchsorted(everybody, claim.sample)]
+            for total, cost in zip(saved, _Bounds(claim).around(first, own), strict=True):
+                total += (weight * np.maximum(radius - cost, 0)).sum(axis=(0, 2))
+
+    def zeros() -> list[Floats]:
+        return [np.zeros((2, len(claim.sample))) for claim in claims]
+
+    parts = share(threads, block_count(source.shape[0]), add, zeros, max(1, TILES_AT_ONCE // len(everybody)))
+    return [np.sum(own, axis=0) for own in zip(*parts, strict=True)]
+
+
+def _wrong_savings(claim: Claim, saved: Floats) -> CheckError | None:
+    rounded_up = len(claim.weight) / LANES / fixed_point_scale(claim.weight, claim.radius)
+    for candidate, claimed, most, least in zip(claim.sample, claim.savings, *saved, strict=True):
+        if not _is_between(claimed, least - rounded_up, most + rounded_up):
+            return _disagreement(f"the savings of candidate {candidate}", claimed, least, most)
+    return None
 
 
 class _Bounds:
     """The least and the most that a device may have made of some trips."""
 
-    def __init__(self, source: Source, limit: Floats) -> None:
-        self._source, self._limit = source, limit.reshape(-1, 1, LANES)
-        self._rounding = ROAD_ROUNDING if isinstance(plain_source(source), NetworkSource) else 0.0
+    def __init__(self, claim: Claim) -> None:
+        self._source, self._limit = claim.source, claim.limit
+        self._rounding = ROAD_ROUNDING if isinstance(plain_source(claim.source), NetworkSource) else 0.0
 
     def around(self, first_block: int, trips: Array) -> Iterator[Floats]:
         """Yield both for `trips[block, candidate, lane]`. A trip on the edge of a limit may fall on either side."""
@@ -86,7 +140,9 @@ class _Bounds:
                 cost = cost.astype(self._source.dtype)
                 for tiles, access in zip(cost, self._source.lane_access(blocks), strict=True):
                     self._source.transform.apply(tiles, access)
-            yield np.where(cost <= self._limit[blocks], cost.astype(np.float64), np.inf)
+            if self._limit is not None:
+                cost = np.where(cost <= self._limit.reshape(-1, 1, LANES)[blocks], cost, np.inf)
+            yield cost.astype(np.float64, copy=False)
 
 
 def _trips_to_nearest(source: Source, cugraph: Search | None) -> Iterator[Array]:
@@ -95,7 +151,9 @@ def _trips_to_nearest(source: Source, cugraph: Search | None) -> Iterator[Array]
     On roads it takes one search from all the candidates at once, which owes nothing to the sweep's hierarchy.
     """
     if not isinstance(source, NetworkSource):
-        yield np.concatenate([cost.min(axis=1).ravel() for _, cost in _pieces(source)])
+        blocks, step = block_count(source.shape[0]), max(1, TILES_AT_ONCE // source.shape[1])
+        pieces = (_fresh(source, first, min(first + step, blocks)) for first in range(0, blocks, step))
+        yield np.concatenate([cost.min(axis=1).ravel() for cost in pieces])
         return
     graph = source.reduced()
     if cugraph is not None and (trips := _try(cugraph, graph)) is not None:
@@ -130,15 +188,11 @@ def _sample(savings: Floats) -> Ints:
     return np.sort(np.r_[ranked[: SAMPLE // 2], others[: SAMPLE // 2]])
 
 
-def _pieces(source: Source) -> Iterator[tuple[int, Array]]:
-    """Yield some blocks at a time: the first one's number, and their `cost[block, candidate, lane]`."""
-    blocks, count = block_count(source.shape[0]), source.shape[1]
-    step = max(1, TILES_AT_ONCE // count)
-    for first in range(0, blocks, step):
-        shape = (min(step, blocks - first), count)
-        cost = np.empty((*shape, LANES), source.dtype)
-        source.fill(first, cost, np.empty(shape, source.dtype))
-        yield first, cost
+def _fresh(source: Source, first: int, last: int) -> Array:
+    """Return `cost[block, candidate, lane]` for these blocks."""
+    cost = np.empty((last - first, source.shape[1], LANES), source.dtype)
+    source.fill(first, cost, np.empty(cost.shape[:2], source.dtype))
+    return cost
 
 
 def _is_between(value: float, least: float, most: float) -> bool:

@@ -24,6 +24,13 @@ def lanes_of(blocks: Ints) -> Ints:
     return (blocks[:, None] * LANES + np.arange(LANES)).ravel()
 
 
+def distinct(numbers: Ints) -> Ints:
+    """Like `np.unique`, whose hash table takes ten times as long as this sort for whole numbers."""
+    numbers, is_new = np.sort(numbers), np.ones(len(numbers), bool)
+    is_new[1:] = numbers[1:] != numbers[:-1]
+    return numbers[is_new]
+
+
 def empty_tiles(count: int, dtype: Any) -> Array:
     """Return an empty array of tiles, each starting on a cache line."""
     size = count * LANES * np.dtype(dtype).itemsize

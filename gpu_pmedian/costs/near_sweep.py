@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_pmedian.base import simd
-from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints, empty_tiles
+from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints, distinct, empty_tiles
 from gpu_pmedian.base.jit import helper, kernel
 from gpu_pmedian.base.source import Pairs
 from gpu_pmedian.costs.sweep import Ancestry, Plan, climb, forget_climb
@@ -82,7 +82,8 @@ class NearSweep:
         """Return the nodes at and above the origins or the candidates that are active for any group."""
         own, above = self._buffers, self._find_active(origins, groups, reach, candidates)
         steps = own.needed[: _mark_steps(self._plan, own, np.array([0, len(candidates)]), candidates, False)]
-        return np.union1d(above[own.active_above[: len(above)] != 0], self._plan.node[steps[own.active[steps] != 0]])
+        nodes = np.r_[above[own.active_above[: len(above)] != 0], self._plan.node[steps[own.active[steps] != 0]]]
+        return distinct(nodes)
 
     def _find_active(self, origins: Ints, groups: Ints, reach: Floats, candidates: Ints) -> Ints:
         """Set the masks at and above the origins and the candidates. Return the origins' ancestors."""

@@ -7,10 +7,11 @@ import math
 import numpy as np
 
 from gpu_pmedian.backends.select import cugraph_search
-from gpu_pmedian.backends.verify import verify
+from gpu_pmedian.backends.verify import Claim, faults
 from gpu_pmedian.base.arrays import Ints
 from gpu_pmedian.base.errors import CheckError
 from gpu_pmedian.base.limits import EXACT
+from gpu_pmedian.base.memory import thread_count
 from gpu_pmedian.base.model import Assignment, relative_gap
 from gpu_pmedian.goals.goal import Goal
 from gpu_pmedian.methods.state import ROUNDING, Search
@@ -18,12 +19,21 @@ from gpu_pmedian.solving.prepared import Prepared
 
 
 def check_on_cpu(prepared: Prepared, search: Search, sites: Ints) -> None:
-    """Raise `CheckError` unless the CPU confirms a GPU's costs around these sites."""
+    """Raise `CheckError` unless the CPU confirms a GPU's costs around these sites, or leave that to the batch."""
     costs, sites, weight = prepared.store.costs, np.unique(sites), prepared.lanes.weight
     near = costs.nearest(sites, search.task.ceiling)
     radius = np.minimum(near.second, 2 * near.first + float(np.average(near.first, weights=weight)))
-    cugraph = cugraph_search(prepared.resources)
-    verify(costs, prepared.source, prepared.limit, weight, search.task.ceiling, sites, radius, cugraph=cugraph)
+    claim = Claim.of(costs, prepared.source, prepared.limit, weight, search.task.ceiling, sites, radius)
+    if prepared.unchecked is not None:
+        prepared.unchecked.append(claim)
+    elif fault := faults_of(prepared, [claim])[0]:
+        raise fault
+
+
+def faults_of(prepared: Prepared, claims: list[Claim]) -> list[CheckError | None]:
+    """Return for each of a GPU's claims why the CPU does not confirm it, or None if it does."""
+    resources = prepared.resources
+    return faults(claims, cugraph=cugraph_search(resources), threads=thread_count(resources.threads))
 
 
 def gap_to_search_for(prepared: Prepared, gap: float) -> float:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gpu_pmedian.backends.verify import Claim
 from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints
 from gpu_pmedian.base.limits import widened
 from gpu_pmedian.base.model import ProblemData
@@ -79,6 +80,7 @@ class Prepared:
     source: Source = field(init=False)  # what the tiles hold
     limit: Floats | None = None  # costs above it are infinite
     backend: str = "cpu"
+    unchecked: list[Claim] | None = None  # if this is a list, runs leave the check of a GPU's result to its owner
     _store: OpenCosts | None = None
     _thinned: tuple[Ints, Thinning | None] | None = None
 

@@ -6,12 +6,12 @@ They run on compact copies, with the device's own kernels, and so agree with res
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from gpu_pmedian.backends.protocol import Device, HostTiles, Nearest, Tiles
+from gpu_pmedian.backends.protocol import Device, HostTiles, Nearest, Swaps, Tiles
 from gpu_pmedian.backends.routines import Routines
 from gpu_pmedian.base.arrays import LANES, Floats, Ints, empty_tiles, tile_bytes
 
@@ -81,12 +81,15 @@ class Composed(ABC):
         parts = [self.restrict(some, near.second).best_swaps(weight, near, p) for some in slices]
         return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
 
-    def swap_changes(self, weight: Floats, near: Nearest, entering: Ints, leaving: Ints) -> Floats:
+    def swap_changes(self, weight: Floats, plans: Sequence[Swaps]) -> list[Floats]:
+        return [self._swap_changes(weight, *swaps) for swaps in plans]
+
+    def _swap_changes(self, weight: Floats, near: Nearest, entering: Ints, leaving: Ints) -> Floats:
         change, entering, leaving = np.empty(len(entering)), np.asarray(entering), np.asarray(leaving)
         for some in self._slices(np.unique(entering), near.second):
             mine = (entering >= some[0]) & (entering <= some[-1])
-            positions = np.searchsorted(some, entering[mine])
-            change[mine] = self.restrict(some, near.second).swap_changes(weight, near, positions, leaving[mine])
+            swaps = Swaps(near, np.searchsorted(some, entering[mine]), leaving[mine])
+            change[mine] = self.restrict(some, near.second).swap_changes(weight, [swaps])[0]
         return change
 
     def _no_tiles(self, candidates: int) -> Tiles:

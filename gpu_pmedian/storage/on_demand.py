@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from gpu_pmedian.backends.protocol import Device, Nearest, Tiles
+from gpu_pmedian.backends.protocol import Device, Nearest, Swaps, Tiles
 from gpu_pmedian.base.arrays import LANES, Bools, Floats, Ints, block_count, tile_bytes
 from gpu_pmedian.base.source import Source, skips_far
 from gpu_pmedian.costs.near import near_counts
@@ -129,7 +130,7 @@ class OnDemand(Composed):
         return self._device.stack(copies, order) if copies else self._no_tiles(len(candidates))
 
     def nearest(self, sites: Ints, ceiling: Floats) -> Nearest:
-        return self._nearest(sites, ceiling, both=True)
+        return self._nearest(sites, ceiling, both=True) if self._whole is None else self._whole.nearest(sites, ceiling)
 
     def first_costs(self, solutions: Ints, ceiling: Floats) -> Floats:
         return np.array([self._nearest(np.unique(sites), ceiling, both=False).first for sites in solutions])
@@ -167,9 +168,9 @@ class OnDemand(Composed):
         whole = self._whole_for_scattered() if len(solutions) > 1 else self._whole
         return (super().evaluate if whole is None else whole.evaluate)(weight, ceiling, solutions)
 
-    def swap_changes(self, weight: Floats, near: Nearest, entering: Ints, leaving: Ints) -> Floats:
+    def swap_changes(self, weight: Floats, plans: Sequence[Swaps]) -> list[Floats]:
         whole = self._whole_for_scattered()
-        return (super().swap_changes if whole is None else whole.swap_changes)(weight, near, entering, leaving)
+        return (super().swap_changes if whole is None else whole.swap_changes)(weight, plans)
 
     def best_swaps(self, weight: Floats, near: Nearest, p: int) -> tuple[Floats, Ints]:
         """Score the swaps. With long radii all costs are kept first, which is quicker than copying the near ones."""

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from gpu_pmedian.backends.protocol import Costs, Nearest, Tiles
+from gpu_pmedian.backends.protocol import Costs, Nearest, Swaps, Tiles
 from gpu_pmedian.backends.routines import Routines
 from gpu_pmedian.base.arrays import Floats, Ints
 
@@ -39,8 +41,10 @@ class Subset:
         change, leaving = self._whole.best_swaps(weight, near, p)
         return change[self._candidates], leaving[self._candidates]
 
-    def swap_changes(self, weight: Floats, near: Nearest, entering: Ints, leaving: Ints) -> Floats:
-        return self._whole.swap_changes(weight, near, self._candidates[entering], leaving)
+    def swap_changes(self, weight: Floats, plans: Sequence[Swaps]) -> list[Floats]:
+        return self._whole.swap_changes(
+            weight, [own._replace(entering=self._candidates[own.entering]) for own in plans]
+        )
 
     def evaluate(self, weight: Floats, ceiling: Floats, solutions: Ints) -> Floats:
         return self._whole.evaluate(weight, ceiling, self._candidates[np.asarray(solutions)])

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import time
+from collections import ChainMap
 from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from gpu_pmedian.backends.verify import Claim
 from gpu_pmedian.base import interrupts
 from gpu_pmedian.base.arrays import Ints
 from gpu_pmedian.base.errors import CostsLostError, InputError, RunError
@@ -15,6 +19,7 @@ from gpu_pmedian.base.model import Outcome, Progress
 from gpu_pmedian.goals.catalogue import goal_behind, goal_of, question_of
 from gpu_pmedian.options.resources import Resources
 from gpu_pmedian.outputs.record.tables import mean_cost
+from gpu_pmedian.solving.checking import faults_of
 from gpu_pmedian.solving.prepared import Prepared, prepare
 from gpu_pmedian.solving.request import Request
 from gpu_pmedian.solving.run import Run
@@ -24,6 +29,10 @@ from gpu_pmedian.studies.spread import spread
 
 MANY_CELLS, FEW_SITES = 25, 10
 """So many cells, some with so few sites, repay the time to compute all costs."""
+
+MOST_UNCHECKED, UNCHECKED_SECONDS = 16, 60
+"""A GPU's cells are checked, and only then saved, once this many wait or the first has waited this long. That limits
+what a killed study loses."""
 
 Report = Callable[[Progress], None]
 Job = tuple[Cell, Request]
@@ -78,10 +87,6 @@ def run_cells(
     plan: Plan, results: Mapping[Cell, Result], resources: Resources, report: Report
 ) -> Generator[Result, None, None]:
     """Yield the results of the cells that are not in `results`, to which the caller adds each as it comes."""
-
-    def stage(text: str) -> str:
-        return f"{len(results)} of {len(plan.cells)} cells done, {text}"
-
     if all(cell in results for cell in plan.cells):
         return
     report(Progress("distances"))
@@ -93,14 +98,48 @@ def run_cells(
         with closing(spread(goal, resources, plan.wishes.max_cost, run_cell, _jobs(plan, results))) as finished:
             for result in finished:
                 yield result
-                report(Progress(stage("on the workers")))
+                report(Progress(_stage(plan, results, "on the workers")))
         return
     with closing(prepare(goal_of(question, plan.data), resources, plan.wishes.max_cost)) as prepared:
         _keep_all_if_it_pays(prepared, [cell for cell in plan.cells if cell not in results])
-        for job in _jobs(plan, results):
-            name = stage(str(job[0]))
+        yield from _run_here(prepared, plan, results, report)
+
+
+def _run_here(prepared: Prepared, plan: Plan, results: Mapping[Cell, Result], report: Report) -> Iterator[Result]:
+    """Run the cells in this process. A GPU's results wait until a batch of them has been checked."""
+    waiting: dict[Cell, Result] = {}
+    claims: dict[Cell, list[Claim]] = {}
+    known, began = ChainMap(waiting, results), time.perf_counter()  # type: ignore[arg-type]
+
+    def checked() -> Iterator[Result]:
+        cells = [cell for cell in waiting for _ in claims[cell]]
+        found = faults_of(prepared, [claim for cell in waiting for claim in claims[cell]]) if cells else []
+        failed = {cell: Result(cell, "failed", message=str(own)) for cell, own in zip(cells, found, strict=True) if own}
+        for cell in list(waiting):
+            del claims[cell]
+            yield failed.get(cell, waiting.pop(cell))
+
+    try:
+        for cell, request in _jobs(plan, known):
+            name = _stage(plan, known, str(cell))
             report(Progress(name))
-            yield run_cell(prepared, job, lambda now, name=name: report(replace(now, stage=name)))  # type: ignore[misc]
+            prepared.unchecked = claims[cell] = []
+            waiting[cell] = run_cell(prepared, (cell, request), partial(_report_as, name, report))
+            if not claims[cell] or len(waiting) >= MOST_UNCHECKED or time.perf_counter() - began > UNCHECKED_SECONDS:
+                yield from checked()
+                began = time.perf_counter()
+    except (KeyboardInterrupt, CostsLostError):
+        yield from checked()
+        raise
+    yield from checked()
+
+
+def _stage(plan: Plan, results: Mapping[Cell, Result], text: str) -> str:
+    return f"{len(results)} of {len(plan.cells)} cells done, {text}"
+
+
+def _report_as(stage: str, report: Report, now: Progress) -> None:
+    report(replace(now, stage=stage))
 
 
 def _keep_all_if_it_pays(prepared: Prepared, cells: list[Cell]) -> None:

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from gpu_pmedian.backends.protocol import fixed_point_scale
+from gpu_pmedian.backends.protocol import Swaps, fixed_point_scale
 from gpu_pmedian.base.arrays import LANES, block_count
 from gpu_pmedian.costs.matrix import MatrixSource
 from tests.conformance.dense import dense
@@ -108,9 +108,12 @@ def test_best_swaps(case):
 
 def test_swap_changes(case):
     entering, leaving = case.rng.integers(case.count, size=77), case.rng.integers(case.p, size=77)
-    found = case.tiles.swap_changes(case.weight, case.tiles.nearest(case.sites, case.ceiling), entering, leaving)
+    near, backwards = (case.tiles.nearest(sites, case.ceiling) for sites in (case.sites, case.sites[::-1]))
+    plans = [Swaps(backwards, entering[:5], case.p - 1 - leaving[:5]), Swaps(near, entering, leaving)]
+    few, found = case.tiles.swap_changes(case.weight, plans)
     free, noise = ~np.isin(entering, case.sites), 1e-13 * (case.weight @ case.ceiling)
     np.testing.assert_allclose(found[free], all_swaps(case)[entering, leaving][free], rtol=0, atol=noise)
+    np.testing.assert_allclose(few[free[:5]], found[:5][free[:5]], rtol=0, atol=noise)
 
 
 def test_tile_counts(case):

@@ -12,6 +12,7 @@ import pytest
 
 from gpu_pmedian.backends import select
 from gpu_pmedian.backends.cpu.device import CpuDevice
+from gpu_pmedian.backends.protocol import Swaps
 from gpu_pmedian.backends.select import choose_device
 from gpu_pmedian.base.arrays import block_count
 from gpu_pmedian.base.errors import InputError, RunError
@@ -72,7 +73,7 @@ def test_a_swap_round_moves_vectors_only():
             before = gpu.bytes_moved
             near = tiles.nearest(np.arange(5), weight)
             tiles.best_swaps(weight, near, 5)
-            tiles.swap_changes(weight, near, np.arange(5, 9), np.arange(4))
+            tiles.swap_changes(weight, [Swaps(near, np.arange(5, 9), np.arange(4))])
             return gpu.bytes_moved - before
 
     small, tall, wide, large = moved(64, 50), moved(512, 50), moved(64, 400), moved(512, 400)

@@ -2,6 +2,7 @@
 
 import ctypes
 import logging
+from dataclasses import replace
 from unittest import mock
 
 import geopandas as gpd
@@ -14,7 +15,9 @@ from gpu_pmedian.base.errors import InputError, RunError
 from gpu_pmedian.costs.network import NetworkSource
 from gpu_pmedian.costs.straight import StraightSource
 from gpu_pmedian.options.resources import Resources
+from gpu_pmedian.solving import checking
 from gpu_pmedian.storage.store import open_costs
+from gpu_pmedian.studies import cells
 from tests.costs.oracles import street_grid
 from tests.cuda.faults import around_launches
 from tests.cuda.standins import emulated_gpu
@@ -124,6 +127,31 @@ def test_by_default_cugraph_makes_one_search_which_checks_the_sites(machine, opt
         solution = gp.solve(problem, 2, backend="cuda", **options)
     assert (solution.objective, gpu.launches["sssp"]) == (pytest.approx(600, rel=1e-3), searches)
     assert "cuGraph" not in caplog.text
+
+
+def test_a_study_checks_its_cells_together_and_fails_only_a_wrong_one(monkeypatch):
+    batches, check, claim = [], checking.faults, checking.Claim.of
+    monkeypatch.setattr(checking, "faults", lambda claims, **more: batches.append(len(claims)) or check(claims, **more))
+    monkeypatch.setattr(cells, "MOST_UNCHECKED", 3)
+
+    def wrong_for_two_sites(*terms):
+        own = claim(*terms)
+        return replace(own, objective=own.objective * (1.01 if len(own.sites) == 2 else 1))
+
+    monkeypatch.setattr(checking.Claim, "of", wrong_for_two_sites)
+    with emulated_gpu():
+        table = gp.study(one_street(), p=[1, 2, 3], methods=["auto", "greedy"], backend="cuda", paths="sweep")
+    assert batches == [3, 3] and list(table["p"][table["status"] == "failed"]) == [2, 2]
+
+
+def test_ctrl_c_in_a_study_checks_and_keeps_the_cells_that_wait():
+    def interrupt(progress):
+        if progress.stage.startswith("2 of"):
+            raise KeyboardInterrupt
+
+    with emulated_gpu():
+        table = gp.study(one_street(), p=[1, 2, 3], methods=["auto"], backend="cuda", progress=interrupt)
+    assert list(table["objective"]) == pytest.approx([1400, 600], rel=1e-3)
 
 
 @pytest.mark.parametrize("paths", ["auto", "cugraph"])

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from gpu_pmedian.backends.cpu.device import CpuDevice
-from gpu_pmedian.backends.verify import search_on_cpu, verify
+from gpu_pmedian.backends.verify import Claim, faults, search_on_cpu
 from gpu_pmedian.base.errors import RunError
 from gpu_pmedian.costs.matrix import MatrixSource
 from gpu_pmedian.costs.network import NetworkSource
@@ -19,6 +19,11 @@ from tests.cuda.standins import emulated_gpu
 
 SITES, WEIGHT = np.array([3, 60, 95]), np.pad(np.arange(1.0, 101), (0, 28))
 ROADS = NetworkSource(*street_grid(10, lengths=(100, 200)), np.arange(100), np.arange(100))
+
+
+def verify(*terms, **options):
+    if fault := faults([Claim.of(*terms)], **options)[0]:
+        raise fault
 
 
 def check(source, change, limit=None, **options):
@@ -45,6 +50,20 @@ def test_a_wrong_objective_is_an_error(factor):
 def test_wrong_savings_are_an_error_though_the_sites_are_right(factor):
     with pytest.raises(RunError, match="disagree about the savings"):
         check(ROADS, lambda cost: cost * np.where(np.isin(np.arange(100), SITES), 1, factor))
+
+
+def test_in_a_batch_only_the_wrong_claims_fail():
+    matrix = MatrixSource(np.random.default_rng(0).uniform(0, 900, (100, 100)))
+
+    def claim(source, factor, radius):
+        cost = dense(CpuDevice().compute(source, 0, 4)) * np.where(np.isin(np.arange(100), SITES), 1, factor)
+        tiles = CpuDevice().compute(MatrixSource(cost), 0, 4)
+        return Claim.of(tiles, source, None, WEIGHT, np.full(128, 1e6), SITES, np.full(128, radius))
+
+    claims = [
+        claim(*terms) for terms in ((ROADS, 1, 500.0), (matrix, 1, 90.0), (ROADS, 1.01, 700.0), (ROADS, 1, 300.0))
+    ]
+    assert [fault is None for fault in faults(claims, threads=2)] == [True, True, False, True]
 
 
 def test_a_matrix_has_no_rounding_to_hide_behind():

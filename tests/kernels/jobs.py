@@ -126,6 +126,13 @@ def loads(folder):
     capacities(rugged(np.float32, (30, 15)))
 
 
+def rules(_):
+    problem = gp.Problem.from_points(scattered(200))
+    for question in {}, {"goal": "coverage", "within": 12_000}, {"goal": "longest"}:
+        defend(solve(problem, 6, spacing=19_000, **question))
+    solve(problem, 2, spacing=35_000)
+
+
 def straight_lines(folder):
     everything(gp.Problem.from_points(scattered(60)))
     lonlat = pd.DataFrame(scattered(60) / (50_000, 50_000, 1) + (10, 50, 0), columns=["lon", "lat", "population"])
@@ -157,6 +164,7 @@ JOBS = {
     "covering": covers,
     "capacities": loads,
     "straight lines": straight_lines,
+    "rules": rules,
     "float64": doubles,
     "pbf": pbf,
 }

@@ -227,7 +227,7 @@ def clip(start: Array, low: Array, cost: Array, begin: int, end: int, radius: Ar
 @kernel
 def swap_changes(
     start: Array, candidate: Array, low: Array, cost: Array, begin: int, end: int,
-    wanted: Array, slot_of: Array, found: Array, head: Array, following: Array, leaving: Array,
+    wanted: Array, slot_of: Array, head: Array, following: Array, leaving: Array, found: Array,
     weight: Array, slot: Array, first: Array, second: Array, scale: float, saved: Array,
 ) -> None:  # fmt: skip
     """Add what each swap's entering candidate saves once its leaving site has closed.

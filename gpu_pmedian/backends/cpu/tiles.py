@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 
 from gpu_pmedian.backends.cpu import kernels
 from gpu_pmedian.backends.cpu.routines import CpuRoutines
-from gpu_pmedian.backends.protocol import HostTiles, Nearest, fixed_point_scale, losses
+from gpu_pmedian.backends.protocol import HostTiles, Nearest, Swaps, changes_from, fixed_point_scale, losses
 from gpu_pmedian.base.arrays import LANES, Array, Floats, Ints, empty_tiles
 from gpu_pmedian.base.threads import share
 
@@ -17,6 +17,9 @@ T = TypeVar("T")
 
 TILES_PER_THREAD = 40_000
 """Below this much work, waking another thread costs more than it saves."""
+
+LOOKUP_TILES = 4
+"""Looking up one tile takes as long as passing over this many in their order."""
 
 
 def by_block(vector: Array, dtype: Any = np.float64) -> Array:
@@ -52,7 +55,8 @@ class CpuTiles:
         if candidates is None:
             return self._sum_over_blocks(self.shape[1], kernels.savings, self._arrays, terms)
         wanted, back = np.unique(candidates, return_inverse=True)
-        return self._sum_over_wanted(wanted, len(wanted), kernels.savings_of, lambda: terms)[back]
+        parts = self._lookup(wanted, kernels.savings_of, lambda: (*terms, np.zeros(len(wanted), np.int64)))
+        return _add([part[-1] for part in parts])[back]
 
     def coverage(self, sites: Ints, radius: Floats) -> Ints:
         count = np.zeros((self._blocks, LANES), np.int32)
@@ -76,19 +80,42 @@ class CpuTiles:
         def scratch() -> tuple[Array, Array]:
             return np.full(count, -1, np.int32), np.empty((rows.shape[1] + 1, 2), np.int64)
 
-        self._share(len(rows), work, scratch, rows.size * self._blocks)
+        self._share(len(rows), work, scratch, LOOKUP_TILES * rows.size * self._blocks)
         return objective
 
-    def swap_changes(self, weight: Floats, near: Nearest, entering: Ints, leaving: Ints) -> Floats:
-        scale, leaving = fixed_point_scale(weight, near.second), np.array(leaving, np.int64)
-        order = np.argsort(entering, kind="stable")
-        ordered = np.asarray(entering)[order]
-        fresh = np.diff(ordered, prepend=-1) != 0
-        following = np.full(len(order), -1)
+    def swap_changes(self, weight: Floats, plans: Sequence[Swaps]) -> list[Floats]:
+        """The threads share out the blocks of all plans together."""
+        scales = [fixed_point_scale(weight, swaps.near.second) for swaps in plans]
+        chained, most = [self._chained(swaps) for swaps in plans], max(len(swaps.entering) for swaps in plans)
+        terms = [(*self._demand(weight, swaps.near), scale) for swaps, scale in zip(plans, scales, strict=True)]
+
+        def work(own: tuple[Array, Array], begin: int, end: int) -> None:
+            for k in range(begin // self._blocks, (end - 1) // self._blocks + 1):
+                span = max(begin - k * self._blocks, 0), min(end - k * self._blocks, self._blocks)
+                arguments: tuple[Any, ...] = (*chained[k], own[0], *terms[k], own[1][k])
+                kernels.swap_changes(*self._arrays, *span, *arguments)
+
+        def scratch() -> tuple[Array, Array]:
+            return np.empty((most + 1, 2), np.int64), np.zeros((len(plans), most), np.int64)
+
+        effort = LOOKUP_TILES * sum(len(swaps.entering) for swaps in plans) * self._blocks
+        saved = _add([own for _, own in self._share(len(plans) * self._blocks, work, scratch, effort)])
+        return [changes_from(saved[k, : len(own.entering)], scales[k], weight, own) for k, own in enumerate(plans)]
+
+    def _chained(self, swaps: Swaps) -> tuple[Array, ...]:
+        """Return the distinct entering candidates, their positions, and each one's swaps as the kernel follows them."""
+        order = np.argsort(swaps.entering, kind="stable")
+        ordered = np.asarray(swaps.entering, np.int64)[order]
+        fresh, following = np.ones(len(order), bool), np.full(len(order), -1)
+        fresh[1:] = ordered[1:] != ordered[:-1]
         following[order[:-1][~fresh[1:]]] = order[1:][~fresh[1:]]
-        terms = (order[fresh], following, leaving, *self._demand(weight, near))
-        saved = self._sum_over_wanted(ordered[fresh], len(order), kernels.swap_changes, lambda: (*terms, scale))
-        return losses(weight, near, int(leaving.max(initial=0)) + 1)[leaving] - saved / scale
+        return (
+            ordered[fresh],
+            self._slots_of(ordered[fresh]),
+            order[fresh],
+            following,
+            np.array(swaps.leaving, np.int64),
+        )
 
     def best_swaps(self, weight: Floats, near: Nearest, p: int) -> tuple[Floats, Ints]:
         scale, count = fixed_point_scale(weight, near.second), self.shape[1]
@@ -136,24 +163,24 @@ class CpuTiles:
 
         return _add(self._share(self._blocks, work, lambda: np.zeros(size, np.int64), len(self._tiles.low)))
 
-    def _sum_over_wanted(self, wanted: Ints, size: int, kernel: Any, terms: Callable[[], tuple[Any, ...]]) -> Ints:
-        parts = self._lookup(wanted, kernel, lambda: (*terms(), np.zeros(size, np.int64)))
-        return _add([part[-1] for part in parts])
-
     def _over_wanted(self, wanted: Ints, kernel: Any, *terms: Array) -> None:
         self._lookup(wanted, kernel, lambda: terms)
 
     def _lookup(self, wanted: Ints, kernel: Any, terms: Callable[[], tuple[Any, ...]]) -> list[tuple[Any, ...]]:
         """Run a kernel that calls `find_tiles`, with `terms()` made anew for each thread."""
         wanted = np.require(wanted, np.int64, ["C", "W"])
-        slot_of = np.full(self.shape[1], -1, np.int32)
-        slot_of[wanted] = np.arange(len(wanted))
+        slot_of = self._slots_of(wanted)
 
         def work(own: tuple[Any, ...], begin: int, end: int) -> None:
             kernel(*self._arrays, begin, end, wanted, slot_of, *own)
 
-        effort = min(len(self._tiles.low) // 2, len(wanted) * self._blocks)
+        effort = min(len(self._tiles.low), LOOKUP_TILES * len(wanted) * self._blocks)
         return self._share(self._blocks, work, lambda: (np.empty((len(wanted) + 1, 2), np.int64), *terms()), effort)
+
+    def _slots_of(self, wanted: Ints) -> Ints:
+        slot_of = np.full(self.shape[1], -1, np.int32)
+        slot_of[wanted] = np.arange(len(wanted))
+        return slot_of
 
     @staticmethod
     def _demand(weight: Floats, near: Nearest) -> tuple[Array, ...]:

@@ -17,7 +17,7 @@ from gpu_pmedian.backends.cuda.device import CudaDevice
 from gpu_pmedian.backends.cuda.rapids import costs_to_nearest, rapids_obstacle
 from gpu_pmedian.backends.cuda.routines import CudaRoutines
 from gpu_pmedian.backends.cuda.runtime import first_line, synchronize
-from gpu_pmedian.backends.protocol import Device, Tiles, fixed_point_scale
+from gpu_pmedian.backends.protocol import Device, Swaps, Tiles, fixed_point_scale
 from gpu_pmedian.backends.routines import Routines
 from gpu_pmedian.backends.verify import ROAD_ROUNDING, search_on_cpu
 from gpu_pmedian.base.arrays import LANES, Array, block_count
@@ -97,13 +97,15 @@ def _operations(on_cpu: Tiles, on_gpu: Tiles, label: str, rng: np.random.Generat
     ceiling, sites = np.where(weight > 0, 50.0, 0.0), rng.permutation(CANDIDATES)[:SITES]
     near, some = on_cpu.nearest(sites, ceiling), np.arange(0, CANDIDATES, 3)
     scale = fixed_point_scale(weight, near.second)
-    calls = {
+    calls: dict[str, Callable[[Tiles], Any]] = {
         "savings": methodcaller("savings", weight, near.second, scale),
         "savings_of": methodcaller("savings", weight, near.second, scale, some),
         "coverage": methodcaller("coverage", some, near.second),
         "nearest": methodcaller("nearest", sites, ceiling),
         "best_swaps": methodcaller("best_swaps", weight, near, SITES),
-        "swap_changes": methodcaller("swap_changes", weight, near, some, some % SITES),
+        "swap_changes": lambda tiles: tuple(
+            tiles.swap_changes(weight, [Swaps(near, own, own % SITES) for own in (some, sites)])
+        ),
         "evaluate": methodcaller("evaluate", weight, ceiling, (sites + some[:100, None]) % CANDIDATES),
         "tile_counts": methodcaller("tile_counts", near.second),
         "restrict": methodcaller("restrict", some, near.second),

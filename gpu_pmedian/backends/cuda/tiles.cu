@@ -217,22 +217,34 @@ KERNEL move_blocks(PAIRS, const Cost* low, const Cost* cost, const Index* place,
   if (lane_number() == 0) new_candidate[row] = listed[tile], new_low[row] = low[tile];
 }
 
-// Adds what each swap's entering candidate saves once its leaving site has closed.
-KERNEL swap_changes(TILES, int parts, const int* entering, const int* leaving, int count, const double* weight,
-                    const int* slot, const double* first, const double* second, double scale, Fixed* saved) {
-  const Index block = warp_number() / parts, part = warp_number() % parts;
-  if (block >= blocks) return;
-  const Index point = block * LANES + lane_number();
-  const double own_weight = weight[point], near = first[point], far = second[point], reach = lane_max(far);
-  const int own_slot = slot[point];
-  for (Index group = part * LANES; group < count; group += parts * LANES) {
-    const Index swap = group + lane_number(), found = FIND_TILE(entering, swap, count, reach);
-    double mine = 0;
-    visit_tiles(cost, found, [&](int finder, Cost value) {
-      const double sum = tile_savings(value, own_slot == leaving[group + finder] ? far : near, own_weight);
-      if (finder == lane_number()) mine = sum;
-    });
-    if (found >= 0) add_to(&saved[swap], (Fixed)ceil(mine * scale));
+struct Job {  // the swaps of one plan
+  Index count;
+  double scale;
+  const int *entering, *leaving, *slot;
+  const double *weight, *first, *second;
+  Fixed* saved;
+};
+
+#include "jobs.cuh"
+
+// Adds what each swap's entering candidate saves once its leaving site has closed. The warps that share a block take
+// its swaps in turn.
+KERNEL swap_changes(JOBS, TILES, int parts) {
+  OWN_JOB;
+  EACH(item, (Index)blocks * parts) {
+    const Index block = item / parts, point = block * LANES + lane_number();
+    const double own_weight = job.weight[point], near = job.first[point], far = job.second[point];
+    const double reach = lane_max(far);
+    const int own_slot = job.slot[point];
+    for (Index group = item % parts; group < job.count; group += parts * LANES) {
+      const Index swap = group + parts * lane_number(), found = FIND_TILE(job.entering, swap, job.count, reach);
+      double mine = 0;
+      visit_tiles(cost, found, [&](int finder, Cost value) {
+        const double sum = tile_savings(value, own_slot == job.leaving[group + parts * finder] ? far : near, own_weight);
+        if (finder == lane_number()) mine = sum;
+      });
+      if (found >= 0) add_to(&job.saved[swap], (Fixed)ceil(mine * job.scale));
+    }
   }
 }
 

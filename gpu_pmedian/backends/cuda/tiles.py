@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import cupy
 import numpy as np
 
-from gpu_pmedian.backends.cuda.jobs import WARPS
+from gpu_pmedian.backends.cuda.jobs import WARPS, Jobs
 from gpu_pmedian.backends.cuda.routines import CudaRoutines
 from gpu_pmedian.backends.cuda.runtime import DeviceArray, download, explained, kernels, upload
 from gpu_pmedian.backends.cuda.workspace import Workspace
-from gpu_pmedian.backends.protocol import HostTiles, Nearest, fixed_point_scale, losses
+from gpu_pmedian.backends.protocol import HostTiles, Nearest, Swaps, changes_from, fixed_point_scale, losses
 from gpu_pmedian.base.arrays import LANES, Floats, Ints, block_count
+
+SWAPS_PER_WARP = 8
+"""A warp reads the tiles of its swaps one after the other, so it takes only this many of them."""
 
 
 def parts_per_block(blocks: int, tiles: int) -> int:
@@ -100,11 +104,21 @@ class CudaTiles:
         return download(objective)
 
     @explained()
-    def swap_changes(self, weight: Floats, near: Nearest, entering: Ints, leaving: Ints) -> Floats:
-        scale, leaving = fixed_point_scale(weight, near.second), np.asarray(leaving, np.int64)
-        saved, swaps = cupy.zeros(len(leaving), np.int64), (self._wanted(entering), upload(leaving, np.int32))
-        self._launch("swap_changes", len(leaving), *swaps, len(leaving), *self._served(weight, near), scale, saved)
-        return losses(weight, near, int(leaving.max(initial=0)) + 1)[leaving] - download(saved) / scale
+    def swap_changes(self, weight: Floats, plans: Sequence[Swaps]) -> list[Floats]:
+        """All plans are scored in one launch, and only their swaps are uploaded."""
+        jobs: list[dict[str, Any]] = [
+            {
+                **dict(zip(("weight", "slot", "first", "second"), self._served(weight, near), strict=True)),
+                **{"entering": self._candidates_of(entering), "leaving": np.asarray(leaving, np.int32)},
+                **{"count": len(leaving), "scale": fixed_point_scale(weight, near.second)},
+                "saved": np.zeros(len(leaving), np.int64),
+            }
+            for near, entering, leaving in plans
+        ]
+        parts, batch = max(1, max(job["count"] for job in jobs) // SWAPS_PER_WARP), Jobs(self._kernels, jobs)
+        batch.on_warps("swap_changes", self._blocks * parts, *self._tiles, parts)
+        batch.fetch()
+        return [changes_from(job["saved"], job["scale"], weight, own) for job, own in zip(jobs, plans, strict=True)]
 
     @explained()
     def best_swaps(self, weight: Floats, near: Nearest, p: int) -> tuple[Floats, Ints]:
@@ -161,9 +175,12 @@ class CudaTiles:
         return vector
 
     def _wanted(self, candidates: Ints) -> DeviceArray:
+        return upload(self._candidates_of(candidates), np.int32)
+
+    def _candidates_of(self, candidates: Ints) -> Ints:
         if np.size(candidates) and not 0 <= np.min(candidates) <= np.max(candidates) < self._candidates:
             raise IndexError(f"There are only {self._candidates} candidates.")
-        return upload(candidates, np.int32)
+        return np.asarray(candidates, np.int32)
 
     def _served(self, weight: Floats, near: Nearest) -> tuple[DeviceArray, ...]:
         return self._lasting(weight), self._lasting(near.slot, np.int32), *map(self._lasting, (near.first, near.second))

@@ -9,8 +9,9 @@ import numpy as np
 from gpu_pmedian.backends.cuda.runtime import DeviceArray, upload
 from gpu_pmedian.base.arrays import Array
 
-MOST_VECTORS = 24
-"""This many vectors stay on the device. That is the weights, the ceilings and the nearest sites of seven plans."""
+MOST_VECTORS = 128
+"""This many vectors stay on the device. That is the weights, the ceilings and the nearest sites of a batch of chains,
+with room for those that the chains have left behind."""
 
 
 class Workspace:
@@ -19,21 +20,25 @@ class Workspace:
     def __init__(self, scratch: int, threads: int) -> None:
         self.scratch, self.threads = scratch, threads
         self._vectors: dict[int, tuple[Array, DeviceArray]] = {}  # the one that was used last comes last
+        self._bytes = 0
 
     def lasting(self, vector: Array, dtype: Any) -> DeviceArray:
         """Return a vector on the device, which no kernel may write to. It is uploaded only if it is not there yet."""
-        known = self._vectors.pop(id(vector), None)
+        known = self._vectors.get(id(vector))
         if known is not None and known[1].dtype == dtype and np.array_equal(known[0], vector):
-            self._vectors[id(vector)] = known
+            self._vectors[id(vector)] = self._vectors.pop(id(vector))
             return known[1]
         self.remember(vector, array := upload(vector, dtype))
         return array
 
     def remember(self, vector: Array, array: DeviceArray) -> None:
         """Note that `array` holds this vector. The vectors that stay take at most a quarter of the working space."""
-        self._vectors.pop(id(vector), None)
-        self._vectors[id(vector)] = np.array(vector), array
-        while (
-            len(self._vectors) > MOST_VECTORS or 4 * sum(own.nbytes for own, _ in self._vectors.values()) > self.scratch
-        ):
-            del self._vectors[next(iter(self._vectors))]
+        self._forget(id(vector))
+        self._vectors[id(vector)], self._bytes = (np.array(vector), array), self._bytes + array.nbytes
+        while len(self._vectors) > MOST_VECTORS or 4 * self._bytes > self.scratch:
+            self._forget(next(iter(self._vectors)))
+
+    def _forget(self, key: int) -> DeviceArray | None:
+        _, array = self._vectors.pop(key, (None, None))
+        self._bytes -= 0 if array is None else array.nbytes
+        return array

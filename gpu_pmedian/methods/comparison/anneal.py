@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
 
+from gpu_pmedian.backends.protocol import Swaps
 from gpu_pmedian.base.arrays import Floats, Ints
 from gpu_pmedian.methods.comparison.compact import People, compacted
 from gpu_pmedian.methods.search.descent import Layout
 from gpu_pmedian.methods.settings import check_settings
-from gpu_pmedian.methods.state import Search
+from gpu_pmedian.methods.state import Search, Task
 
 BATCH = 128
-"""At most this many proposals are scored at once. The value changes the speed and never the result."""
+"""At most this many proposals of a chain are scored at once. A chain takes the same moves whatever the value is."""
+
+MOST_CHAINS = 16
+"""Up to this many chains run side by side, and the backend scores the proposals of all in one request. With more, a
+time limit would find them all still hot."""
 
 DRAWN = 4096
 """The random numbers of this many iterations are drawn together, which saves calls of NumPy."""
@@ -41,9 +47,10 @@ def anneal(
     task = search.task
     schedule = Schedule(iterations, temperature, cooling ** (1 / iterations), patience, reheat)
     with compacted(search):
-        proposer = Proposer(search, guided)
-        for _ in range(starts):
-            _chain(search, search.rng.choice(task.costs.shape[1], task.p, replace=False), proposer, schedule)
+        people = People(search)
+        for first in range(0, starts, MOST_CHAINS):
+            rngs = search.rng.spawn(min(MOST_CHAINS, starts - first))
+            _side_by_side(search, [_chain(search, Proposer(task, people, rng, guided), schedule) for rng in rngs])
             if search.done:
                 return
 
@@ -72,24 +79,42 @@ class Moves:
 
 
 class Proposer:
-    """Draws moves."""
+    """Draws one chain's first sites and its moves."""
 
-    def __init__(self, search: Search, guided: float) -> None:
-        self._search, self._guided, self._people = search, guided, People(search)
+    def __init__(self, task: Task, people: People, rng: np.random.Generator, guided: float) -> None:
+        self._task, self._people, self._rng, self._guided = task, people, rng, guided
+
+    def start(self) -> Ints:
+        return self._rng.choice(self._task.costs.shape[1], self._task.p, replace=False)
 
     def draw(self, count: int) -> Moves:
         """Half of the guided moves shift the person's own site; the other half bring one from anywhere."""
-        rng, task = self._search.rng, self._search.task
-        point, closest = self._people.draw(count)
+        rng, task = self._rng, self._task
+        point, closest = self._people.draw(rng, count)
         kind = np.where(closest >= 0, rng.random(count), 1.0)
         entering = np.where(kind < self._guided, closest, rng.integers(task.costs.shape[1], size=count))
         follows = np.where(kind < self._guided / 2, point, -1)
         return Moves(entering, rng.integers(task.p, size=count), follows, rng.exponential(size=count))
 
 
-def _chain(search: Search, sites: Ints, proposer: Proposer, schedule: Schedule) -> None:
+Chain = Generator[Swaps, Floats, None]
+"""A chain yields proposals, and is resumed with the changes that they would make."""
+
+
+def _side_by_side(search: Search, chains: list[Chain]) -> None:
+    waiting = {chain: swaps for chain in chains if (swaps := next(chain, None)) is not None}
+    while waiting:
+        changes = search.task.costs.swap_changes(search.task.weight, list(waiting.values()))
+        for chain, change in zip(list(waiting), changes, strict=True):
+            try:
+                waiting[chain] = chain.send(change)
+            except StopIteration:
+                del waiting[chain]
+
+
+def _chain(search: Search, proposer: Proposer, schedule: Schedule) -> Chain:
     """Run one chain. Proposals are scored in batches; those after an accepted one are scored again."""
-    task = search.task
+    task, sites = search.task, proposer.start()
     layout = Layout.of(task.costs, sites, search)
     least = search.offer(sites, layout.objective)
     heat, refused, wait = schedule.temperature, 0, 1.0
@@ -102,7 +127,7 @@ def _chain(search: Search, sites: Ints, proposer: Proposer, schedule: Schedule) 
             part = slice(at, at + min(batch, len(moves.luck) - at, schedule.patience - refused))
             entering, leaving = moves.entering[part], moves.leaving(part, layout)
             allowed = moves.luck[part] * heat * schedule.decay ** np.arange(len(entering)) * least / task.p
-            change = task.costs.swap_changes(task.weight, layout.near, entering, leaving)
+            change = yield Swaps(layout.near, entering, leaving)
             accepted = np.flatnonzero((change < allowed) & (entering[:, None] != layout.sites).all(axis=1))
             used = int(accepted[0]) + 1 if len(accepted) else len(entering)
             at, heat, refused = at + used, heat * schedule.decay**used, refused + used

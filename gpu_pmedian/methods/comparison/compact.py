@@ -36,10 +36,10 @@ class People:
 
     def __init__(self, search: Search) -> None:
         task = search.task
-        self._rng, self._mass = search.rng, np.cumsum(task.weight)
+        self._mass = np.cumsum(task.weight)
         self._closest = task.costs.nearest(np.arange(task.costs.shape[1]), task.ceiling).slot
 
-    def draw(self, count: int) -> tuple[Ints, Ints]:
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[Ints, Ints]:
         """Return the points, and the nearest candidate of each, or -1 if none is below its ceiling."""
-        points = np.searchsorted(self._mass, self._rng.random(count) * self._mass[-1])
+        points = np.searchsorted(self._mass, rng.random(count) * self._mass[-1])
         return points, self._closest[points]

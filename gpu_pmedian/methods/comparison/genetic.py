@@ -121,7 +121,7 @@ def hypermutated(search: Search, sites: Ints, people: People) -> Ints:
     task = search.task
     layout = Layout.of(task.costs, sites, search)
     for _ in range(SAMPLES):
-        drawn = people.draw(200 + 20 * task.p)[1]
+        drawn = people.draw(search.rng, 200 + 20 * task.p)[1]
         drawn = drawn[np.sort(np.unique(drawn, return_index=True)[1])]
         layout = _improved(search, layout, drawn[drawn >= 0])
         if search.done:

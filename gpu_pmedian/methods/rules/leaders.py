@@ -161,14 +161,20 @@ def _best(worth: Floats, least: int, most: int) -> Ints:
         if least <= len(positive) <= most:
             return positive
         count = least if len(positive) < least else most
-    first = max(len(worth) - count, 0)
-    return np.argpartition(worth, first)[first:] if first < len(worth) else np.zeros(0, np.int64)
+    if not 0 < count < len(worth):
+        return np.arange(len(worth) if count > 0 else 0)
+    last = np.partition(worth, len(worth) - count)[len(worth) - count]  # This is much quicker than `argpartition`.
+    best = np.flatnonzero(~(worth < last))
+    if len(best) > count:
+        best = best[np.argsort(worth[best] == last, kind="stable")[:count]]
+    return best
 
 
 def _meet_groups(rules: Rules, worth: Floats, status: Ints) -> None:
     """Open the members that each group must have, and close those for which it has no place."""
     own = rules.constraints
-    entries = np.flatnonzero(own.is_group[own.owner] & (status[own.candidate] != CLOSED))
+    is_limited = own.is_group & own.binding.reshape(2, -1).any(axis=0)
+    entries = np.flatnonzero(is_limited[own.owner] & (status[own.candidate] != CLOSED))
     members, group = own.candidate[entries], own.owner[entries]
     members = members[np.lexsort((-worth[members], status[members] != OPEN, group))]
     rank, free = np.arange(len(group)) - np.searchsorted(group, group), status[members] == UNDECIDED

@@ -74,8 +74,9 @@ def test_batched_annealing_is_the_sequential_chain(batch, monkeypatch):
     (costs, weights), p, steps = plane(3), 6, 600
     task = make_task(costs, weights, p)
     plain = Search(task, seed=5)
-    sites = plain.rng.choice(80, p, replace=False)
-    moves, chain = Proposer(plain, 0.8).draw(steps), [score(costs, weights, sites)]
+    proposer = Proposer(task, People(plain), plain.rng.spawn(1)[0], 0.8)
+    sites = proposer.start()
+    moves, chain = proposer.draw(steps), [score(costs, weights, sites)]
     heat, refused, reheats = 0.3, 0, 0
     for entering, slot, point, luck in zip(moves.entering, moves.slot, moves.follows, moves.luck, strict=True):
         trial = sites.copy()
@@ -93,6 +94,18 @@ def test_batched_annealing_is_the_sequential_chain(batch, monkeypatch):
     assert offered == pytest.approx(chain)
     assert reheats
     assert (np.diff(chain) > 0).any()
+
+
+def test_chains_side_by_side_take_the_moves_that_they_would_alone(monkeypatch):
+    def offered(most):
+        monkeypatch.setattr(annealing, "MOST_CHAINS", most)
+        search, plans = Search(make_task(*plane(3), 6), seed=5), []
+        search.offer = lambda sites, objective: plans.append((objective, *sites)) or objective
+        anneal(search, starts=5, iterations=300)
+        return plans
+
+    alone, together = offered(1), offered(3)
+    assert alone != together and sorted(alone) == sorted(together)
 
 
 def test_crossover_exchanges_only_what_one_parent_lacks():

@@ -7,8 +7,33 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpu_pmedian.base.arrays import Array
+from gpu_pmedian.base.arrays import LANES, Array
 from gpu_pmedian.base.jit import kernel
+
+
+@kernel
+def count_finite(first: Array, tiles: Array, length: Array, begin: int, end: int) -> None:
+    """Count each lane's finite costs in these blocks of tiles."""
+    for block in range(begin, end):
+        own = length[block * LANES :]
+        for tile in range(np.uint64(first[block]), np.uint64(first[block + 1])):
+            for lane in range(LANES):
+                own[lane] += np.uint64(tiles[tile, lane] < np.inf)
+
+
+@kernel
+def write_rows(
+    by_lane: Array, order: Array, names: Array, first_row: int, weight: Array,
+    start: Array, candidate: Array, cost: Array, least: Array,
+) -> None:  # fmt: skip
+    """Write a block's rows in the given order, less each one's least cost, which goes to `least` if it has any."""
+    for lane in range(LANES):
+        row = first_row + lane
+        if start[row] < start[row + 1]:
+            least[row] = by_lane[lane, order[lane, 0]] * weight[row]
+        for entry in range(start[row], start[row + 1]):
+            tile = np.uint64(order[lane, entry - start[row]])
+            candidate[entry], cost[entry] = names[tile], by_lane[lane, tile] * weight[row] - least[row]
 
 
 @kernel
@@ -41,17 +66,24 @@ def keep_entries(
 
 @kernel
 def two_nearest(
-    start: Array, candidate: Array, cost: Array, cap: Array, is_open: Array, site: Array, first: Array, second: Array
-) -> None:
-    """Find each row's nearest open candidate (-1 for the cap), its cost, and the cost without it."""
-    for row in range(len(cap)):
-        site[row], first[row], second[row] = -1, cap[row], cap[row]
-        for entry in range(start[row], start[row + 1]):
-            if is_open[candidate[entry]]:
-                if site[row] >= 0:
-                    second[row] = cost[entry]
-                    break
-                site[row], first[row] = candidate[entry], cost[entry]
+    start: Array, candidate: Array, cost: Array, cap: Array, is_open: Array, site: Array, first: Array, second: Array,
+    begin: int, end: int,
+) -> None:  # fmt: skip
+    """Find each row's nearest open candidate (-1 for the cap), its cost, and the cost without it.
+
+    If `second` is empty, that last cost is not sought, which halves the time.
+    """
+    one = np.uint64(1)
+    for row in range(begin, end):
+        entry, last = start[row], start[row + 1]
+        while entry < last and not is_open[candidate[entry]]:
+            entry += one
+        site[row], first[row] = (np.int64(candidate[entry]), cost[entry]) if entry < last else (-1, cap[row])
+        if len(second):
+            entry += one
+            while entry < last and not is_open[candidate[entry]]:
+                entry += one
+            second[row] = cost[entry] if entry < last else cap[row]
 
 
 @kernel

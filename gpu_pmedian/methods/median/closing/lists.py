@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -21,6 +22,8 @@ from gpu_pmedian.methods.rules.rules import Rules
 TILES_FOR_THREADS = 100
 """Blocks are sorted on several threads only if they average more tiles than this. Smaller ones are sorted too quickly
 for a second thread to get a turn."""
+ENTRIES_PER_THREAD = 200_000
+"""A pass over fewer entries than this ends before another thread has woken."""
 FREE = -1
 """As a count, this means that any number of candidates may open."""
 ROUNDING = 1e-13
@@ -40,39 +43,32 @@ class Lists:
     cap: Floats  # [rows]
     rules: Rules  # with opening costs, which may be negative in a piece of a larger problem
     offset: float = 0.0
+    threads: int = 1
 
     @classmethod
-    def from_tiles(cls, tiles: HostTiles, weight: Floats, radius: Floats, rules: Rules, threads: int) -> Lists:
-        """Return the problem of tiles that were restricted to `radius`, with a row per lane."""
-        parts: list[tuple[Array, Array, Array]] = [(np.empty(0),) * 3] * (len(tiles.start) - 1)
+    def from_tiles(
+        cls, tiles: HostTiles, weight: Floats, radius: Floats, rules: Rules, threads: int
+    ) -> tuple[Lists, Floats]:
+        """Return the problem of tiles that were restricted to `radius`, with a row per lane, and each row's least cost.
+
+        Those are moved into the offset, so that float32 duals can resolve the rest.
+        """
+        blocks, start, least = len(tiles.start) - 1, np.zeros(len(weight) + 1, np.uint64), weight * radius
+        threads = threads if len(tiles.low) > TILES_FOR_THREADS * blocks else 1
+        _over(threads, blocks, kernels.count_finite, tiles.start, tiles.cost, start[1:])
+        np.cumsum(start, out=start)
+        candidate, cost = np.empty(int(start[-1]), np.uint32), np.empty(int(start[-1]))
 
         def sort_blocks(_: None, first: int, last: int) -> None:
             for block in range(first, last):
-                own, lanes = slice(*tiles.start[block : block + 2]), slice(block * LANES, (block + 1) * LANES)
-                cost = np.ascontiguousarray(tiles.cost[own].T)
-                order = cost.argsort(axis=1)
-                cost.sort(axis=1)
-                kept = cost < radius[lanes, None]
-                lengths = kept.sum(axis=1)
-                names = tiles.candidate[own][order[kept]].astype(np.uint32)
-                parts[block] = lengths, names, cost[kept] * np.repeat(weight[lanes], lengths)
+                own = slice(*tiles.start[block : block + 2])
+                by_lane = np.ascontiguousarray(tiles.cost[own].T)
+                given = by_lane, by_lane.argsort(axis=1), tiles.candidate[own], block * LANES, weight
+                kernels.write_rows(*given, start, candidate, cost, least)
 
-        share(threads if len(tiles.low) > TILES_FOR_THREADS * len(parts) else 1, len(parts), sort_blocks, lambda: None)
-        lengths, candidates, costs = zip(*parts, strict=True)
-        start = np.concatenate([[0], *lengths]).cumsum().astype(np.uint64)
+        share(threads, blocks, sort_blocks, lambda: None)
         rules = replace(rules.with_range_as_constraint(), opening=rules.prices(np.arange(rules.size)))
-        return cls(start, np.concatenate(candidates), np.concatenate(costs), weight * radius, rules)
-
-    def from_zero(self) -> tuple[Lists, Floats]:
-        """Move each row's least cost into the offset, so that float32 duals can resolve the rest.
-
-        Return the new lists and those least costs.
-        """
-        filled = self.lengths > 0
-        least = self.cap.copy()
-        least[filled] = self.cost[self.start[:-1][filled]]
-        cost = self.cost - np.repeat(least, self.lengths)
-        return replace(self, cost=cost, cap=self.cap - least, offset=self.offset + float(least.sum())), least
+        return cls(start, candidate, cost, weight * radius - least, rules, float(least.sum()), threads), least
 
     @property
     def price(self) -> Floats:
@@ -130,15 +126,16 @@ class Lists:
         kernels.subtract_savings(*self.arrays, dual, reduced)
         return reduced
 
-    def serve(self, is_open: Bools) -> tuple[Ints, Floats, Floats]:
-        """Return each row's nearest open candidate (or -1), its cost, and the cost without it."""
+    def serve(self, is_open: Bools, *, both: bool = True) -> tuple[Ints, Floats, Floats]:
+        """Return each row's nearest open candidate (or -1), its cost, and with `both` the cost without it."""
         rows = len(self.cap)
-        site, first, second = np.empty(rows, np.int64), np.empty(rows), np.empty(rows)
-        kernels.two_nearest(*self.arrays, self.cap, is_open, site, first, second)
+        site, first, second = np.empty(rows, np.int64), np.empty(rows), np.empty(rows * both)
+        threads = min(self.threads, len(self.cost) // ENTRIES_PER_THREAD)
+        _over(threads, rows, kernels.two_nearest, *self.arrays, self.cap, is_open, site, first, second)
         return site, first, second
 
     def value(self, is_open: Bools) -> float:
-        return float(self.offset + self.price[is_open].sum() + self.serve(is_open)[1].sum())
+        return float(self.offset + self.price[is_open].sum() + self.serve(is_open, both=False)[1].sum())
 
     def take(self, keep: Bools, limit: Floats, rows: Ints | None = None, penalty: Floats | None = None) -> Lists:
         """Return some candidates and rows, with the entries whose cost plus penalty is below the row's limit."""
@@ -148,6 +145,12 @@ class Lists:
         number = (np.cumsum(keep) - 1).astype(np.uint32)
         penalties = np.where(keep, 0.0 if penalty is None else penalty, np.inf)
         kernels.keep_entries(*self.arrays, rows, number, limit, penalties, start, candidate, cost)
-        size = int(start[-1])
+        for array in candidate, cost:
+            array.resize(int(start[-1]), refcheck=False)  # This frees the rest without a copy.
         rules = self.rules.among(np.flatnonzero(keep))
-        return Lists(start, candidate[:size].copy(), cost[:size].copy(), self.cap[rows], rules, self.offset)
+        return Lists(start, candidate, cost, self.cap[rows], rules, self.offset, self.threads)
+
+
+def _over(threads: int, count: int, kernel: Callable[..., None], *arguments: Any) -> None:
+    """Share out a kernel whose last two parameters are a range of its items."""
+    share(threads, count, lambda _, begin, end: kernel(*arguments, begin, end), lambda: None)

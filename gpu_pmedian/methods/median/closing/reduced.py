@@ -48,9 +48,7 @@ class ReducedProblem:
         # Pruning cannot be undone, so the tolerance must still be small enough once the objective has fallen.
         self.tolerance = search.tolerance_at(max(search.bound or 0.0, search.objective / 2))
         self._floor = survivors.floor  # no solution that fixing removed is better
-        lists, least = Lists.from_tiles(
-            tiles.to_host(), task.weight, radius, priced.leaders.rules.among(names), task.threads
-        ).from_zero()
+        lists, least = Lists.from_tiles(tiles.to_host(), task.weight, radius, task.rules.among(names), task.threads)
         sigma, (shift, multipliers) = DUAL_STEP * task.weight * bounding.step_scale, priced.leaders.shadow_prices()
         if len(priced.multipliers):
             multipliers += priced.multipliers
@@ -130,7 +128,6 @@ class ReducedProblem:
         relaxation = Relaxation(self.budget, undecided.lists, undecided.point, self.gap)
         found, work = yield from counted(dive(self.budget, relaxation, [relaxation.start] * LANES, self.search.rng))
         solutions = [np.isin(np.arange(len(lists.price)), undecided.solution(own)) for own in found[:MIXED]]
-        log.debug("dives: %s", [round(lists.value(own)) for own in solutions])
         if lists.allows(self.incumbent()):
             solutions = sorted([*solutions, self.incumbent()], key=lists.value)
         if not solutions:

@@ -74,7 +74,7 @@ class Subproblem:
         if not lists.rules.may_allow(opens, closes):
             return None
         lists, keep = replace(lists, rules=rules), ~(opens | closes)
-        cap = lists.serve(opens)[1] if opens.any() else lists.cap
+        cap = lists.serve(opens, both=False)[1] if opens.any() else lists.cap
         if penalty is not None and limit is not None:
             lists = lists.take(keep, limit, penalty=penalty).take(keep[keep], cap)
         else:
