@@ -17,6 +17,9 @@ from gpu_pmedian.base.threads import share
 TILES_PER_CALL = 1 << 20
 """The most that a thread fills before it looks up: it bounds the wait after Ctrl-C."""
 
+COPIED_PER_THREAD = 8000
+"""Copying this many tiles takes twice as long as waking a thread."""
+
 
 class CpuDevice:
     """See `backends.protocol.Device`."""
@@ -74,10 +77,14 @@ class CpuDevice:
         start, places = stacked_layout([host.start for host in hosts], order)
         count, dtype = int(start[-1]), hosts[0].cost.dtype
         joined = np.empty(count, np.int32), np.empty(count, dtype), empty_tiles(count, dtype)
-        for host, place in zip(hosts, places, strict=True):
-            for begin, end, to in _stretches(host.start, place):
-                for whole, part in zip(joined, (host.candidate, host.low, host.cost), strict=True):
-                    whole[to : to + end - begin] = part[begin:end]
+
+        def copy(_: None, first: int, last: int) -> None:
+            for host, place in zip(hosts[first:last], places[first:last], strict=True):
+                for begin, end, to in _stretches(host.start, place):
+                    for whole, part in zip(joined, (host.candidate, host.low, host.cost), strict=True):
+                        whole[to : to + end - begin] = part[begin:end]
+
+        share(min(self.threads, count // COPIED_PER_THREAD), len(hosts), copy, lambda: None)
         return self.from_host(HostTiles(hosts[0].candidates, start, *joined))
 
 

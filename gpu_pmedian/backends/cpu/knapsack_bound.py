@@ -22,7 +22,7 @@ from gpu_pmedian.base.team import NO_PHASE, claim, members, post, together
 ENTRIES_PER_THREAD = 10_000
 """With fewer entries than this for each thread, their meetings would take longer than the work between them."""
 
-BOUND, PACK, AVERAGE = range(3)
+BOUND, PACK, SERVE, AVERAGE = range(4)
 """These are the phases. The items of the first are all columns, and those of the others are in `_Work.listed`."""
 
 SAVINGS_SCALE, LOAD_SCALE, WEIGHT = range(3)
@@ -39,6 +39,7 @@ class _Work(NamedTuple):
     item: Ints
     listed: Ints  # [columns]
     taken: Floats  # [entries]
+    served: Floats  # [threads, points] how much of each point the chosen columns take, as each thread has added it
     totals: Floats  # [constraints + 1] the sums of the chosen columns
     knapsack: Scratch
 
@@ -62,6 +63,7 @@ def climb_knapsacks(
         item=np.empty(columns, np.int64),
         listed=np.empty(columns, np.int64),
         taken=np.empty(entries),
+        served=np.zeros((threads, len(lists.load) + 16)),
         totals=np.empty(len(rules.least)),
         knapsack=scratch(threads, len(lists.load)),
     )
@@ -112,6 +114,10 @@ def _serve(board: Array, member: int, problem: Problem) -> None:
                 _bound(problem, at, member)
             elif phase == PACK:
                 _pack(problem, work.listed[at], member)
+            elif phase == SERVE:
+                column, served = work.listed[at], work.served[member]
+                for entry in range(np.uint64(lists.start[column]), np.uint64(lists.start[column + 1])):
+                    served[np.uint32(lists.point[entry])] += work.taken[entry]
             else:
                 column = work.listed[at]
                 out.share[column] += work.numbers[WEIGHT]
@@ -166,13 +172,16 @@ def _evaluate(board: Array, problem: Problem, slope: Floats) -> float:
     _run(board, BOUND, len(lists.capacity) - 1, problem)
     if not _choose_leaders(board, problem):
         return np.inf
+    _run(board, SERVE, _list_leaders(problem), problem)
     for i in range(points):
         slope[i] = 1.0
+    for thread in range(len(work.served)):
+        served = work.served[thread]
+        for i in range(points):
+            slope[i], served[i] = slope[i] - served[i], 0.0
     for column in range(len(lists.capacity) - 1):
         if out.chosen[column]:
             bound, size = bound - out.worth[column], size + abs(out.worth[column]) + lists.opening[column]
-            for entry in range(np.uint64(lists.start[column]), np.uint64(lists.start[column + 1])):
-                slope[np.uint32(lists.point[entry])] -= work.taken[entry]
     for k in range(sides // 2):
         for i, need, sign in (points + k, rules.least[k], 1.0), (points + sides // 2 + k, -rules.most[k], -1.0):
             bound, size = bound + dual[i] * need, size + dual[i] * (abs(need) + work.totals[k])
@@ -267,10 +276,16 @@ def _add_leader(problem: Problem, column: int) -> None:
 
 @helper
 def _average(board: Array, problem: Problem, weight: float) -> float:
+    problem[4].numbers[WEIGHT] = weight
+    _run(board, AVERAGE, _list_leaders(problem), problem)
+    return weight
+
+
+@helper
+def _list_leaders(problem: Problem) -> int:
     lists, _, _, out, work = problem
-    count, work.numbers[WEIGHT] = ZERO, weight
+    count = ZERO
     for column in range(len(lists.capacity) - 1):
         work.listed[count] = column
         count += out.chosen[column]
-    _run(board, AVERAGE, count, problem)
-    return weight
+    return count

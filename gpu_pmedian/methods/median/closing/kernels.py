@@ -50,18 +50,21 @@ def subtract_savings(start: Array, candidate: Array, cost: Array, dual: Array, r
 @kernel
 def keep_entries(
     start: Array, candidate: Array, cost: Array, rows: Array, number: Array, limit: Array, penalty: Array,
-    new_start: Array, new_candidate: Array, new_cost: Array,
+    room: Array, length: Array, new_candidate: Array, new_cost: Array, begin: int, end: int,
 ) -> None:  # fmt: skip
-    """Copy these rows' entries with `cost + penalty < limit`, renumbered. Infinite penalties drop candidates."""
-    count = np.uint64(0)
-    for place in range(len(rows)):
-        row, top = rows[place], limit[place]
+    """Copy these rows' entries with `cost + penalty < limit`, renumbered, to `room[begin]` and onwards.
+
+    Infinite penalties drop candidates.
+    """
+    count = np.uint64(room[begin])
+    for place in range(begin, end):
+        row, top, before = rows[place], limit[place], count
         for entry in range(start[row], start[row + 1]):
             if cost[entry] >= top:
                 break
             new_candidate[count], new_cost[count] = number[candidate[entry]], cost[entry]
             count += np.uint64(cost[entry] + penalty[candidate[entry]] < top)
-        new_start[place + 1] = count
+        length[place] = count - before
 
 
 @kernel

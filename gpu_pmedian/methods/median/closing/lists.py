@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -90,6 +91,10 @@ class Lists:
         return replace(self, rules=replace(self.rules, **changes))
 
     @property
+    def _team(self) -> int:
+        return min(self.threads, len(self.cost) // ENTRIES_PER_THREAD)
+
+    @property
     def arrays(self) -> tuple[Array, Array, Floats]:
         return self.start, self.candidate, self.cost
 
@@ -130,8 +135,7 @@ class Lists:
         """Return each row's nearest open candidate (or -1), its cost, and with `both` the cost without it."""
         rows = len(self.cap)
         site, first, second = np.empty(rows, np.int64), np.empty(rows), np.empty(rows * both)
-        threads = min(self.threads, len(self.cost) // ENTRIES_PER_THREAD)
-        _over(threads, rows, kernels.two_nearest, *self.arrays, self.cap, is_open, site, first, second)
+        _over(self._team, rows, kernels.two_nearest, *self.arrays, self.cap, is_open, site, first, second)
         return site, first, second
 
     def value(self, is_open: Bools) -> float:
@@ -140,17 +144,25 @@ class Lists:
     def take(self, keep: Bools, limit: Floats, rows: Ints | None = None, penalty: Floats | None = None) -> Lists:
         """Return some candidates and rows, with the entries whose cost plus penalty is below the row's limit."""
         rows = np.arange(len(self.cap)) if rows is None else rows
-        most = int((self.start[rows + 1] - self.start[rows]).sum()) + 1
-        start, candidate, cost = np.zeros(len(rows) + 1, np.uint64), np.empty(most, np.uint32), np.empty(most)
+        room, lengths = np.r_[0, self.lengths[rows].cumsum()], np.zeros(len(rows) + 1, np.uint64)
+        candidate, cost = np.empty(room[-1], np.uint32), np.empty(room[-1])
         number = (np.cumsum(keep) - 1).astype(np.uint32)
-        penalties = np.where(keep, 0.0 if penalty is None else penalty, np.inf)
-        kernels.keep_entries(*self.arrays, rows, number, limit, penalties, start, candidate, cost)
+        terms = rows, number, limit, np.where(keep, 0.0 if penalty is None else penalty, np.inf), room
+        firsts = _over(self._team, len(rows), kernels.keep_entries, *self.arrays, *terms, lengths[1:], candidate, cost)
+        start = lengths.cumsum()
         for array in candidate, cost:
+            for first, last in pairwise([*firsts[1:], len(rows)]):
+                array[start[first] : start[last]] = array[room[first] :][: start[last] - start[first]]
             array.resize(int(start[-1]), refcheck=False)  # This frees the rest without a copy.
         rules = self.rules.among(np.flatnonzero(keep))
         return Lists(start, candidate, cost, self.cap[rows], rules, self.offset, self.threads)
 
 
-def _over(threads: int, count: int, kernel: Callable[..., None], *arguments: Any) -> None:
-    """Share out a kernel whose last two parameters are a range of its items."""
-    share(threads, count, lambda _, begin, end: kernel(*arguments, begin, end), lambda: None)
+def _over(threads: int, count: int, kernel: Callable[..., None], *arguments: Any) -> list[int]:
+    """Share out a kernel whose last two parameters are a range of its items. Return where those ranges began."""
+
+    def work(firsts: list[int], begin: int, end: int) -> None:
+        kernel(*arguments, begin, end)
+        firsts.append(begin)
+
+    return sorted(first for firsts in share(threads, count, work, list) for first in firsts)
