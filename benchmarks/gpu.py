@@ -31,8 +31,8 @@ from gpu_pmedian.studies.conduct import conduct
 KERNEL_GAIN, LAUNCH_SECONDS, WAIT_SECONDS, BYTES_PER_SECOND = 30, 8e-6, 20e-6, 10e9
 """The model of an RTX 4090: how many times as fast as a CPU thread its kernels are, and what calls and copies take."""
 
-KINGS_WORK = 2e10
-"""Kings is not proven in any time that a benchmark has, so its search ends after this much work."""
+MOST_WORK = 2e10
+"""Kings and the capacities are not proven in any time that a benchmark has, so they end after this much work."""
 
 Solve = Callable[..., tuple[float, Any]]
 """Takes the options for resources. Returns the seconds of computing costs and solving, and the answer."""
@@ -57,15 +57,19 @@ def usa13509() -> Solve:
     return solving(gp.Problem.from_tsplib(data_dir() / "tsplib" / "usa13509.tsp"), p=100, gap=0)
 
 
+def with_limited_work(solve: Solve) -> Solve:
+    expired = vars(Search)["expired"].fget
+    return mock.patch.object(Search, "expired", property(lambda own: own.work >= MOST_WORK or expired(own)))(solve)
+
+
 def kings() -> Solve:
-    solve, expired = solving(county("Kings"), p=80, goal="coverage", within=800), Search.expired.fget  # type: ignore[attr-defined]
-    return mock.patch.object(Search, "expired", property(lambda own: own.work >= KINGS_WORK or expired(own)))(solve)
+    return with_limited_work(solving(county("Kings"), p=80, goal="coverage", within=800))
 
 
 def capacities() -> Solve:
     roads, demand = region_files()
     capacity = 1.3 * pd.read_csv(demand)["population"].sum() / 50
-    return solving(gp.Problem.from_roads(roads, demand), p=50, capacity=capacity, gap=0.01)
+    return with_limited_work(solving(gp.Problem.from_roads(roads, demand), p=50, capacity=capacity))
 
 
 def study() -> Solve:

@@ -74,9 +74,14 @@ class Chain(NamedTuple):
         """About the memory that it takes while it runs."""
         return 4 * (len(self.first_slots) + 4) * len(self.start) + 8 * len(self.weight) + 4 * NOISE
 
+    @property
+    def step_work(self) -> int:
+        """The work that the kernels count for a step that changes nothing."""
+        return (len(self.start) - 1) // 4 + 20
+
     def stages(self, work: float) -> list[tuple[int, int]]:
         """Divide the stages into ranges of about this much work, or of one stage."""
-        least = len(self.first_slots) * len(self.start) // 4  # A stage has at least a step for each slot.
+        least = len(self.first_slots) * self.step_work  # A stage has at least a step for each slot.
         step = max(1, int(work // max(self.stage_work, least, 1)))
         return [(first, min(first + step, len(self.rates))) for first in range(0, len(self.rates), step)]
 

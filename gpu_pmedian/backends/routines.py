@@ -25,7 +25,10 @@ class Routines(Protocol):
         """Take a round of steps on the linear relaxation of a covering problem."""
 
     def cool(self, chains: Sequence[Chain], memory: int, stopped: Callable[[], bool]) -> Coolings:
-        """Start these chains, in `memory` bytes of the host. Once `stopped`, which any thread may ask, they may end."""
+        """Start these chains, which all have the same number of stages, in `memory` bytes of the host.
+
+        They may end early once `stopped`, which any thread may ask.
+        """
 
     def climb(self, lists: ListArrays, rules: Table, climb: Climb, steps: int, out: Relaxed) -> tuple[float, int]:
         """Raise the bound of `knapsacks` for at most this many steps. Return the best bound and the number of steps.

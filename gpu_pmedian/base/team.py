@@ -58,11 +58,14 @@ def together(threads: int, work: Callable[[Array, int], T]) -> T:
             if not board[_DISMISSED]:
                 time.sleep(NAP_SECONDS)
 
-    with beside(threads - 1, follow):
-        try:
-            return work(board, 0)
-        finally:
-            board[_DISMISSED] = 1
+    try:
+        with beside(threads - 1, follow):
+            try:
+                return work(board, 0)
+            finally:
+                board[_DISMISSED] = 1  # The block ends only once the others have left.
+    finally:
+        board[_DISMISSED] = 1  # Ctrl-C may have come between starting them and entering the block.
 
 
 @helper

@@ -6,16 +6,12 @@ import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from contextvars import ContextVar
 from functools import cache
 from typing import Generic, TypeVar
 
 from gpu_pmedian.base import clock
 
 T = TypeVar("T")
-
-_sharing = ContextVar("sharing", default=False)
-"""Whether this thread is one of several that share some work. They are all busy, so it shares out nothing further."""
 
 
 @cache
@@ -46,7 +42,7 @@ def share(
 
     Threads take the next piece as they come free. The rest is dropped when one fails, on Ctrl-C, and at a deadline.
     """
-    threads = 1 if _sharing.get() else max(1, min(threads, count))
+    threads = max(1, min(threads, count))
     step = step or max(1, -(-count // (1 if threads == 1 else 4 * threads)))
     pieces = list(range(0, count, step))[::-1]
 
@@ -65,16 +61,8 @@ def share(
 
     if threads == 1:
         return [take()]
-
-    def take_ones_share(_: int = 0) -> T:
-        token = _sharing.set(True)
-        try:
-            return take()
-        finally:
-            _sharing.reset(token)
-
-    with beside(threads - 1, take_ones_share) as others:
-        mine = take_ones_share()
+    with beside(threads - 1, lambda _: take()) as others:
+        mine = take()
     return [mine, *others]
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import threading
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,7 +10,6 @@ import numpy as np
 from gpu_pmedian.backends.protocol import Device, Nearest, Swaps, Tiles
 from gpu_pmedian.base.arrays import LANES, Bools, Floats, Ints, block_count, tile_bytes
 from gpu_pmedian.base.source import Source, skips_far
-from gpu_pmedian.base.threads import share
 from gpu_pmedian.costs.near import near_counts
 from gpu_pmedian.storage.composed import Composed
 from gpu_pmedian.storage.kept import Kept
@@ -62,7 +60,6 @@ class OnDemand(Composed):
         self._whole: Tiles | None = None
         self._whole_fits = blocks * count * self._tile_bytes <= min(plan.kept - plan.batch, RESIDENT_BYTES)
         self._scattered = 0
-        self._visiting = threading.Lock()  # held while a visit changes what others change too
         self.most_kept = RESIDENT_BYTES  # nothing is kept for a request whose near tiles would take more bytes
 
     @property
@@ -90,7 +87,7 @@ class OnDemand(Composed):
 
         def add(piece: Piece) -> None:
             own = None if wanted is None else piece.own(wanted)
-            self._add(total, piece.tiles.savings(piece.take(weight), piece.take(radius), scale, own))
+            total[:] += piece.tiles.savings(piece.take(weight), piece.take(radius), scale, own)
 
         self._within(self._need(radius), wanted, add)
         return total[back]
@@ -99,7 +96,7 @@ class OnDemand(Composed):
         total, need = np.zeros(self.shape[1], np.int64), self._need(radius)
 
         def add(piece: Piece) -> None:
-            self._add(total, piece.tiles.tile_counts(piece.take(radius)))
+            total[:] += piece.tiles.tile_counts(piece.take(radius))
 
         source, missing = self._source, np.flatnonzero(need > self._kept.reach)
         if skips_far(source) and source.sharp and not self._limited:  # Such a source counts without any tile.
@@ -125,11 +122,9 @@ class OnDemand(Composed):
 
         def copy(piece: Piece) -> None:
             nonlocal stacked
-            tiles = piece.tiles.restrict(piece.own(candidates), piece.take(radius))
-            with self._visiting:
-                copies.append(tiles)
-                order[piece.blocks[piece.used]] = stacked + np.flatnonzero(piece.used)
-                stacked += len(piece.blocks)
+            copies.append(piece.tiles.restrict(piece.own(candidates), piece.take(radius)))
+            order[piece.blocks[piece.used]] = stacked + np.flatnonzero(piece.used)
+            stacked += len(piece.blocks)
 
         self._within(self._need(radius), candidates, copy)
         return self._device.stack(copies, order) if copies else self._no_tiles(len(candidates))
@@ -184,10 +179,6 @@ class OnDemand(Composed):
             self._keep_whole()
         return (super().best_swaps if self._whole is None else self._whole.best_swaps)(weight, near, p)
 
-    def _add(self, total: Ints, more: Ints) -> None:
-        with self._visiting:
-            total += more
-
     def _whole_for_scattered(self) -> Tiles | None:
         self._scattered += 1
         if self._scattered > SCATTERED_REQUESTS:
@@ -211,19 +202,18 @@ class OnDemand(Composed):
             self._keep(due, need, visit)
 
     def _look_up(self, wanted: Bools, visit: Visit) -> None:
-        """Visit the kept tiles. The CPU's threads take a part each, which wakes them less often than sharing each."""
-        parts = sorted(self._kept, key=lambda part: -part.tiles.nbytes)
-        pieces = [Piece(own.tiles, own.blocks, used) for own in parts if (used := own.alive & wanted[own.blocks]).any()]
-        threads = self._threads if self._device.name == "cpu" and len(pieces) >= 2 * self._threads else 1
-        share(threads, len(pieces), lambda _, at, end: visit(pieces[at]), lambda: None, 1)
+        for part in self._kept:
+            used = part.alive & wanted[part.blocks]
+            if used.any():
+                visit(Piece(part.tiles, part.blocks, used))
 
     def _charge(self, need: Floats, candidates: Ints | None, most: float = 1.0) -> Bools:
         """Add to the debt of the blocks whose reach is below their need, and mark those that are now worth keeping."""
         missing = need > self._kept.reach
-        portion = 1.0 if candidates is None else len(candidates) / self.shape[1]
+        share = 1.0 if candidates is None else len(candidates) / self.shape[1]
         # Blocks that lie apart share less of their work.
         visit = math.sqrt(len(need) / max(1, missing.sum())) / PASSING_VISITS
-        debt = min(most, (visit if skips_far(self._source) else 1 / PASSING_ROW_VISITS) + 2 * portion)
+        debt = min(most, (visit if skips_far(self._source) else 1 / PASSING_ROW_VISITS) + 2 * share)
         # A need for everything, such as greedy's first, is seldom followed by another.
         self._debt[missing] += np.where(np.isinf(need[missing]), debt / 4, debt)
         due = missing & (self._debt >= 1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections import ChainMap
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -113,7 +113,7 @@ def _run_here(prepared: Prepared, plan: Plan, results: Mapping[Cell, Result], re
 
     def checked() -> Iterator[Result]:
         cells = [cell for cell in waiting for _ in claims[cell]]
-        found = faults_of(prepared, [claim for cell in waiting for claim in claims[cell]]) if cells else []
+        found = _faults(prepared, [claim for cell in waiting for claim in claims[cell]])
         failed = {cell: Result(cell, "failed", message=str(own)) for cell, own in zip(cells, found, strict=True) if own}
         for cell in list(waiting):
             del claims[cell]
@@ -128,10 +128,18 @@ def _run_here(prepared: Prepared, plan: Plan, results: Mapping[Cell, Result], re
             if not claims[cell] or len(waiting) >= MOST_UNCHECKED or time.perf_counter() - began > UNCHECKED_SECONDS:
                 yield from checked()
                 began = time.perf_counter()
+        yield from checked()
     except (KeyboardInterrupt, CostsLostError):
         yield from checked()
         raise
-    yield from checked()
+
+
+def _faults(prepared: Prepared, claims: list[Claim]) -> Sequence[Exception | None]:
+    """If the check itself fails, so do its cells, and the study goes on."""
+    try:
+        return faults_of(prepared, claims) if claims else []
+    except Exception as error:
+        return [RunError(f"Unexpected {type(error).__name__} in the check: {error}")] * len(claims)
 
 
 def _stage(plan: Plan, results: Mapping[Cell, Result], text: str) -> str:

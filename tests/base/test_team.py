@@ -7,6 +7,7 @@ import pytest
 
 from gpu_pmedian.backends import examples
 from gpu_pmedian.backends.cpu.routines import CpuRoutines
+from gpu_pmedian.base import team
 from gpu_pmedian.base.threads import Ahead
 
 CALLS = {
@@ -30,6 +31,20 @@ def test_any_number_of_threads_gives_the_same_bits(name):
     for threads in 2, 3, 5, 2:
         for one, other in zip(CALLS[name](CpuRoutines(threads)), wanted, strict=True):
             np.testing.assert_array_equal(one, other)
+
+
+def test_ctrl_c_while_a_team_starts_dismisses_it(monkeypatch):
+    boards, began = [], threading.Event()
+
+    def interrupted(threads, follow):
+        threading.Thread(target=follow, args=(0,), daemon=True).start()
+        assert began.wait(60)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(team, "beside", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        team.together(2, lambda board, _: boards.append(board) or began.set())
+    assert boards[0][team._DISMISSED]
 
 
 def test_without_spare_threads_only_the_jobs_that_are_asked_for_are_done():

@@ -10,8 +10,9 @@ import numpy as np
 from gpu_pmedian.backends.covers import STEPS, Chain, Round
 from gpu_pmedian.backends.cuda.jobs import Jobs, in_batches, job_bytes
 from gpu_pmedian.backends.cuda.rule_table import table_fields
-from gpu_pmedian.backends.cuda.runtime import explained, kernels
+from gpu_pmedian.backends.cuda.runtime import explained, kernels, synchronize
 from gpu_pmedian.base.arrays import Array, block_count
+from gpu_pmedian.base.threads import Ahead
 
 COLUMNS_PER_WARP = 8
 """Four threads share a column of the relaxation."""
@@ -19,9 +20,9 @@ COLUMNS_PER_WARP = 8
 CHAIN_THREADS = 512
 """A chain has a block of this many threads. One of twice the size would not have enough registers."""
 
-WORK_PER_LAUNCH = 1e7
-"""A launch takes each chain this far, which is 10 ms of a CPU thread. Even at a fiftieth of that speed it stays well
-below the two seconds at which a display's watchdog ends a kernel."""
+WORK_PER_LAUNCH, STEPS_PER_LAUNCH = 1e7, 4000
+"""A launch takes each chain about this far, by whichever is less. That is at most 10 ms of a CPU thread. A small card
+runs a batch in five waves, and at a tenth of that speed still stays below the two seconds of a display's watchdog."""
 
 
 def relax_cover(steps: Round) -> None:
@@ -38,35 +39,40 @@ def relax_cover(steps: Round) -> None:
 
 
 class CudaCoolings:
-    """See `backends.covers.Coolings`. As many chains as fit in `scratch` bytes run together, and the host goes on."""
+    """See `backends.covers.Coolings`. As many chains as fit in `scratch` bytes run together.
+
+    Another thread makes the launches, and waits for each. So the caller's own requests to the GPU never wait long, and
+    neither does the end of a search.
+    """
 
     def __init__(self, chains: Sequence[Chain], scratch: int, stopped: Callable[[], bool]) -> None:
-        self._chains, self._stopped, self._code = chains, stopped, kernels("cover_annealing.cu", np.float32)
-        self._jobs = [_job(chain) for chain in chains]
-        self._waiting = in_batches([job_bytes(self._code, job) for job in self._jobs], scratch)
-        self._running: Jobs | None = None
-        self._ended = self._started = 0
-        self._start_next()
+        self._chains, self._scratch, self._stopped = chains, scratch, stopped
+        self._best: list[Array] | None = None
+        self._running = Ahead(2, 1, self._run)
 
-    @explained()
     def result(self, number: int) -> Array:
-        while number >= self._ended and self._running is not None:
-            self._running.fetch()
-            self._running, self._ended = None, self._started
-            self._start_next()
-        return self._jobs[number]["best"]
+        self._best = self._best or self._running.result(0)
+        return self._best[number]
 
     def close(self) -> None:
-        self._running, self._waiting = None, []
+        self._running.close()
 
-    def _start_next(self) -> None:
-        if not self._waiting or self._stopped():
-            return
-        batch = self._waiting.pop(0)
-        self._running, self._started = Jobs(self._code, self._jobs[batch]), batch.stop
-        self._running.on_blocks("seat", CHAIN_THREADS)
-        for first, last in max((chain.stages(WORK_PER_LAUNCH) for chain in self._chains[batch]), key=len):
-            self._running.on_blocks("cool", CHAIN_THREADS, first, last)
+    @explained()
+    def _run(self, _: int, abandoned: Callable[[], bool]) -> list[Array]:
+        code, jobs = kernels("cover_annealing.cu", np.float32), [_job(chain) for chain in self._chains]
+        for batch in in_batches([job_bytes(code, job) for job in jobs], self._scratch):
+            running = Jobs(code, jobs[batch])
+            running.on_blocks("seat", CHAIN_THREADS)
+            for first, last in max(map(_launches, self._chains[batch]), key=len):
+                synchronize()
+                if not self._stopped() and not abandoned():
+                    running.on_blocks("cool", CHAIN_THREADS, first, last)
+            running.fetch()
+        return [job["best"] for job in jobs]
+
+
+def _launches(chain: Chain) -> list[tuple[int, int]]:
+    return chain.stages(min(WORK_PER_LAUNCH, STEPS_PER_LAUNCH * chain.step_work))
 
 
 def _job(chain: Chain) -> dict[str, Any]:

@@ -194,7 +194,7 @@ KERNEL choose_entries(JOBS, int period) {
       step = largest(least(Cost(MOMENTUM) * way, Cost(MOST_BOOST) * step), step);
     }
     job.step[at(row)] = step, job.first_dual[at(row)] = dual;
-    const double reach = lane_max(dual + Cost(REACH) * step);
+    const double reach = from_lane(lane_max(dual + Cost(REACH) * step), 0);  // Even a NaN must not part the warp.
     const double top = is_set ? HUGE_NUMBER : least(least(reach, job.cap[row]), HUGE_NUMBER);
     const Sparse& lists = is_set ? job.by_set : job.by_row;
     const Index own = is_set ? row - job.rows : row, last = lists.start[own + 1], begin = row_begin(job, row);

@@ -20,6 +20,9 @@ LEAST_ENTRIES = 40_000
 """A step of covering or of the knapsacks takes two to five launches of about 8 microseconds. With fewer entries than
 this, one CPU thread takes the step in that time."""
 
+MOST_COLUMNS = 10_000
+"""The GPU sorts the knapsacks by comparing every two, so a climb with more of them stays on the CPU."""
+
 LEAST_CHAINS = 8
 """A chain has only one of the GPU's multiprocessors, which is slower than a CPU thread. Fewer chains than this stay on
 the CPU."""
@@ -52,7 +55,8 @@ class CudaRoutines:
 
     @explained()
     def climb(self, lists: ListArrays, rules: Table, climb: Climb, steps: int, out: Relaxed) -> tuple[float, int]:
-        run = climb_knapsacks if self._suits(len(lists.cost), 36) else self._cpu.climb
+        suits = self._suits(len(lists.cost), 36) and len(lists.capacity) <= MOST_COLUMNS
+        run = climb_knapsacks if suits else self._cpu.climb
         return run(lists, rules, climb, steps, out)
 
     def _suits(self, entries: int, entry_bytes: int) -> bool:

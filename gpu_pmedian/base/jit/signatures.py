@@ -83,4 +83,5 @@ def _type(node: Any) -> Any:
             return types.BaseTuple.from_types([_type(each) for each in members])
         case ast.Call(ast.Name(variant), [array]):
             return _type(array).copy(**VARIANTS[variant])
-    return types.BaseTuple.from_types([_type(each) for each in node.args], _named(node.func))
+    named = _named(node.func)
+    return types.BaseTuple.from_types([_type(each) for each, _ in zip(node.args, named._fields, strict=True)], named)

@@ -7,6 +7,7 @@ not overlap, that greedy choice is optimal, and the best way to force any other 
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -163,11 +164,13 @@ def _best(worth: Floats, least: int, most: int) -> Ints:
         count = least if len(positive) < least else most
     if not 0 < count < len(worth):
         return np.arange(len(worth) if count > 0 else 0)
-    last = np.partition(worth, len(worth) - count)[len(worth) - count]  # This is much quicker than `argpartition`.
-    best = np.flatnonzero(~(worth < last))
+    # NumPy's partition is slow where many worths tie, as here. A sample rules most out, and the rest are sorted.
+    floor = np.sort(worth[:: math.isqrt(len(worth) // count)])[-count]
+    best = np.flatnonzero(~(worth <= floor))
     if len(best) > count:
-        best = best[np.argsort(worth[best] == last, kind="stable")[:count]]
-    return best
+        floor = np.sort(worth[best])[-count]
+        best = best[~(worth[best] <= floor)][:count]
+    return np.concatenate([best, np.flatnonzero(worth == floor)[: count - len(best)]])
 
 
 def _meet_groups(rules: Rules, worth: Floats, status: Ints) -> None:

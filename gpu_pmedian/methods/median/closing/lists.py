@@ -20,10 +20,10 @@ from gpu_pmedian.methods.rules.leaders import Leaders
 from gpu_pmedian.methods.rules.rounding import rounded
 from gpu_pmedian.methods.rules.rules import Rules
 
-TILES_FOR_THREADS = 100
+TILES_FOR_THREADS = 30
 """Blocks are sorted on several threads only if they average more tiles than this. Smaller ones are sorted too quickly
 for a second thread to get a turn."""
-ENTRIES_PER_THREAD = 200_000
+ENTRIES_PER_THREAD = 100_000
 """A pass over fewer entries than this ends before another thread has woken."""
 FREE = -1
 """As a count, this means that any number of candidates may open."""
