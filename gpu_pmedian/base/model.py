@@ -285,6 +285,25 @@ class WithoutRule:
     proven: bool  # no plan without the rule is better by a ten-thousandth
 
 
+@dataclass(frozen=True)
+class CurvePoint:
+    """The best that is known for one value of `-p`, `--add` or `--budget`."""
+
+    value: float
+    status: str  # optimal, feasible, infeasible, or unknown if the run ended before the value had a plan
+    sites: Ints | None = None  # as in `Assignment`, and None without a plan
+    objective: float | None = None
+    lower_bound: float | None = None  # None where the method proves nothing, and for an infeasible value
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Several plans at once. The outcome that holds it is the plan of the largest value that has one."""
+
+    flag: str  # the option that has the values
+    points: tuple[CurvePoint, ...]  # ascending
+
+
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
     """The answer to a problem."""
@@ -314,6 +333,7 @@ class Outcome:
     loss: Floats | None = None  # [sites] what the objective would rise by without each; infinite if indispensable
     leeway: Leeway | None = None
     coarse_grid: CoarseGrid | None = None
+    curve: Curve | None = None
     ending: str = "end"  # what ended the search: "gap", "time", "memory", or "end" if the method simply finished
     interrupted: bool = False  # by Ctrl-C
     error: Exception | None = None  # what ended the run early, such as a lost scheduler; `best` is still valid
