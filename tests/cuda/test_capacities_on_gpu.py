@@ -1,10 +1,28 @@
-"""Capacities, where the costs do not all fit on the device."""
+"""Whole solves with capacities or coverage, also where the costs do not all fit on the device."""
 
 import numpy as np
+import pytest
 
 import gpu_pmedian as gp
 from gpu_pmedian.methods.capacity import bound, solve
 from tests.cuda.standins import emulated_gpu
+
+
+@pytest.mark.parametrize("question", [{"capacity": 11}, {"goal": "coverage", "within": 0.2}])
+def test_a_whole_solve_in_the_gpus_routines_is_the_cpus(question, monkeypatch):
+    rng = np.random.default_rng(1)
+    costs = np.linalg.norm(rng.random((40, 1, 2)) - rng.random((14, 2)), axis=2)
+    monkeypatch.setattr("gpu_pmedian.goals.coverage.is_due", lambda *_: False)
+    monkeypatch.setattr("gpu_pmedian.methods.covering.maximal.FIRST_WORK", 50)
+    with emulated_gpu() as gpu:
+        from gpu_pmedian.backends.cuda import routines
+
+        monkeypatch.setattr(routines, "LEAST_ENTRIES", 0)
+        monkeypatch.setattr(routines, "LEAST_CHAINS", 0)
+        found = gp.solve(gp.Problem.from_matrix(costs), 4, gap=0.03, backend="cuda", **question)
+    on_cpu = gp.solve(gp.Problem.from_matrix(costs), 4, gap=0.03, backend="cpu", **question)
+    assert (found.objective, found.lower_bound) == (on_cpu.objective, on_cpu.lower_bound)
+    assert gpu.launches["pack_all" if "capacity" in question else "move_prices"]
 
 
 def test_a_small_gpu_gives_the_cpus_bound_and_lists(caplog, monkeypatch):

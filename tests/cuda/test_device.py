@@ -5,6 +5,7 @@ import logging
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
@@ -18,7 +19,9 @@ from gpu_pmedian.base.arrays import block_count
 from gpu_pmedian.base.errors import InputError, RunError
 from gpu_pmedian.costs.matrix import MatrixSource
 from gpu_pmedian.costs.network import NetworkSource
+from gpu_pmedian.costs.straight import StraightSource
 from gpu_pmedian.options.resources import Resources
+from gpu_pmedian.storage.plan import make_plan
 from tests.conformance.dense import dense
 from tests.costs.oracles import shortest_paths, street_grid
 from tests.cuda.faults import around_launches
@@ -63,6 +66,27 @@ def test_few_warps_take_many_turns():
         with mock.patch("gpu_pmedian.backends.cuda.tiles.WARPS", 2 * block_count(source.shape[0])):
             for _ in range(3):
                 assert_same_answers(whole(device, source), whole(CpuDevice(), source), weight, rng)
+
+
+def test_the_weights_and_the_nearest_sites_stay_on_the_device_until_they_change():
+    cost, weight = np.random.default_rng(0).random((4096, 20), np.float32), np.ones(4096)
+    with emulated_gpu() as gpu:
+        tiles, on_cpu = (whole(choose_device(name), MatrixSource(cost)) for name in ("cuda", "cpu"))
+        near = tiles.nearest(np.arange(5), weight)
+        before = gpu.bytes_in
+        tiles.best_swaps(weight, near, 5)
+        assert gpu.bytes_in - before < 1000
+        weight[::2], near.second[:9] = 3, 0.99
+        np.testing.assert_array_equal(tiles.best_swaps(weight, near, 5), on_cpu.best_swaps(weight, near, 5))
+
+
+@pytest.mark.parametrize(("free", "stays"), [(24 << 30, True), (4 << 30, False)])
+def test_the_cards_own_memory_decides_whether_all_costs_stay(free, stays):
+    rng = np.random.default_rng(0)
+    source = StraightSource(
+        rng.random((32_000, 2)), rng.random((100_000, 2))
+    )  # 13.6 GB, which is above the host's limit
+    assert (make_plan(source, SimpleNamespace(free_bytes=lambda: free), 1, None).kept is None) == stays
 
 
 def test_a_swap_round_moves_vectors_only():
