@@ -83,9 +83,7 @@ def test_the_weights_and_the_nearest_sites_stay_on_the_device_until_they_change(
 @pytest.mark.parametrize(("free", "stays"), [(24 << 30, True), (4 << 30, False)])
 def test_the_cards_own_memory_decides_whether_all_costs_stay(free, stays):
     rng = np.random.default_rng(0)
-    source = StraightSource(
-        rng.random((32_000, 2)), rng.random((100_000, 2))
-    )  # 13.6 GB, which is above the host's limit
+    source = StraightSource(rng.random((32_000, 2)), rng.random((100_000, 2)))  # 13.6 GB, more than the host keeps
     assert (make_plan(source, SimpleNamespace(free_bytes=lambda: free), 1, None).kept is None) == stays
 
 
