@@ -7,6 +7,10 @@ class InputError(ValueError):
     """Bad input or usage (exit status 2). The message names the file, the row or column, and the remedy."""
 
 
+class NoSolutionError(InputError):
+    """It is proven that no plan meets the request."""
+
+
 class RunError(RuntimeError):
     """A failure that is not the input's fault (exit status 1), such as a GPU that stops working.
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.options.checks import number, number_or_column
 from gpu_pmedian.options.definition import Option, Options, declared
+from gpu_pmedian.options.ranges import amounts, is_sequence
 
 LEAST = "least"
 
@@ -19,7 +20,9 @@ _AMOUNT = number(lambda amount: 0 <= amount < math.inf, f"an amount of 0 or more
 _METRES = number(lambda metres: 0 <= metres < math.inf, "metres without a unit, such as 2000")
 
 
-def _budget(value: Any, flag: str) -> float | str:
+def _budget(value: Any, flag: str) -> float | str | tuple[float, ...]:
+    if ":" in value if isinstance(value, str) else is_sequence(value):
+        return amounts(value, flag, _AMOUNT)
     return LEAST if isinstance(value, str) and value == LEAST else float(_AMOUNT(value, flag))
 
 
@@ -58,8 +61,12 @@ class RuleOptions(Options):
 
     pin: Annotated[Any, Option("New sites that must open. They count towards p.", "FILE|ID,...", is_file=True)] = None
     budget: Annotated[
-        float | str | None,
-        Option("The new sites' prices sum to at most N. Without -p, any number may open.", "N|least", check=_budget),
+        float | str | Sequence[float] | None,
+        Option(
+            "The new sites' prices sum to at most N. Without -p, any number may open.",
+            "N|A:B:STEP|least",
+            check=_budget,
+        ),
     ] = None
     price: Annotated[
         Any, Option("For --budget: a number, or a column of the candidates.", "N|COLUMN", check=_PRICE)
@@ -78,6 +85,11 @@ class RuleOptions(Options):
             raise InputError("--budget needs --price, which is a number or a column of the candidates' file.")
         if self.price is not None and self.budget is None:
             raise InputError("--price has a meaning only with --budget; add that, or leave it out.")
+        if isinstance(self.budget, tuple):
+            self._refuse_budgets()
+
+    def _refuse_budgets(self) -> None:
+        raise InputError("--budget has several values, which only `solve` takes; give one amount.")
 
     @property
     def rule_flags(self) -> list[str]:

@@ -14,13 +14,13 @@ from gpu_pmedian.options.checks import number, whole
 from gpu_pmedian.options.defending import DefendingOptions, GroupOptions
 from gpu_pmedian.options.definition import Option, listed
 from gpu_pmedian.options.questions import FEWEST, GOALS, GoalOptions, site_count
+from gpu_pmedian.options.ranges import Numbers, one_or_several
 from gpu_pmedian.options.resources import Threads
 from gpu_pmedian.options.rules import LEAST, RuleOptions
 
 METHODS = ("auto", "greedy", "swap", "anneal", "genetic", "exact")
 PROVING = ("auto", "exact")
 
-Numbers = int | str | Iterable[int]
 Levels = int | str | Iterable[int | str]
 
 _GAP = number(lambda gap: 0 <= gap < 1, "a share from 0 to below 1, such as 0.001 for 0.1%")
@@ -34,6 +34,10 @@ def out_path(text: str) -> Path:
     if not text.strip():  # as from an unset shell variable; Path("") would be the working folder
         raise InputError("--out is empty; give a path.")
     return Path(text).expanduser()
+
+
+def _number_or_text(text: str) -> int | str:
+    return int(text) if re.fullmatch(r"\s*[+-]?\d{1,18}\s*", text) else text
 
 
 def _settings(pairs: Sequence[str]) -> dict[str, Any]:
@@ -75,17 +79,26 @@ class SolvingOptions(RuleOptions, GoalOptions):
 @dataclass(frozen=True)
 class SolveOptions(DefendingOptions, CapacityOptions, SolvingOptions):
     p: Annotated[
-        int | str | None,
+        Numbers | None,
         Option(
-            "The number of sites, existing ones included; or the fewest for --max-cost, --share or --capacity.",
-            "N|fewest",
+            "The number of sites, existing ones included; several, for a curve; or the fewest for --max-cost, "
+            "--share or --capacity.",
+            "N|A:B[:STEP]|A,B,...|fewest",
             flag="-p",
-            check=site_count,
-            parse=lambda text: int(text) if re.fullmatch(r"\s*[+-]?\d{1,18}\s*", text) else text,
+            check=one_or_several(site_count, 1),
+            parse=_number_or_text,
         ),
     ] = None
     _: KW_ONLY
-    add: Annotated[int | None, Option("Instead of -p: the number of sites beyond today's.", "N", check=whole(0))] = None
+    add: Annotated[
+        Numbers | None,
+        Option(
+            "Instead of -p: the number of sites beyond today's, or several.",
+            "N|A:B[:STEP]|A,B,...",
+            check=one_or_several(whole(0), 0),
+            parse=_number_or_text,
+        ),
+    ] = None
     share: Annotated[
         float | None,
         Option("With -p fewest or --budget least: the share of the people to cover, such as 0.9.", "S", check=_SHARE),
@@ -99,6 +112,10 @@ class SolveOptions(DefendingOptions, CapacityOptions, SolvingOptions):
             raise InputError("-p and --add both give the number of sites; give only one of them.")
         if self.p == FEWEST and self.budget == LEAST:
             raise InputError("-p fewest is not supported with --budget least; ask for one of them.")
+        if len(ranges := self._ranges()) > 1:
+            raise InputError(f"{listed(ranges, 'and')} both have several values; a curve is along only one of them.")
+        if ranges and self.seeks_least:
+            raise InputError(f"{least} is not supported with several values of {self.curve_flag}; give only one value.")
         if self.share is not None and not (self.seeks_least and GOALS[self.goal].takes_share):
             raise InputError(
                 "--share has a meaning only with -p fewest or --budget least, and --goal coverage; add them or leave "
@@ -125,6 +142,27 @@ class SolveOptions(DefendingOptions, CapacityOptions, SolvingOptions):
         for asked, methods in supported.items():
             if self.method not in methods:
                 raise InputError(f"{asked} is not supported by method {self.method}; use {listed(methods, 'or')}.")
+
+    def _ranges(self) -> dict[str, tuple[float, ...]]:
+        given = {"-p": self.p, "--add": self.add, "--budget": self.budget}
+        return {flag: values for flag, values in given.items() if isinstance(values, tuple)}
+
+    def _refuse_budgets(self) -> None:
+        """A solve takes several budgets."""
+
+    @property
+    def curve_flag(self) -> str:
+        """The option that has several values, or nothing."""
+        return next(iter(self._ranges()), "")
+
+    @property
+    def curve_values(self) -> tuple[float, ...]:
+        """Those values, ascending."""
+        return next(iter(self._ranges().values()), ())
+
+    def at(self, flag: str, value: float) -> Self:
+        """Return the options with this one value for `-p`, `--add` or `--budget`."""
+        return replace(self, **{flag.lstrip("-"): value})  # type: ignore[arg-type]
 
     @property
     def seeks_least(self) -> bool:

@@ -13,7 +13,7 @@ from gpu_pmedian.assemble.sites import NamedSites, find_sites
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.model import ProblemData
 from gpu_pmedian.options.solving import EvaluateOptions, SolveOptions
-from gpu_pmedian.solving.request import Request, check
+from gpu_pmedian.solving.request import Request, TooManySitesError, check
 from gpu_pmedian.solving.rules.catalogue import look_up_rules
 from gpu_pmedian.solving.rules.implied import Holding
 from gpu_pmedian.solving.rules.rule import NOBODY, Setting
@@ -23,7 +23,7 @@ def ask(data: ProblemData, options: SolveOptions) -> tuple[ProblemData, Request]
     """Return the problem, with the named sites among its candidates, and the request for one solve."""
     has_capacities, own = options.has_capacities(data.default_capacity is not None), len(data.candidates.ids)
     data, request, named = ask_sites(data, options)
-    p = options.p if options.add is None else len(request.today) + options.add
+    p = len(request.today) + options.add if isinstance(options.add, int) else options.p
     if p is None and not options.frees_count:
         p = data.default_p
     if p == 0:
@@ -37,6 +37,15 @@ def ask(data: ProblemData, options: SolveOptions) -> tuple[ProblemData, Request]
         return data, request
     data, capacities = look_up(options, data, own, named)
     return data, _holding_load(data, replace(request, capacities=capacities))
+
+
+def ask_curve(data: ProblemData, options: SolveOptions) -> tuple[ProblemData, Request]:
+    """Like `ask`, for the largest value of a curve for which there are enough candidates."""
+    flag, values = options.curve_flag, options.curve_values
+    try:
+        return ask(data, options.at(flag, values[-1]))
+    except TooManySitesError as error:
+        return ask(data, options.at(flag, max((own for own in values if own <= error.most), default=values[0])))
 
 
 def ask_sites(data: ProblemData, options: SolveOptions) -> tuple[ProblemData, Request, list[NamedSites]]:

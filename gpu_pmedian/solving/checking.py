@@ -58,17 +58,23 @@ def reported_bound(prepared: Prepared, goal: Goal, search: Search, best: Assignm
             "checked. No result is given; please report this with the input."
         )
     if rounding > EXACT:
-        bound = goal.from_task((search.bound or 0.0) * (1 - rounding / 2))
+        bound = bound_of_goal(prepared, goal, search.bound or 0.0)
     elif not search.task.integral and not understated and relative_gap(claimed, bound) <= ROUNDING:
         return best.objective
     return min(bound, best.objective)
 
 
-def checked_floor(floor: float, best: Assignment) -> float:
-    """Return a bound that a coarser problem has given, having checked that it is not above the plan."""
-    if floor > best.objective * (1 + 1e-6):
+def bound_of_goal(prepared: Prepared, goal: Goal, bound: float) -> float:
+    """Return what a bound of the task proves for the goal, allowing for rounded tiles."""
+    rounding = _rounding(prepared)
+    return goal.from_task(bound * (1 - rounding / 2) if rounding > EXACT else bound)
+
+
+def checked_floor(floor: float, objective: float) -> float:
+    """Return a bound that another problem has given, having checked that it is not above the plan's objective."""
+    if floor > objective * (1 + 1e-6):
         raise CheckError(
-            f"A coarser problem gave a bound of {floor!r}, but the plan scores {best.objective!r}. No result is given; "
+            f"A related problem gave a bound of {floor!r}, but the plan scores {objective!r}. No result is given; "
             "please report this with the input."
         )
     return floor

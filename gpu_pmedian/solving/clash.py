@@ -10,7 +10,7 @@ import numpy as np
 
 from gpu_pmedian.base import clock
 from gpu_pmedian.base.arrays import Ints
-from gpu_pmedian.base.errors import InputError, NoPlanYetError
+from gpu_pmedian.base.errors import InputError, NoPlanYetError, NoSolutionError
 from gpu_pmedian.methods.errors import NoCoverError, RulesClashError
 from gpu_pmedian.methods.state import Search
 from gpu_pmedian.options.definition import listed
@@ -34,7 +34,9 @@ def refusal(prepared: Prepared, request: Request, error: Exception, seconds: flo
     """Return the error that says why a method found that there is no plan, and what would give one."""
     data, bare = prepared.data, replace(request, site_rules=())
     if request.site_rules and not request.advise:  # A study or a side search, where nobody waits for advice.
-        return InputError(f"There is no solution within {listed([rule.asked for rule in request.site_rules], 'and')}.")
+        return NoSolutionError(
+            f"There is no solution within {listed([rule.asked for rule in request.site_rules], 'and')}."
+        )
     found = Clash(prepared, request).explain() if request.site_rules else None
     if found is None and request.capacities is not None and getattr(error, "fills", bool(request.site_rules)):
         from gpu_pmedian.solving.capacity.shortfall import no_plan
@@ -43,7 +45,7 @@ def refusal(prepared: Prepared, request: Request, error: Exception, seconds: flo
     if found is None and request.options.share is not None and not isinstance(error, NoCoverError):
         found = explain_share(bare.goal(data), bare, prepared.store.threads)
     found = found or explain_unserved(prepared, bare, getattr(error, "needed", 0), seconds)
-    return InputError(f"{found} {minutes_hint(data, request.options)}".strip())
+    return NoSolutionError(f"{found} {minutes_hint(data, request.options)}".strip())
 
 
 class Clash:

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from gpu_pmedian.base.arrays import Ints
-from gpu_pmedian.base.model import Assignment, Outcome, ProblemData
+from gpu_pmedian.base.model import Assignment, CurvePoint, Outcome, ProblemData
 from gpu_pmedian.costs.network import NetworkSource
 from gpu_pmedian.network.dominance import undominated
 from gpu_pmedian.options.solving import SolvingOptions
@@ -77,6 +77,9 @@ class Narrowing:
         def widened(assignment: Assignment) -> Assignment:
             return replace(assignment, sites=self.columns[assignment.sites])
 
+        def widened_point(point: CurvePoint) -> CurvePoint:
+            return point if point.sites is None else replace(point, sites=self.columns[point.sites])
+
         count = len(whole.candidates.ids)
         sentence = (
             f"{len(self.columns):,} of the {count:,} candidate nodes were searched. No other can give a shorter mean "
@@ -88,6 +91,7 @@ class Narrowing:
             data=replace(whole, reading=(*whole.reading, sentence)),
             best=widened(outcome.best),
             existing=outcome.existing and widened(outcome.existing),
+            curve=outcome.curve and replace(outcome.curve, points=tuple(map(widened_point, outcome.curve.points))),
         )
 
 

@@ -25,6 +25,14 @@ from gpu_pmedian.solving.rules.rule import Rule
 Kind = TypeVar("Kind", bound=Rule)
 
 
+class TooManySitesError(InputError):
+    """`-p` or `--add` asks for more sites than there are candidates. `most` is the largest value that it could have."""
+
+    def __init__(self, message: str, most: int = 0) -> None:
+        super().__init__(message)
+        self.most = most
+
+
 @dataclass(frozen=True)
 class Request:
     """The options, with what they name looked up. Arrays hold positions in `ProblemData.candidates`."""
@@ -145,9 +153,13 @@ def check(data: ProblemData, request: Request) -> None:
     p, staying = request.p, request.staying
     if p is not None and p > count and request.options.add is not None:
         left = count - len(request.today)
-        raise InputError(f"--add is {request.options.add:,}, but only {left:,} candidates are left; lower it.")
+        raise TooManySitesError(
+            f"--add is {request.options.add}, but only {left:,} candidates are left; lower it.", left
+        )
     if p is not None and p > count:
-        raise InputError(f"p is {p:,}, but there are only {count:,} candidates; lower p or add candidates.")
+        raise TooManySitesError(
+            f"p is {p:,}, but there are only {count:,} candidates; lower p or add candidates.", count
+        )
     if p is not None and p < staying:
         closing = f", or --close {len(request.today) - p} to let some close"
         raise InputError(

@@ -133,7 +133,8 @@ class Run:
     def _solve(self) -> None:
         try:
             self._check_rules()
-            self._solve_coarsely(merged)
+            if self.radius is None:
+                self._solve_coarsely(merged)
             if self._options.seeks_least:
                 self._find_size()
             if self._needs_thinning:
@@ -328,7 +329,7 @@ class Run:
         else:
             best = self._allocation.assignment(prepared, search)
             if trusted and options.method in PROVING:
-                bound = max(reported_bound(prepared, goal, search, best), checked_floor(self._floor, best))
+                bound = max(reported_bound(prepared, goal, search, best), checked_floor(self._floor, best.objective))
         best = held_to(options.max_cost, goal, best)
         warnings = [*data.warnings, *(self._search.warnings if self._search else ()), *self._warnings]
         warnings += unassigned_warning(data, best, self._allocation.unassigned)

@@ -12,7 +12,7 @@ from gpu_pmedian.costs.network import NetworkSource
 from gpu_pmedian.options.resources import Resources
 from gpu_pmedian.options.solving import EvaluateOptions, SolveOptions
 from gpu_pmedian.solving.allocations import allocation_of
-from gpu_pmedian.solving.asking import ask, ask_score
+from gpu_pmedian.solving.asking import ask, ask_curve, ask_score
 from gpu_pmedian.solving.given import score, with_today
 from gpu_pmedian.solving.guard import guarded
 from gpu_pmedian.solving.narrowing import Narrowing, may_narrow
@@ -39,7 +39,7 @@ class Solver:
         start_compiling(resources, roads=False)
         if self.prepared is None:
             start_cuda(resources, roads=isinstance(self.data.source, NetworkSource))
-        whole, request = ask(self.data, options)
+        whole, request = (ask_curve if options.curve_flag else ask)(self.data, options)
         if progress is not None:
             progress(Progress("distances"))
         data, key = whole, self._candidates_key(whole)
@@ -51,7 +51,8 @@ class Solver:
         with guarded() as guard:
             keeps_costs = False
             try:
-                outcome = self._run(Run(self._prepare(data, request, resources, key), request, progress))
+                prepared = self._prepare(data, request, resources, key)
+                outcome = self._run(_run_for(prepared, request, options, progress))
                 keeps_costs = not (outcome.interrupted or outcome.error or outcome.ending == "memory")
             except InputError:
                 keeps_costs = True
@@ -108,3 +109,11 @@ class Solver:
         self.close()
         self.prepared, self._prepared_key = prepare(goal, resources, max_cost, apart), key
         return self.prepared
+
+
+def _run_for(prepared: Prepared, request: Request, options: SolveOptions, progress: Report | None) -> Run:
+    if not options.curve_flag:
+        return Run(prepared, request, progress)
+    from gpu_pmedian.solving.curve.run import CurveRun
+
+    return CurveRun(prepared, request, options, progress)

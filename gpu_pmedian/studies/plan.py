@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -16,15 +14,15 @@ from gpu_pmedian.base.model import ALL_NODES, Level, ProblemData, level_name
 from gpu_pmedian.methods.catalogue import default_settings
 from gpu_pmedian.methods.settings import check_settings
 from gpu_pmedian.options.questions import FEWEST, GOALS
+from gpu_pmedian.options.ranges import whole_numbers
 from gpu_pmedian.options.rules import LEAST
-from gpu_pmedian.options.solving import METHODS, Levels, Numbers, SolveOptions, SolvingOptions, StudyOptions
+from gpu_pmedian.options.solving import METHODS, Levels, SolveOptions, SolvingOptions, StudyOptions
 from gpu_pmedian.solving.asking import ask_sites
 from gpu_pmedian.solving.request import Request, check
 from gpu_pmedian.solving.rules.rule import Rule
 
 DEFAULT_P = range(5, 51, 5)
 DEFAULT_METHODS = ("auto", "greedy", "anneal", "genetic", "exact")
-MOST_VALUES = 10_000
 
 
 class Cell(NamedTuple):
@@ -136,34 +134,6 @@ def _levels(given: Levels | None, option: str) -> list[int] | None:
     rest = [part for part in parts if not (isinstance(part, str) and part.strip().casefold() == "all")]
     found = whole_numbers(",".join(rest) if isinstance(given, str) else rest, option, 0) if rest or not parts else []
     return sorted({*(found or ()), *[ALL_NODES] * (len(rest) < len(parts))})
-
-
-def whole_numbers(given: Numbers | None, option: str, least: int) -> list[int] | None:
-    """Return the distinct numbers, ascending, of one number, several, or text such as `1,2,5:50:5`."""
-    if given is None:
-        return None
-    parts: Iterable[Iterable[Any]] = [given if isinstance(given, Iterable) else [given]]
-    if isinstance(given, str):
-        parts = [_range(part, option) for part in given.split(",")]
-    values: set[int] = set()
-    for value in (value for part in parts for value in part):
-        if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-            raise InputError(f"{option} has the value {value!r}; give whole numbers of at least {least}.")
-        values.add(int(value))
-        if len(values) > MOST_VALUES:
-            raise InputError(f"{option} has more than {MOST_VALUES:,} values; give fewer, with a larger step.")
-    if not values:
-        raise InputError(f"{option} has no value; give at least one.")
-    return sorted(values)
-
-
-def _range(text: str, option: str) -> range:
-    match = re.fullmatch(r"(\d{1,15})(?::(\d{1,15})(?::(\d{1,15}))?)?", re.sub(r"\s*:\s*", ":", text.strip()))
-    if match:
-        first, last, step = int(match[1]), int(match[2] or match[1]), int(match[3] or 1)
-        if step and first <= last:
-            return range(first, last + 1, step)
-    raise InputError(f"{option} has the part {text!r}; give a list such as 5,10,20 or a rising range such as 5:50:5.")
 
 
 def _among(wanted: list[int] | None, offered: list[int], option: str) -> list[int]:

@@ -34,7 +34,8 @@ class Budget(Rule):
         price = setting.prices(options.price, "--price")
         if options.budget == LEAST:
             return [cls(price, math.inf, 0.0)]
-        most = float(options.budget)
+        most = options.budget
+        assert isinstance(most, float)
         return [cls(np.where(np.isnan(price), 2 * most + 1, price), most)]  # No site moves to an unknown price.
 
     def limit(self, rules: Rules) -> Rules:

@@ -1,0 +1,1 @@
+"""Several plans at once, along the values of `-p`, `--add` or `--budget`."""

@@ -1,0 +1,139 @@
+"""Every point of a curve is what brute force finds, under every goal and rule, and nothing that was found is lost."""
+
+import os
+
+import numpy as np
+import pytest
+
+import gpu_pmedian as gp
+from gpu_pmedian.methods.median import enumeration
+from gpu_pmedian.solving.curve import run as curve_run
+from tests.capacity_cases import Case, optimum
+from tests.solving.rules.commission import GOALS, Town, ask
+
+SEEDS = range(*map(int, os.environ.get("RULES_SEEDS", "0:5").split(":")))
+
+
+def curve_of(solution):
+    return solution._outcome.curve.points
+
+
+def along(rng, town, goal, size):
+    """Return a random question with several values, and the name of their option."""
+    question = ask(rng, town, goal, size)
+    name = "budget" if size == "budget" else "add" if "add" in question else "p"
+    values = {"budget": [0.0, 0.7, 1.5, 2.4, 4.0, 9.0], "add": range(7), "p": [*range(1, 8), 10, 11]}[name]
+    return question | {name: values}, name
+
+
+@pytest.mark.parametrize("size", ["p", "budget"])
+@pytest.mark.parametrize("goal", range(len(GOALS)))
+def test_every_value_has_the_plan_of_brute_force(goal, size, monkeypatch):
+    for seed in SEEDS:
+        monkeypatch.setattr(enumeration, "LARGEST_P", 20 * (seed % 3 == 0))
+        monkeypatch.setattr(curve_run, "FIRST_WORK", 1e3 if seed % 2 else 3e9)
+        town = Town.of(rng := np.random.default_rng([goal, seed]))
+        question, name = along(rng, town, GOALS[goal], size)
+        plans = [town.plans(question | {name: value}) for value in question[name]]
+        plans = [{sites: value for sites, value in own.items() if sites} for own in plans]
+        if not any(plans):
+            with pytest.raises(gp.InputError):
+                gp.solve(town.problem, **question)
+            continue
+        solution = gp.solve(town.problem, **question)
+        assert [point.value for point in curve_of(solution)] == list(question[name])
+        for point, own in zip(curve_of(solution), plans, strict=True):
+            assert point.status == ("optimal" if own else "infeasible"), (seed, question, point)
+            if own:
+                best = pytest.approx(min(own.values()), rel=2e-6, abs=1e-9)
+                assert (point.objective, point.lower_bound, own[tuple(point.sites)]) == (best,) * 3, (seed, question)
+        top = next(point for point in reversed(curve_of(solution)) if point.sites is not None)
+        assert (town.positions(solution.sites["id"]), solution.objective) == (tuple(top.sites), top.objective)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_with_capacities_too_few_sites_are_infeasible_and_the_rest_optimal(seed):
+    town = Town.of(np.random.default_rng(seed), plots=7, people=14)
+    room, served = town.plots["room"].to_numpy(float) / 2, town.weights > 0
+    costs, weights = town.costs[served], town.weights[served]
+    solution = gp.solve(gp.Problem.from_matrix(costs, weights), range(1, 8), capacity=room)
+    for point in curve_of(solution):
+        best = optimum(Case(costs, weights, weights, room, int(point.value), False, np.zeros(0, int), 0, None))
+        assert (point.objective or np.inf) == pytest.approx(best, rel=2e-6)
+        assert point.status == ("optimal" if best < np.inf else "infeasible")
+    assert curve_of(solution)[0].status == "infeasible"
+
+
+def scattered(count=300):
+    rng = np.random.default_rng(0)
+    return gp.Problem.from_points(np.c_[rng.uniform(0, 1e4, (count, 2)), rng.integers(1, 50, count)])
+
+
+@pytest.mark.parametrize(
+    "question", [{}, {"goal": "coverage", "within": 1500}, {"goal": "longest"}, {"capacity": 2000}]
+)
+@pytest.mark.parametrize("turns", [1, 3])
+def test_ctrl_c_keeps_the_curve_as_it_stands_and_more_sites_are_never_worse(question, turns, monkeypatch):
+    monkeypatch.setattr(curve_run, "FIRST_WORK", 1e7)
+    problem, seen = scattered(), set()
+
+    def interrupt(progress):
+        seen.add(progress.stage.partition(":")[0])
+        if sum("values done" in stage for stage in seen) > turns:
+            raise KeyboardInterrupt
+
+    solution = gp.solve(problem, "5:14", progress=interrupt, **question)
+    points = [point for point in curve_of(solution) if point.sites is not None]
+    assert solution._outcome.interrupted and (len(points) == 10 or "capacity" in question)
+    assert (np.diff([point.objective for point in points]) <= 0).all()
+    for point in points:
+        assert len(set(point.sites)) == point.value and point.lower_bound <= point.objective
+        if "capacity" not in question:
+            scored = gp.evaluate(problem, list(problem.candidates["id"][point.sites]), **question)
+            assert scored.objective == pytest.approx(point.objective)
+
+
+def test_one_values_radii_bound_the_others_and_never_too_high(monkeypatch):
+    problem = scattered(150)
+    proven = curve_of(gp.solve(problem, "8:16"))
+    monkeypatch.setattr(curve_run.CurveRun, "_next", lambda self: None if self._latest else 4)
+    for shared, best in zip(curve_of(gp.solve(problem, "8:16")), proven, strict=True):
+        assert 0.9 * best.objective < shared.lower_bound <= best.objective <= shared.objective * (1 + 1e-6)
+
+
+def test_without_time_the_largest_value_still_has_a_plan():
+    solution = gp.solve(scattered(), [3, 9], time_limit=0)
+    assert (len(solution.sites), solution.to_dict()["stopped"]) == (9, "time")
+
+
+def test_a_method_that_proves_nothing_gives_no_bounds():
+    problem = scattered(60)
+    points = curve_of(gp.solve(problem, "2,4", method="greedy"))
+    assert [(point.status, point.lower_bound) for point in points] == [("feasible", None)] * 2
+    assert points[0].objective == gp.solve(problem, 2, method="greedy").objective
+
+
+@pytest.mark.parametrize(
+    ("question", "words"),
+    [
+        ({"p": "5:1"}, "rising range"),
+        ({"p": []}, "no value"),
+        ({"p": "0:3"}, "at least 1"),
+        ({"p": "70:80"}, "only 60 candidates"),
+        ({"p": "1:3", "max_cost": 10}, "max_cost"),
+        ({"budget": "100:500", "price": 1}, "with its step"),
+        ({"budget": "1,000", "price": 1}, "amount"),
+        ({"p": "1:3", "budget": [1, 2], "price": 1}, "only one of them"),
+        ({"p": "fewest", "max_cost": 5000, "budget": [1, 2], "price": 1}, "not supported with several"),
+    ],
+)
+def test_a_curve_that_makes_no_sense_is_refused(question, words):
+    with pytest.raises(gp.InputError, match=words):
+        gp.solve(scattered(60), **question)
+
+
+def test_the_steps_of_a_budget_are_exact_and_only_solve_takes_them():
+    problem = scattered(30)
+    assert [own.value for own in curve_of(gp.solve(problem, budget="0.1:0.3:0.1", price=0.1))] == [0.1, 0.2, 0.3]
+    with pytest.raises(gp.InputError, match="several values"):
+        gp.evaluate(problem, [problem.candidates["id"][0]], budget=[1, 2], price=1)
