@@ -12,6 +12,9 @@ from gpu_pmedian.solving.request import Request
 MOST_MINUTES = 180
 """A limit of up to this many metres may have been meant as minutes. Standards of travel time are seldom longer."""
 
+SLIGHT = 1e-3
+"""Opening costs that are less than this share of the objective, with most candidates open, are hardly in its unit."""
+
 
 def hints(goal: Goal, request: Request, best: Assignment) -> list[str]:
     """Return the warnings for a plan."""
@@ -19,10 +22,10 @@ def hints(goal: Goal, request: Request, best: Assignment) -> list[str]:
     said = [minutes_hint(data, options, best)]
     if request.opening is not None and request.p is None and options.budget is None:
         is_least = len(best.sites) <= max(len(request.kept), request.staying, 1) and len(data.candidates.ids) > 1
-        is_most = new > 1 and len(best.sites) == len(data.candidates.ids)
+        is_most = 2 * new > len(data.candidates.ids) and request.opening[best.sites].sum() < SLIGHT * best.objective
         if is_least or is_most:
             said.append(
-                f"{'Every candidate opens' if is_most else 'No site opens that need not'}, since --opening-cost is in "
+                f"{'Most candidates open' if is_most else 'No site opens that need not'}, since --opening-cost is in "
                 f"the objective's unit, {goal.words.objective}. For prices in money, give --price and --budget instead."
             )
     if isinstance(options.p, int) and options.p == len(request.today) and not options.close:

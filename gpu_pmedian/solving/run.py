@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -107,8 +108,8 @@ class Run:
         guard.attempt(self._solve)
         search = self._search if self._search is not None and self._search.has_plan else None
         if search is None and self._early is None and self._sizing is not None and self._sizing.sites is not None:
-            self._take_sized(self._sizing)
-            search = self._search
+            guard.complete(partial(self._take_sized, self._sizing))
+            search = self._search if self._search is not None and self._search.has_plan else None
         has_none = search is None and self._early is None
         if guard.stop is not None and (has_none or isinstance(guard.stop, InputError)):
             raise guard.stop
@@ -128,7 +129,12 @@ class Run:
         assert sizing.sites is not None
         self.request = sizing.settled(sizing.sites)
         self._allocation = allocation_of(self.goal, self.request, self._threads)
-        self._search, self._early = (sizing.found, None) if self.request.capacities else (None, self._start)
+        if self.request.capacities is None:
+            self._search, self._early = None, self._start
+            return
+        task = self._allocation.task(self.prepared)
+        self._search = self.goal.new_search(task, self.prepared.lanes.access, self._options, None)
+        sizing.hand_over(self._search)
 
     def _solve(self) -> None:
         try:

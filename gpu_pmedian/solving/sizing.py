@@ -13,13 +13,14 @@ from gpu_pmedian.base.arrays import Ints
 from gpu_pmedian.base.errors import NoPlanYetError
 from gpu_pmedian.base.model import OPTIMAL_GAP, Progress
 from gpu_pmedian.goals.coverage import Coverage
-from gpu_pmedian.methods.capacity.task import CapacitySearch
+from gpu_pmedian.methods.capacity.task import CapacitySearch, Plan
 from gpu_pmedian.methods.covering.least import Count
 from gpu_pmedian.methods.errors import NoCoverError
 from gpu_pmedian.methods.rules.leaders import fewest_allowed, most_allowed
 from gpu_pmedian.methods.stall import Stall
 from gpu_pmedian.methods.state import Search
 from gpu_pmedian.options.questions import FEWEST
+from gpu_pmedian.solving.allocations import allocation_of
 from gpu_pmedian.solving.deciding import decide
 from gpu_pmedian.solving.fewest import Fewest
 from gpu_pmedian.solving.prepared import Prepared
@@ -33,7 +34,7 @@ FIRST_WORK, MORE_WORK = 2e9, 4
 been tried, they are tried again with `MORE_WORK` times as much."""
 
 FOR_RELAXING = 0.4
-"""Where sizes must then be tried one by one, the search without capacities or a share gets this part of the time."""
+"""A search that answers only a part of the question gets this part of the time."""
 
 FIRST_STRIDE = 0.02
 """Until there is a plan, each size that is tried passes the last by twice as much, beginning with this share."""
@@ -45,8 +46,9 @@ CLOSE = 0.03
 class Sizing:
     """A plan's *size* is its number of sites, or the sum of its prices. No plan has a size below `least`.
 
-    A first search ignores the capacities and, for a budget, the share. Often that is the whole question. Otherwise it
-    gives a bound, and sizes are then tried one by one. The attributes hold the best that is known at any moment.
+    Three searches take turns, as far as they apply and are needed. `_count` finds the fewest sites as if there were no
+    capacities. `_try_sizes` asks for a plan of one size at a time. `_cheapen` minimises the size itself, which it can
+    do only for a standard that everybody must meet. The attributes hold the best that is known at any moment.
     """
 
     def __init__(
@@ -57,7 +59,7 @@ class Sizing:
         self._budget = None if self._options.p == FEWEST else request.rule(Budget)
         self._allowed = request.allowed(prepared.data)
         self.sites: Ints | None = None  # of the smallest plan, the kept ones included
-        self.found: Search | None = None  # the search that has that plan, if sizes were tried one by one
+        self._plan: Plan | None = None  # with capacities, who goes where in that plan
         self.least = 0.0
         self.clock = Search(prepared.task(self._goal, request), time_limit=seconds, seed=self._options.seed)
         self._start = request.start
@@ -72,19 +74,31 @@ class Sizing:
 
     def run(self) -> None:
         """Raises `NoCoverError` or `ShareError` if no size will do, and `NoPlanYetError` if time ran out first."""
-        search, request, share = self.clock, self._request, self._options.share
-        if request.may_stall:
+        search = self.clock
+        if self._request.may_stall:
             is_close = Count.is_close if self._budget is None else lambda size, least: least >= (1 - CLOSE) * size
             search.stall = Stall(lambda: (self._size, self.least), is_close, sudden=True)
-        is_whole = request.capacities is None and (self._budget is None or share is None)
         with clock.cut_off(search.seconds_left, lambda: self.sites is not None):
-            (self._count if self._budget is None else self._cover)(is_whole)
-            if not is_whole:
-                self._try_sizes()
+            self._take_turns()
         if self.sites is None:
-            raise NoPlanYetError(
-                "No plan that meets the standard was found, though there may be one. Raise --time-limit."
-            )
+            raise NoPlanYetError("No plan was found, though there may be one. Raise --time-limit.")
+
+    def _take_turns(self) -> None:
+        share, lanes = self._options.share, self._prepared.lanes
+        is_limited = self._options.max_cost not in (None, math.inf)
+        # A coverage would hold a point that has a load and no weight to the limit on trips, from which it is exempt.
+        may_cheapen = bool(lanes.weight[: lanes.source.shape[0]].all())
+        self._prove(self._size_of(self._request.kept))
+        if self._budget is None:
+            self._count(is_whole := self._request.capacities is None, is_limited or share is not None)
+        elif is_limited and may_cheapen:
+            self._cheapen(is_whole := share is None)
+        else:
+            is_whole = False
+        if not is_whole:
+            self._try_sizes(until_in_doubt=may_cheapen and share is None)
+            if not (self.proven or self.clock.expired):
+                self._cheapen(True)
 
     def settled(self, sites: Ints, trusted: bool = True) -> Request:
         """Return the request for the size of these sites, which begins from them."""
@@ -96,22 +110,23 @@ class Sizing:
 
     def hand_over(self, search: Search) -> None:
         """Give the goal's search the smallest plan, which it might not find again if it began from other sites."""
-        if isinstance(search, CapacitySearch) and isinstance(self.found, CapacitySearch):
-            search.take(self.found.plan)
+        if isinstance(search, CapacitySearch) and self._plan is not None:
+            search.take(self._plan.priced(search.task))
         elif self.sites is not None and self._options.share is not None:
             search.offer(np.flatnonzero(np.isin(self._allowed, np.setdiff1d(self.sites, self._request.kept))))
 
-    def _count(self, is_whole: bool) -> None:
+    def _count(self, is_whole: bool, has_standard: bool) -> None:
         """Find the fewest sites as if there were no capacities."""
         search, kept = self.clock, len(self._request.kept)
         self._prove(kept + fewest_allowed(search.task.rules))
-        if self._options.share is None and self._options.max_cost in (None, math.inf) and not is_whole:
+        if not has_standard and not is_whole:
             return
 
         def note(count: Count) -> None:
             self._prove(kept + count.least)
             if count.sites is not None:
-                self._offer(count.sites, is_whole)
+                self._start = self._with_kept(count.sites)
+                self._take(self._start if is_whole else None)
 
         fewest = Fewest(self._goal, inner := self._inner(is_whole), self._options, note)
         try:
@@ -119,25 +134,34 @@ class Sizing:
         finally:
             search.radius, search.warnings = inner.radius, inner.warnings
 
-    def _cover(self, is_whole: bool) -> None:
-        """Find the cheapest sites that bring everybody within the limit, as a coverage with opening costs."""
-        assert self._budget is not None
-        request, max_cost, paid = self._request, self._options.max_cost, self._budget.spent(self._request.kept)
-        self._prove(paid)
-        if max_cost is None or math.isinf(max_cost):
-            return
+    def _cheapen(self, is_whole: bool) -> None:
+        """Solve the coverage in which everybody must be within reach, and a site's opening cost is its size.
+
+        Unless that is the whole question, it gives only a bound and sites to begin from.
+        """
+        request, data, unit = replace(self._request, start=self._start), self._goal.data, self._unit or 1.0
+        max_cost = math.inf if self._options.max_cost is None else self._options.max_cost
+        request = replace(request, options=replace(self._options, max_cost=max_cost))
+        prices = np.ones(len(data.candidates.ids)) if self._budget is None else self._budget.price / unit
+        prices[request.kept] = 0
+        within, paid = min(max_cost, self._goal.longest_possible), self._size_of(request.kept)
+        goal = Coverage(data, (within,), opening=prices.round() if self._unit else prices)
 
         def note(search: Search) -> None:
             if search.has_plan:
-                self._offer(search.best, is_whole)
-                self._prove(paid + (search.bound or 0.0) * unit)
+                self._prove(min(paid + (search.bound or 0.0) * unit, self._size))
+                self._take_from(search, is_whole)
 
-        unit = self._budget.unit or 1.0
-        prices = self._budget.price / unit
-        goal = Coverage(self._goal.data, (max_cost,), opening=prices.round() if self._budget.unit else prices)
-        task, within = self._prepared.task(goal, request), self._inner(is_whole)
-        search = Search(task, OPTIMAL_GAP / 2, seed=self._options.seed, report=note, within=within)
-        goal.solve(search, self._options, request.start_among(self._allowed))
+        inner = self._inner(is_whole)
+        allocation = allocation_of(goal, request, inner.task.threads)
+        start, task = allocation.start(self._prepared, inner.seconds_left), allocation.task(self._prepared)
+        task = replace(task, integral=bool(self._unit))  # Every trip costs nothing, however the people are split.
+        kind = Search if request.capacities is None else CapacitySearch
+        search = kind(task, OPTIMAL_GAP / 2, seed=self._options.seed, report=note, within=inner)
+        self.hand_over(search)
+        goal.solve(search, self._options, start)
+        if isinstance(search, CapacitySearch) and search.impossible:
+            raise NoCoverError(task.rules.size + 1, fills=True)
 
     def _inner(self, is_whole: bool) -> Search:
         """Return the clock of the first search."""
@@ -147,8 +171,8 @@ class Sizing:
         inner.radius = search.radius
         return inner
 
-    def _try_sizes(self) -> None:
-        """Stride upwards to a first plan. Then try the middle of the sizes in doubt and the top of them in turn."""
+    def _try_sizes(self, until_in_doubt: bool) -> None:
+        """Stride upwards to a first plan. Then try the middle and the top of the sizes that are left, in turn."""
         low, work, turn, stride, largest = self.least, FIRST_WORK, 0, 0.0, self._largest
         while not self.proven and not self.clock.expired:
             top = largest if self.sites is None else self._size - max(self._unit, OPTIMAL_GAP / 2 * self._size)
@@ -161,9 +185,10 @@ class Sizing:
             size = self._unit * math.floor(size / self._unit + 1e-6) if self._unit else size
             found = decide(self._prepared, self._of_size(size), self.clock, work)
             if isinstance(found, Search):
-                self.found = found
-                self._take(found.best if self._request.capacities else self._with_kept(found.best))
+                self._take_from(found)
                 continue
+            if found is None and until_in_doubt and self.sites is not None:
+                return
             if found is False and size >= largest - self._unit / 2:
                 raise NoCoverError(len(self._allowed) + 1, fills=self._request.capacities is not None)
             low = size + self._unit if self._unit else math.nextafter(size, math.inf)
@@ -207,15 +232,14 @@ class Sizing:
     def _with_kept(self, chosen: Ints) -> Ints:
         return np.union1d(self._allowed[chosen], self._request.kept)
 
-    def _offer(self, chosen: Ints, is_plan: bool) -> None:
-        """Note the first search's sites, which are a plan only if that search answers the whole question."""
-        self._start = self._with_kept(chosen)
-        if is_plan:
-            self._take(self._start)
+    def _take_from(self, search: Search, is_plan: bool = True) -> None:
+        plan = search.plan if isinstance(search, CapacitySearch) else None
+        self._start = self._with_kept(search.best) if plan is None else search.best
+        self._take(self._start if is_plan else None, plan)
 
-    def _take(self, sites: Ints) -> None:
-        if self._size_of(sites) <= self._size:
-            self.sites = self._start = sites
+    def _take(self, sites: Ints | None, plan: Plan | None = None) -> None:
+        if sites is not None and self._size_of(sites) < self._size:
+            self.sites, self._plan = sites, plan
             self._tell()
 
     def _prove(self, least: float) -> None:

@@ -119,6 +119,11 @@ class KnapsackBounding(Bounding):
         other._search = search
         return other
 
+    @property
+    def best_rules(self) -> Rules:
+        """The rules to which the multipliers of the best bound belong. A spacing adds constraints as it goes."""
+        return self.best.leaders.rules if self.rules.is_lazy else self.rules
+
     def best_ascent(self) -> Ascent:
         """Return a new ascent from the duals of the best bound."""
         return Ascent(self.best.dual, self.volume.floor, multipliers=self.best.multipliers, sites=self._search.size)
@@ -128,10 +133,11 @@ class KnapsackBounding(Bounding):
         search, dual = self._search, self.best.dual
         paid = np.bincount(search.plan.point, search.plan.paid, len(dual)) if search.plan else dual
         amount = np.maximum(1.5 * dual, 1.2 * paid) + 3 * self.volume.floor
-        return near_lists(search.task, self._core_for(amount, 4 * CORE_TILES), amount, self.rules)
+        return near_lists(search.task, self._core_for(amount, 4 * CORE_TILES), amount, self.best_rules)
 
     def _round(self) -> tuple[float, Pricing]:
         search, ascent = self._search, self.volume
+        ascent.multipliers = self._tighten(ascent.multipliers)
         top = ascent.dual + BOX * (ascent.dual + ascent.floor)
         if not self._keeps_core:
             self.core = self._core_for(top, CORE_TILES)

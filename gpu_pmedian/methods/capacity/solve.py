@@ -251,7 +251,7 @@ def _plant(search: CapacitySearch, bounding: KnapsackBounding) -> CapacityTree |
     amount = best.dual + (np.inf if task.split else gap)
     if not _affordable(task, candidates, amount):
         return None
-    return CapacityTree(search, near_lists(task, candidates, amount), bounding.best_ascent())
+    return CapacityTree(search, near_lists(task, candidates, amount, bounding.best_rules), bounding.best_ascent())
 
 
 def _affordable(task: CapacityTask, candidates: Ints, amount: Floats) -> bool:

@@ -78,6 +78,15 @@ class Plan:
     paid: Floats  # [rows] what the share adds to the objective
     objective: float  # with the opening costs
 
+    def priced(self, task: CapacityTask) -> Plan:
+        """Return the same sites and allocation with the costs of another task, which has the same points."""
+        paid = task.leaving[self.point] * self.share
+        for site in self.sites:
+            rows = np.flatnonzero(self.site == site)
+            costs = task.weight * task.costs.nearest(np.array([site]), task.ceiling).first
+            paid[rows] = costs[self.point[rows]] * self.share[rows]
+        return replace(self, paid=paid, objective=float(paid.sum() + task.prices[self.sites].sum()))
+
 
 class CapacitySearch(Search):
     """A search that also remembers who goes where."""

@@ -37,6 +37,9 @@ SWINGS = 2
 """The repair of a node's allocation lowers its penalties and searches again this many times."""
 ROUND_EVERY = 8
 """A plan is tried at one node in this many, whatever the shares are, since a try costs as much as several nodes."""
+WIDE_GAP, REMOTE = 0.03, 10
+"""A limit on trips leaves gaps wider than `WIDE_GAP`, because remote points are reached by fractions of sites. What
+those pay for that then counts `REMOTE` times when a site is chosen to branch on."""
 
 
 class Keeper(Protocol):
@@ -186,6 +189,8 @@ class CapacityTree(Tree[_Node]):
         if not (node.state == UNDECIDED).any():  # Fixing has decided all that was left.
             return [node]
         served = np.bincount(column, relaxed.use * node.dual[lists.point], len(share)) / np.maximum(share, 1e-9)
+        if node.bound < (1 - WIDE_GAP) * self.cutoff:
+            served += REMOTE * _remoteness(lists, node.dual, relaxed)
         site = int(np.where(node.state == UNDECIDED, np.abs(np.minimum(share, 1 - share)) * served, -1).argmax())
         closed, opened = node.state.copy(), node.state.copy()
         closed[site], opened[site] = CLOSED, OPEN
@@ -232,6 +237,14 @@ class CapacityTree(Tree[_Node]):
     def _offer_from(self, model: SiteModel) -> None:
         assert isinstance(model, AssignmentModel)
         self._keeper.take(model.plan(self._search))
+
+
+def _remoteness(lists: CapacityLists, dual: Floats, relaxed: Relaxed) -> Floats:
+    """Return what each site's points pay beyond any trip and any price of capacity, only to have a site in reach."""
+    dearest = np.zeros(len(lists.load))
+    np.maximum.at(dearest, lists.point, lists.cost)
+    surplus = np.maximum(dual - dearest - relaxed.price.max() * lists.load, 0)[lists.point]
+    return np.bincount(columns_of(lists), relaxed.use * surplus, len(relaxed.share)) / np.maximum(relaxed.share, 1e-9)
 
 
 def _is_decided(share: Floats) -> bool:

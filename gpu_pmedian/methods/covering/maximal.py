@@ -59,6 +59,9 @@ MOST_WORK = 6_000_000
 BRANCHING_SHARES = 0.1, 5.0
 """The tree gets this many times the work of annealing: the first value while it looks unlikely to finish, and the
 second while it looks likely to."""
+FEW_COLUMNS = 300
+"""Under constraints, a tree with at most this many columns always gets the larger share. Its bound can stand still for
+long and then finish at once, and annealing soon has nothing more to find."""
 FOLLOWED = 0.05
 """The search that follows the relaxation uses the columns whose share is above this."""
 FRESH = 0.4
@@ -183,7 +186,8 @@ class _Maximal:
             if idle >= PATIENCE:
                 self._start_afresh(root.node, work * p)
             self._follow(root.node, work * p / 8)
-            tree.run(work * p * BRANCHING_SHARES[tree.promising])
+            is_small = search.task.rules.is_constrained and len(problem.names) <= FEW_COLUMNS
+            tree.run(work * p * BRANCHING_SHARES[tree.promising or is_small])
             self._prove(tree.bound)
             if tree.finished:
                 return

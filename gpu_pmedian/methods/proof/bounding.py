@@ -8,7 +8,7 @@ import numpy as np
 
 from gpu_pmedian.base.arrays import Floats, Ints
 from gpu_pmedian.methods.proof.pricing import Pricing
-from gpu_pmedian.methods.rules.leaders import Leaders
+from gpu_pmedian.methods.rules.leaders import Leaders, budget_multipliers
 from gpu_pmedian.methods.rules.rounding import rounded
 from gpu_pmedian.methods.rules.rules import Rules
 from gpu_pmedian.methods.search.core import Core, fitting
@@ -99,7 +99,14 @@ class Bounding(ABC):
         """Adapt the steps after a round that raised the bound by this much. Return whether it has stalled."""
 
     def _tighten(self, multipliers: Floats) -> Floats:
-        """Add the constraints of the spacing that the shares violate. Return the multipliers in the new order."""
+        """Add the constraints of a spacing that the shares violate. Return the multipliers for the next round.
+
+        The first round gets a charge for the budget, without which all candidates would lead if their number is free.
+        """
+        if not self.rounds and not len(multipliers):
+            multipliers = budget_multipliers(self.rules, self._latest.worth)
+        if not self.rules.is_lazy:
+            return multipliers
         assert self.rules is self._whole_rules
         fixed = len(self._search.task.rules.constraints)
         self.rules, multipliers = self.rules.tightened(self.share, multipliers, fixed)

@@ -94,6 +94,12 @@ class Constraints:
         """The binding sides that need a multiplier, because they belong to no group."""
         return self.binding & ~np.tile(self.is_group, 2)
 
+    @cached_property
+    def budget(self) -> int | None:
+        """The first constraint that limits a sum of prices from above, if one binds."""
+        is_weighted = np.bincount(self.owner, self.coefficient != 1, len(self)) > 0
+        return next(iter(np.flatnonzero(is_weighted & self.binding[len(self) :]).tolist()), None)
+
     def rewards(self, multipliers: Floats, size: int) -> Floats:
         """Return what the multipliers of the sides add to the worth of each of `size` candidates."""
         net = multipliers[: len(self)] - multipliers[len(self) :]

@@ -15,8 +15,12 @@ import numpy as np
 
 from gpu_pmedian.backends.relaxations import CLOSED, OPEN, UNDECIDED
 from gpu_pmedian.base.arrays import Bools, Floats, Ints
-from gpu_pmedian.methods.rules.constraints import ANY
+from gpu_pmedian.methods.rules.constraints import ANY, NO_MULTIPLIERS
 from gpu_pmedian.methods.rules.rules import Rules
+
+SMALLEST_CHARGE, HALVINGS = 1e-12, 14
+"""The charge for a budget is sought down to `SMALLEST_CHARGE` times one that nothing is worth. `HALVINGS` of that
+range find it to within 0.2%."""
 
 
 @dataclass(frozen=True)
@@ -135,6 +139,27 @@ class Leaders:
         least = np.full(len(self.rules.constraints) + 1, np.inf)
         np.minimum.at(least, self.rules.group[candidates], values)
         return least
+
+
+def budget_multipliers(rules: Rules, worth: Floats, state: Ints | None = None) -> Floats:
+    """Return multipliers that charge just enough for a budget to hold the leaders to it, or none if they keep to it."""
+    own, number = rules.constraints, rules.constraints.budget
+    if number is None:
+        return NO_MULTIPLIERS
+    side = (np.arange(2 * len(own)) == len(own) + number).astype(np.float64)
+    price = -own.rewards(side, rules.size)
+
+    def overspends(charge: float) -> bool:
+        return bool(price[Leaders.of(rules, worth - charge * price, state).sites].sum() > own.most[number])
+
+    if not overspends(0.0):
+        return NO_MULTIPLIERS
+    high = 2 * float(np.abs(worth).max()) / float(price[price > 0].min())
+    low = high * SMALLEST_CHARGE
+    for _ in range(HALVINGS):
+        middle = (low * high) ** 0.5
+        low, high = (middle, high) if overspends(middle) else (low, middle)
+    return high * side
 
 
 def fewest_allowed(rules: Rules) -> int:

@@ -12,7 +12,7 @@ from gpu_pmedian.base.arrays import Floats, Ints
 from gpu_pmedian.base.errors import NoPlanYetError
 from gpu_pmedian.base.jit import kernel
 from gpu_pmedian.methods.errors import RulesClashError
-from gpu_pmedian.methods.rules.leaders import Leaders
+from gpu_pmedian.methods.rules.leaders import Leaders, budget_multipliers, most_allowed
 from gpu_pmedian.methods.rules.rules import Rules
 from gpu_pmedian.methods.rules.variables import site_variables
 from gpu_pmedian.methods.scip import NO_LIMIT, has_failed, new_model, optimize
@@ -23,6 +23,13 @@ repairs need fewer swaps than there are sites."""
 
 LEAST_LOSS = 1e-3
 """Every swap is charged this share of the scores' range, so that among equals the one that repairs most wins."""
+
+MOST_REPAIRED = 200
+"""More sites than this are brought within a budget by a charge on their prices, since swaps would take too long."""
+
+MOST_CLASHING = 10
+"""If the map is full and more sites than this are still too near another, no repair is tried. It would take long, and
+almost never succeed."""
 
 LEAST_SECONDS = 1.0
 """SCIP may look for a first plan for this long even if no time is left, since there is no result without one."""
@@ -36,7 +43,13 @@ def rounded(rules: Rules, score: Floats, state: Ints | None = None) -> Ints | No
     if not rules.is_priced:
         return leaders.sites
     state = rules.state if state is None else state
-    return _repaired(rules, _spaced(rules, leaders.sites, score, state), score, state)
+    if len(leaders.sites) > MOST_REPAIRED and len(multipliers := budget_multipliers(rules, score, state)):
+        score = score + rules.constraints.rewards(multipliers, rules.size)
+        leaders = Leaders.of(rules, score, state)
+    sites = _spaced(rules, leaders.sites, score, state)
+    if rules.apart is not None and np.count_nonzero(rules.apart.breaking(sites)) > MOST_CLASHING:
+        return None
+    return _repaired(rules, sites, score, state)
 
 
 def completed(rules: Rules, sites: Ints) -> Ints | None:
@@ -97,6 +110,7 @@ def _repaired(rules: Rules, sites: Ints, score: Floats, state: Ints) -> Ints | N
         members = sites[:0] if rules.apart is None else sites[rules.apart.breaking(sites)]
         if not violated.any() and not len(members):
             return sites
+        clock.check()
         count = np.count_nonzero(is_open)
         leaving = np.r_[np.flatnonzero(free & is_open), [NOBODY] * int(count < rules.most)].astype(np.int64)
         entering = np.r_[np.flatnonzero(free & ~is_open), [NOBODY] * int(count > rules.least)].astype(np.int64)
@@ -132,6 +146,8 @@ def _any_plan(rules: Rules, seconds: float) -> Ints:
     """Let SCIP find a plan where swaps could not, or prove that there is none."""
     deadline = clock.now() + max(seconds, LEAST_SECONDS)
     if rules.apart is not None:
+        if most_allowed(rules.with_count(None)) < rules.least:
+            raise RulesClashError
         for score in rules.apart.sweeps():
             if (sites := rounded(rules, score)) is not None:
                 return sites

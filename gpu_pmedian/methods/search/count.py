@@ -7,6 +7,7 @@ import numpy as np
 from gpu_pmedian.base.errors import NoPlanYetError
 from gpu_pmedian.methods.errors import RulesClashError
 from gpu_pmedian.methods.rules.leaders import fewest_allowed
+from gpu_pmedian.methods.rules.rules import Rules
 from gpu_pmedian.methods.search.local import first_solution
 from gpu_pmedian.methods.state import Search
 
@@ -17,18 +18,18 @@ GUESSES = 6
 CLOSE_ENOUGH = 1.3
 """Guessing ends once the next guess is within this factor of the last. The descent does the rest."""
 LARGEST_LEAP = 8
-"""A guess is at most this many times the last one. Without opening costs the formula has no limit."""
+"""A guess is at most this many times the last one. With slight opening costs the formula has no limit."""
 
 
 def first_solution_of_any_size(search: Search) -> None:
     """Solve roughly for a few numbers of sites, and offer the results.
 
     In the plane, trips shrink as 1 over the square root of the number of sites. At the best number they therefore cost
-    twice as much as the openings, and each guess aims at that ratio.
+    twice as much as the openings, and each guess aims at that ratio. Without opening costs there is one guess.
     """
     task, rules = search.task, search.task.rules
     least, most = max(fewest_allowed(rules), 1), task.most
-    p = min(max(FIRST_GUESS, least), most)
+    p = min(max(_affordable(rules) or FIRST_GUESS, least), most)
     for _ in range(GUESSES if least <= most else 0):
         trial = Search(task.with_count(p), search.gap, seed=search.seed, within=search)
         try:
@@ -42,6 +43,12 @@ def first_solution_of_any_size(search: Search) -> None:
             LARGEST_LEAP,
         )
         p, before = int(np.clip(round(p * factor), least, most)), p
-        if search.done or 1 / CLOSE_ENOUGH <= p / before <= CLOSE_ENOUGH:
+        if search.done or rules.opening is None or 1 / CLOSE_ENOUGH <= p / before <= CLOSE_ENOUGH:
             break
     first_solution(search)
+
+
+def _affordable(rules: Rules) -> int:
+    """Return how many sites of the mean price a budget pays for, or 0 if there is none that binds."""
+    own, number = rules.constraints, rules.constraints.budget
+    return 0 if number is None else int(own.most[number] / own.totals(np.ones(rules.size))[number] * rules.size)

@@ -17,7 +17,8 @@ NOTICED = 1e-4
 
 def lines(result: Record) -> list[str]:
     """A line for each rule, and then one for each that the given sites break."""
-    stated = [" ".join(filter(None, [own["text"], _spent(result, own), _cost(result, own)])) for own in _rules(result)]
+    rules = (own for own in _rules(result) if not (own["option"] == "--budget" and least_budget(result)))
+    stated = [" ".join(filter(None, [own["text"], _spent(result, own), _cost(result, own)])) for own in rules]
     broken = [f"Broken, {rule}" for rule in result.get("broken_rules", ())]
     if stated and result.get("broken_rules") == []:
         broken = ["The given sites break no rule."]
@@ -56,7 +57,7 @@ def _rules(result: Record) -> list[Record]:
 
 
 def _spent(result: Record, rule: Record) -> str:
-    return f"They add up to {amount(result['budget']['spent'])}." if rule["option"] == "--budget" else ""
+    return f"These cost {amount(result['budget']['spent'])}." if rule["option"] == "--budget" else ""
 
 
 def _cost(result: Record, rule: Record) -> str:

@@ -13,11 +13,10 @@ from gpu_pmedian.goals.goal import Goal
 from gpu_pmedian.goals.task import make_task
 from gpu_pmedian.methods.capacity.task import CapacityTask
 from gpu_pmedian.methods.covering.serving import serve_everybody
-from gpu_pmedian.methods.rules.variables import MODEL_PAIRS
 from gpu_pmedian.methods.search.count import first_solution_of_any_size
 from gpu_pmedian.methods.search.local import first_solution
 from gpu_pmedian.methods.state import Search
-from gpu_pmedian.solving.prepared import Prepared
+from gpu_pmedian.solving.prepared import FEW_PAIRS, Prepared
 from gpu_pmedian.solving.request import Request
 from gpu_pmedian.storage.local import OpenCosts
 
@@ -33,7 +32,7 @@ def capacity_task(
     integral: bool,
 ) -> CapacityTask:
     """Here `capacities.load` is by lane. Existing sites are candidates like the others, since they can fill up."""
-    every, rules = np.arange(len(capacities.capacity)), request.rules(goal).stated(MODEL_PAIRS)
+    every, rules = np.arange(len(capacities.capacity)), request.rules(goal).stated(FEW_PAIRS)
     left_out = goal.ceiling(request.options.max_cost)
     plain = make_task(
         store,

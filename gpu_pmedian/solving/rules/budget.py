@@ -62,7 +62,7 @@ class Budget(Rule):
 
     @property
     def text(self) -> str:
-        return f"The prices of the new sites add up to at most {self.most:,.15g}."
+        return f"The new sites may cost at most {self.most:,.15g}."
 
     def breach(self, sites: Ints, data: ProblemData) -> str:
         return f"The sites' prices add up to {self.spent(sites):,.15g}."

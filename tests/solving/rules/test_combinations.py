@@ -26,7 +26,7 @@ def vary(monkeypatch):
 
     def vary(seed):
         monkeypatch.setattr(enumeration, "LARGEST_P", 20 * (seed % 3 == 0))
-        for module, name in (prepared, "FEW_PAIRS"), (variables, "MODEL_PAIRS"), (tasks, "MODEL_PAIRS"):
+        for module, name in (prepared, "FEW_PAIRS"), (variables, "MODEL_PAIRS"), (tasks, "FEW_PAIRS"):
             monkeypatch.setattr(module, name, 1000 * (seed % 2))
 
     return vary
@@ -131,7 +131,7 @@ def with_capacities(town, question, **changes):
         within = question["within"]
         missed = np.interp(town.costs, within, [0, 1]) if isinstance(within, tuple) else town.costs > within
         paid = np.where(np.isinf(cost), np.inf, weights[:, None] * missed)
-        must = "max_cost" in question or (question.get("seeks_least") and "share" not in question)
+        must = "max_cost" in question or (question.get("seeks_least", False) and "share" not in question)
         leaving = np.where(must & (weights > 0), np.inf, weights)
     case = Case(cost, weights, weights, capacity, None, question["split"], np.zeros(0, int), 0, town.fees(question))
     value = optimum(case, paid, leaving, town.rows(question)[:3])

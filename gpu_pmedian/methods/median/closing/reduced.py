@@ -48,7 +48,8 @@ class ReducedProblem:
         # Pruning cannot be undone, so the tolerance must still be small enough once the objective has fallen.
         self.tolerance = search.tolerance_at(max(search.bound or 0.0, search.objective / 2))
         self._floor = survivors.floor  # no solution that fixing removed is better
-        lists, least = Lists.from_tiles(tiles.to_host(), task.weight, radius, task.rules.among(names), task.threads)
+        rules = priced.leaders.rules.among(names)  # with the constraints that the bound has added
+        lists, least = Lists.from_tiles(tiles.to_host(), task.weight, radius, rules, task.threads)
         sigma, (shift, multipliers) = DUAL_STEP * task.weight * bounding.step_scale, priced.leaders.shadow_prices()
         if len(priced.multipliers):
             multipliers += priced.multipliers
