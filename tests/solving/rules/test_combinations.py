@@ -1,6 +1,5 @@
 """Every combination of rules, goals and sizes gives what brute force or HiGHS finds, or a refusal that is true."""
 
-import os
 import re
 
 import numpy as np
@@ -17,7 +16,7 @@ from tests.capacity_cases import Case, optimum
 from tests.solving.rules.commission import GOALS, Town, ask
 
 SIZES = ["p", "budget", "fewest", "least"]
-SEEDS = range(*map(int, os.environ.get("RULES_SEEDS", "0:6").split(":")))
+SEEDS = range(6)
 
 
 @pytest.fixture
