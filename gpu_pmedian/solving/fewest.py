@@ -92,7 +92,9 @@ class Fewest:
 
     def _cover_share(self, start: Ints, target: float) -> None:
         task = self._task
-        self.count.prove(max(int(_value(task, start[:0]) > target), fewest_allowed(task.rules)))
+        needs_none = task.rules.allows(start[:0]) and _value(task, start[:0]) <= target
+        start = start[:0] if needs_none else start
+        self.count.prove(max(int(not needs_none), fewest_allowed(task.rules)))
         if task.rules.allows(greedy := self._greedy(task, start, target)):
             self.count.offer(greedy)
         p, self._latest = len(greedy), greedy

@@ -63,8 +63,9 @@ def fewest_sites(search: Search, covering: Covering, count: Count, start: Ints, 
     Raises `NoCoverError` if not even all candidates together serve everybody. The results go to `count`, and not to the
     search.
     """
-    count.offer(covering.any_cover(start))
-    count.prove(max(min(1, len(count.best)), fewest_allowed(search.task.rules)))
+    needs_none = search.task.rules.allows(start[:0]) and np.isfinite(covering.trips(start[:0])).all()
+    count.offer(start[:0] if needs_none else covering.any_cover(start))
+    count.prove(max(int(not needs_none), fewest_allowed(search.task.rules)))
     first, turn = search.work, 0
     while not count.proven and not search.expired and covering.thin(THINNING_GROWTH**turn):
         _lower(search, covering, count, turn + 1)
