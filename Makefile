@@ -18,6 +18,7 @@ test: $(VENV)/.tools
 QUICK := base network costs inputs assemble/roads assemble/test_matrix.py assemble/test_points.py \
     methods/test_auto.py methods/test_heuristics.py methods/covering methods/rules/test_rules.py \
     goals/test_brute_force.py goals/test_refusals.py solving/test_capacities.py solving/test_limits.py \
+    solving/rules/test_as_a_planner.py \
     outputs/test_matrix.py outputs/test_text.py outputs/test_wording.py api/test_options.py api/test_solution.py \
     cli/test_commands.py kernels/test_cache.py kernels/test_signatures.py released test_packaging.py
 test-quick:

@@ -108,6 +108,16 @@ class Solution:
         return places.districts(self._outcome, self._outcome.best)
 
     @property
+    def budget(self) -> dict[str, Any] | None:
+        """Under a budget: its `limit` and what was `spent`, and for the least one its `lower_bound`."""
+        return self.to_dict().get("budget")
+
+    @property
+    def broken_rules(self) -> list[str] | None:
+        """For given sites, a sentence on each rule that they break."""
+        return self.to_dict().get("broken_rules")
+
+    @property
     def alternatives(self) -> list[dict[str, Any]] | None:
         """The next-best plans that were asked for: `objective`, `sites` as ids, and whether the rank is `proven`."""
         return tables.alternatives(self._outcome)

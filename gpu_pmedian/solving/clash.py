@@ -14,7 +14,7 @@ from gpu_pmedian.base.errors import InputError, NoPlanYetError, NoSolutionError
 from gpu_pmedian.methods.errors import NoCoverError, RulesClashError
 from gpu_pmedian.methods.state import Search
 from gpu_pmedian.options.definition import listed
-from gpu_pmedian.solving.deciding import decide
+from gpu_pmedian.solving.deciding import decide, deciding_goal
 from gpu_pmedian.solving.hints import minutes_hint
 from gpu_pmedian.solving.infeasible import explain_share, explain_unserved, least_limit, name_islands
 from gpu_pmedian.solving.prepared import Prepared
@@ -98,7 +98,7 @@ class Clash:
             return None
         if not standard:
             return sites
-        task = self._prepared.task(request.goal(self._data), request)
+        task = self._prepared.task(deciding_goal(self._data, request), request)
         found = decide(self._prepared, request, Search(task, time_limit=seconds))
         if not isinstance(found, Search):
             return found

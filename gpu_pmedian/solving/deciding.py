@@ -7,6 +7,8 @@ from dataclasses import replace
 
 from gpu_pmedian.base import clock
 from gpu_pmedian.base.errors import NoPlanYetError
+from gpu_pmedian.base.model import ProblemData
+from gpu_pmedian.goals.goal import Goal
 from gpu_pmedian.goals.mean import Mean
 from gpu_pmedian.methods.deciding import deciding
 from gpu_pmedian.methods.errors import NoCoverError, RulesClashError
@@ -17,15 +19,19 @@ from gpu_pmedian.solving.prepared import Prepared
 from gpu_pmedian.solving.request import Request
 
 
+def deciding_goal(data: ProblemData, request: Request) -> Goal:
+    """Return the simplest goal under which the same sites are plans as under the request's."""
+    goal = replace(request, opening=None).goal(data)
+    return goal if goal.leaves_out else Mean(data)
+
+
 def decide(prepared: Prepared, request: Request, within: Search, work: float = math.inf) -> Search | bool | None:
     """Return a search that has such a plan, False if there is none, or None if the work or the time did not tell.
 
     The standard is the request's limit on trips, its capacities and its share.
     """
     options, request = request.options, replace(request, opening=None)
-    goal = request.goal(prepared.data)
-    goal = goal if goal.leaves_out else Mean(prepared.data)
-    search = None
+    goal, search = deciding_goal(prepared.data, request), None
     try:
         with clock.cut_off(within.seconds_left):
             plan = request.any_plan(prepared.data, within.seconds_left)

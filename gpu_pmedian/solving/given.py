@@ -14,6 +14,7 @@ from gpu_pmedian.goals.catalogue import goal_of, question_of
 from gpu_pmedian.options.resources import Resources
 from gpu_pmedian.solving.allocations import allocation_of, prepare_aside
 from gpu_pmedian.solving.guard import Guard
+from gpu_pmedian.solving.hints import minutes_hint
 from gpu_pmedian.solving.infeasible import name_islands, name_points
 from gpu_pmedian.solving.request import Request
 from gpu_pmedian.solving.run import Run, stage_seconds, unassigned_warning
@@ -35,6 +36,7 @@ def score(data: ProblemData, request: Request, threads: int | None) -> Outcome:
             f"None of the given sites can be reached from {name_points(data, stranded)}. "
             f"Add a site that they reach, or set their weight to 0.{name_islands(data)}"
         )
+    hint = minutes_hint(data, request.options, given)
     return Outcome(
         data=data,
         question=question_of(request.options),
@@ -43,7 +45,7 @@ def score(data: ProblemData, request: Request, threads: int | None) -> Outcome:
         rules=request.site_rules,
         method="evaluate",
         seconds=stage_seconds(data, time.perf_counter() - began, 0.0),
-        warnings=(*data.warnings, *unassigned_warning(data, given)),
+        warnings=(*data.warnings, *unassigned_warning(data, given), *filter(None, [hint])),
     )
 
 

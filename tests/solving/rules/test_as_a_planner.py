@@ -91,7 +91,7 @@ def test_evaluate_lists_the_rules_that_are_broken(town, seed):
     question = {"pin": ["c3"], "budget": 5.0, "price": "price", "per_district": (1, 2), "spacing": 300}
     sites = town.plots["id"][rng.permutation(10)[: rng.integers(2, 6)]].tolist()
     expected = set(town.rows(question)[3][town.broken(question, town.mask(sites))])
-    broken = gp.evaluate(town.problem, sites, **question).to_dict()["broken_rules"]
+    broken = gp.evaluate(town.problem, sites, **question).broken_rules
     assert {rule.partition(":")[0] for rule in broken} == expected and len(broken) == len(expected)
 
 
@@ -103,6 +103,17 @@ def test_each_rule_is_stated_with_what_it_costs(town):
         assert rule["without"]["objective"] == pytest.approx(min(town.plans(others).values()), rel=1e-4)
         assert f"{rule['text']} This rule" in summary(result)
     assert len(result["rules"]) == 3 and "This rule adds" in summary(result)
+
+
+@pytest.mark.parametrize("standard", [{"max_cost": 5000}, {"goal": "coverage", "within": 5000, "share": 0.9}])
+def test_without_a_rule_the_existing_sites_alone_may_be_the_fewest(town, standard):
+    result = gp.solve(town.problem, "fewest", existing=["c0"], per_district=1, **standard).to_dict()
+    assert (result["p"], result["rules"][0]["without"]["p"]) == (3, 1)
+    assert "Without this rule 1 site would do." in summary(result)
+
+
+def test_given_sites_get_the_warning_about_minutes_too(town):
+    assert "means 15 m" in gp.evaluate(town.problem, ["c0"], goal="coverage", within=15).warnings[-1]
 
 
 def test_the_commands_write_the_rules_and_evaluate_exits_with_0(town, tmp_path, capsys):
