@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from gpu_pmedian.base.model import Outcome, Progress
     from gpu_pmedian.solving.solver import Solver
 
-LISTED_SITES = 25
+LISTED_SITES, LISTED_VALUES = 25, 101
 
 
 def command_line() -> str:
@@ -39,6 +39,7 @@ def answer(
     as_json: bool,
     quiet: bool,
     resources: Resources | None = None,
+    has_curve: bool = False,
 ) -> int:
     """Check `out`, load the problem, work on it, write and print the result, and return the exit status."""
     from gpu_pmedian.assemble.load import load
@@ -59,7 +60,8 @@ def answer(
                 report(Progress("reading"))
                 solver = DefendingSolver(load(given(), resources))
                 if out is not None:
-                    check_directory(out, names_in(out, solver.data, inputs), [*solver.data.files, *inputs])
+                    names = names_in(out, solver.data, inputs, has_curve)
+                    check_directory(out, names, [*solver.data.files, *inputs])
                 outcome = work(solver, report)
                 guard.complete(solver.close)  # the maps get the memory that the costs had
                 release_freed()
@@ -85,7 +87,7 @@ def answer(
 
 def summary(result: dict[str, Any]) -> str:
     """The result for a reader."""
-    from gpu_pmedian.outputs.words import defence, grid, places, rules, wording
+    from gpu_pmedian.outputs.words import curve, defence, grid, places, plans, rules, wording
 
     figures = [list(pair) for pair in wording.figures(result).items()]
     figures.append(["Objective", number(result["objective"])])
@@ -95,21 +97,28 @@ def summary(result: dict[str, Any]) -> str:
         among = f"  {defence.among(result)}"
     opening = filter(None, [wording.title(result), wording.proof(result), grid.advice(result)])
     parts = ["\n".join(opening), _columns(figures) + among]
+    if "curve" in result:
+        header, rows = curve.table(result)
+        lead = "\n".join([curve.title(result), *curve.sentences(result)])
+        parts[:1] = [lead, _listed(header, rows, most=LISTED_VALUES), f"The largest plan: {parts[0]}"]
     if stated := rules.lines(result):
         parts.append("\n  ".join(["Rules", *stated]))
     if result["existing"]:
         header, rows = wording.comparison(result)
         parts.append(_columns([header, *rows]))
     header, rows = wording.site_table(result)
-    parts.append(_columns([header, *rows[:LISTED_SITES]], left=2))
-    if len(rows) > LISTED_SITES:
-        parts[-1] += f"\n  and {len(rows) - LISTED_SITES:,} more; --out and --json list them all"
+    parts.append(_listed(header, rows, left=2))
     parts[-1] += "".join(f"\n  {note}" for note in defence.margin_notes(result))
     header, rows = places.district_table(result)
     if rows:
-        more = f"  and {len(rows) - LISTED_SITES:,} more; --out and --json list them all" * (len(rows) > LISTED_SITES)
-        lines = places.district_note(result), _columns([header, *rows[:LISTED_SITES]]), more
-        parts.append("\n".join(filter(None, lines)))
+        parts.append("\n".join(filter(None, [places.district_note(result), _listed(header, rows)])))
+    names = wording.plain_names(result)
+    if note := plans.order_note(result):
+        header, rows = plans.order_table(result, names)
+        parts.append(f"Build order. {note}" + f"\n{_listed(header, rows, left=2)}" * bool(rows))
+    header, rows = plans.scenario_table(result)
+    if rows:
+        parts.append("\n  ".join(filter(None, [_columns([header, *rows]), plans.shared_note(result, names)])))
     for (header, rows), left in (defence.group_table(result), 1), (defence.alternative_table(result), 3):
         if rows:
             parts.append(_columns([header, *rows], left))
@@ -126,6 +135,11 @@ def _print(result: dict[str, Any], as_json: bool, quiet: bool) -> None:
         click.echo(summary(result))
     for warning in result["warnings"]:
         say(f"Warning: {warning}")
+
+
+def _listed(header: list[str], rows: list[list[str]], left: int = 1, most: int = LISTED_SITES) -> str:
+    more = f"\n  and {len(rows) - most:,} more; --out and --json list them all" * (len(rows) > most)
+    return _columns([header, *rows[:most]], left) + more
 
 
 def _columns(rows: list[list[str]], left: int = 1) -> str:

@@ -38,4 +38,5 @@ def command(
         as_json=as_json,
         quiet=quiet,
         resources=resources,
+        has_curve=bool(options.curve_flag),
     )

@@ -14,7 +14,7 @@ from gpu_pmedian.base.model import Outcome
 from gpu_pmedian.defending.margins import with_margins
 from gpu_pmedian.options.definition import listed
 from gpu_pmedian.outputs import result
-from gpu_pmedian.outputs.record import places, tables
+from gpu_pmedian.outputs.record import places, plans, tables
 from gpu_pmedian.solving.guard import guarded
 
 if TYPE_CHECKING:
@@ -121,6 +121,24 @@ class Solution:
     def alternatives(self) -> list[dict[str, Any]] | None:
         """The next-best plans that were asked for: `objective`, `sites` as ids, and whether the rank is `proven`."""
         return tables.alternatives(self._outcome)
+
+    @property
+    def curve(self) -> DataFrame | None:
+        """For several values, a row for each: `value`, `p`, `objective`, `lower_bound`, `status`, `sites` as ids."""
+        from pandas import DataFrame
+
+        points = plans.curve(self._outcome)
+        return points and DataFrame(points).astype({"p": "Int64", "objective": float, "lower_bound": float})
+
+    @property
+    def build_order(self) -> list[dict[str, Any]] | None:
+        """Each new site in turn: its `id`, and the `objective` once it is built, or None while somebody has no site."""
+        return plans.build_order(self._outcome)
+
+    @property
+    def scenarios(self) -> dict[str, dict[str, Any]] | None:
+        """For each: the plan's `objective` and `regret`, and the `best` found with its `lower_bound` and `sites`."""
+        return plans.scenarios(self._outcome)
 
     @property
     def warnings(self) -> list[str]:

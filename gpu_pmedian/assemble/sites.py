@@ -59,8 +59,9 @@ def find_sites(data: ProblemData, spec: Any, *, existing: bool = False, columns:
 
 
 def _find(data: ProblemData, spec: Any, existing: bool, columns: Collection[str]) -> NamedSites:
-    listed = _listed_ids(data, spec)
-    if listed is None:
+    if isinstance(spec, Points):
+        given = spec
+    elif (listed := _listed_ids(data, spec)) is None:
         from gpu_pmedian.inputs.places.site_lists import read_sites
 
         given = read_sites(

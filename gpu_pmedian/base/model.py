@@ -304,6 +304,29 @@ class Curve:
     points: tuple[CurvePoint, ...]  # ascending
 
 
+EXACT_ORDER = 12
+"""The build order of up to this many new sites is the best. Each further site would double the work."""
+
+
+@dataclass(frozen=True)
+class BuildOrder:
+    """The plan's new sites, in the order in which to build them."""
+
+    sites: Ints
+    objectives: Floats  # once each is built; infinite while somebody has no site
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The plan under other weights, beside the best plan that was found for them."""
+
+    weight: float  # their total
+    objective: float | None = None  # infinite if the plan leaves somebody without a site; None if it was not scored
+    best: float | None = None
+    lower_bound: float | None = None
+    sites: Ints | None = None  # of the best plan, as in `Assignment`
+
+
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
     """The answer to a problem."""
@@ -334,6 +357,8 @@ class Outcome:
     leeway: Leeway | None = None
     coarse_grid: CoarseGrid | None = None
     curve: Curve | None = None
+    build_order: BuildOrder | None = None
+    scenarios: dict[str, Scenario] = field(default_factory=dict)  # by the column's name
     ending: str = "end"  # what ended the search: "gap", "time", "memory", or "end" if the method simply finished
     interrupted: bool = False  # by Ctrl-C
     error: Exception | None = None  # what ended the run early, such as a lost scheduler; `best` is still valid

@@ -9,6 +9,7 @@ from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.limits import widened
 from gpu_pmedian.costs.transformed import Ramp
 from gpu_pmedian.goals.goal import Goal, Words
+from gpu_pmedian.goals.parts import Parts
 from gpu_pmedian.goals.penalty import SHARE_OF_SITE, Penalty, Terms
 from gpu_pmedian.methods.covering.maximal import fits, maximal
 from gpu_pmedian.methods.median.enumeration import is_due
@@ -98,6 +99,9 @@ class Coverage(Goal):
 
     def site_parts(self, trips: Floats) -> Floats:
         return self.covered(trips)
+
+    def parts(self) -> Parts:
+        return Parts(lambda weights, trips: weights * self.missed(trips))
 
     def penalty(self, trips: Floats, limit: float) -> Penalty:
         whole = widened(self.start, self.data.source.rounding)

@@ -12,6 +12,7 @@ from gpu_pmedian.base.arrays import Floats
 from gpu_pmedian.base.limits import widened
 from gpu_pmedian.costs.transformed import MOST_DOUBLINGS, Doubling
 from gpu_pmedian.goals.goal import Goal, Words
+from gpu_pmedian.goals.parts import Parts
 from gpu_pmedian.goals.penalty import SHARE_OF_OBJECTIVE, Penalty, Terms
 
 NO_LIMIT = 1e300
@@ -23,6 +24,9 @@ is computed as this one, because the tiles could not hold its tiny powers."""
 SHORTEST_DOUBLING = 1e-13
 """With a doubling of this share of the plan's longest trip, the fair trip equals that trip to 11 digits. A shorter one
 is computed as this one, because a float64 could not count its doublings."""
+
+PARTS_DOUBLING = 1e6
+"""Parts are logarithms, which would lose the trips beside a doubling of more than this many times the longest."""
 
 LEAST_LENGTH = 1e-290
 """No doubling is computed as shorter than this, so that its reciprocal is finite."""
@@ -79,6 +83,15 @@ class Fair(Goal):
 
     def recorded(self) -> dict[str, Any]:
         return {"doubling": self.parameters[0]}
+
+    def parts(self) -> Parts:
+        longest, total = self.longest_possible or 1.0, self.data.weights.sum()
+        doubling = min(max(self.doubling, SHORTEST_DOUBLING * longest), PARTS_DOUBLING * longest)
+        return Parts(
+            lambda weights, trips: np.log2(weights / total) + trips / doubling,
+            np.logaddexp2,
+            lambda doublings: doubling * doublings,
+        )
 
     def penalty(self, trips: Floats, limit: float) -> Penalty:
         objective = self.score(trips)

@@ -13,6 +13,7 @@ import numpy as np
 from gpu_pmedian.base.arrays import Floats, Ints
 from gpu_pmedian.base.model import ProblemData
 from gpu_pmedian.costs.transformed import Transform
+from gpu_pmedian.goals.parts import Parts
 from gpu_pmedian.goals.penalty import SHARE_OF_OBJECTIVE, Penalty
 from gpu_pmedian.methods.capacity.task import CapacitySearch, CapacityTask
 from gpu_pmedian.methods.catalogue import BY_NAME
@@ -207,6 +208,10 @@ class Goal(ABC):
 
     def site_parts(self, trips: Floats) -> Floats | None:
         """Where the goal is a sum over the sites, return what a unit of weight with each trip counts for its site."""
+        return None
+
+    def parts(self) -> Parts | None:
+        """Return the score as one part for each demand point. Without them there is no build order."""
         return None
 
     def penalty(self, trips: Floats, limit: float) -> Penalty | None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpu_pmedian.base.arrays import Floats
 from gpu_pmedian.goals.goal import Goal, Report, Words
+from gpu_pmedian.goals.parts import Parts
 from gpu_pmedian.goals.penalty import Penalty
 from gpu_pmedian.methods.covering.centre import CentreSearch, centre
 from gpu_pmedian.methods.state import Search, Task
@@ -42,6 +43,9 @@ class Longest(Goal):
 
     def promised_trip(self, objective: float) -> float:
         return objective
+
+    def parts(self) -> Parts:
+        return Parts(lambda _, trips: trips, np.maximum)
 
     def penalty(self, trips: Floats, limit: float) -> Penalty:
         return Penalty.beyond(self.score(trips), limit, self.data.source.rounding)

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from functools import cached_property
 
+import numpy as np
+
 from gpu_pmedian.base.arrays import Floats
 from gpu_pmedian.goals.goal import Goal, Words
+from gpu_pmedian.goals.parts import Parts
 from gpu_pmedian.goals.penalty import SHARE_OF_SITE, Penalty, Terms
 
 LINE_ERROR = 2e-3
@@ -30,6 +33,9 @@ class Mean(Goal):
 
     def site_parts(self, trips: Floats) -> Floats:
         return trips
+
+    def parts(self) -> Parts:
+        return Parts(np.multiply)
 
     def penalty(self, trips: Floats, limit: float) -> Penalty:
         return Penalty(Terms(limit))

@@ -11,7 +11,7 @@ from gpu_pmedian.options.questions import DEFAULT_GOAL, GOALS, additive_goals
 
 _CAPACITY = number_or_column(number(lambda load: 0 <= load < math.inf, "a load of 0 or more, or a column's name"))
 
-_NEAREST_ONLY = ("alternatives",)
+_NEAREST_ONLY = ("alternatives", "build_order")
 """The options that count on everybody going to the nearest site."""
 
 

@@ -24,8 +24,20 @@ class GroupOptions(Options):
         str | Sequence[str] | None,
         Option("Columns of the demand that count people of a kind, whose trips are reported.", "A,B,...", check=_names),
     ] = None
+    build_order: Annotated[bool, Option("Also find the best order in which to build the new sites.")] = False
 
 
 @dataclass(frozen=True, kw_only=True)
 class DefendingOptions(GroupOptions):
     alternatives: Annotated[int | None, Option("Also find the next N best sets of sites.", "N", check=whole(0))] = None
+    scenarios: Annotated[
+        str | Sequence[str] | None,
+        Option(
+            "Columns of the demand with other weights. Each is solved too, beside the plan.", "A,B,...", check=_names
+        ),
+    ] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.build_order and getattr(self, "close", None):
+            raise InputError("--build-order is not supported with --close; leave one of them out.")

@@ -184,6 +184,9 @@ class SolveOptions(DefendingOptions, CapacityOptions, SolvingOptions):
 class EvaluateOptions(GroupOptions, CapacityOptions, RuleOptions, GoalOptions):
     sites: Annotated[Any, Option("A file of places, or candidates' ids.", "FILE|ID,...", is_file=True)]
     _: KW_ONLY
+    existing: Annotated[
+        Any, Option("Today's sites, to compare with. --sites is the whole plan.", "FILE|ID,...", is_file=True)
+    ] = None
     threads: Threads = None
     gap: Annotated[float, Option("With --capacity: stop allocating at this relative gap.", "G", check=_GAP)] = 1e-6
     time_limit: Annotated[

@@ -13,13 +13,15 @@ import numpy as np
 from gpu_pmedian.base.model import Outcome, ProblemData
 from gpu_pmedian.outputs.files import atomic_files
 from gpu_pmedian.outputs.record.places import district_columns
+from gpu_pmedian.outputs.record.plans import curve_columns
 from gpu_pmedian.outputs.record.tables import allocation_columns, record, site_columns
 from gpu_pmedian.outputs.text import write_csv
 from gpu_pmedian.solving.guard import Guard
 
 MAPS = ("solution.gpkg", "map.png", "report.html")
 NAMES = ("result.json", "sites.csv", "allocation.csv", *MAPS)
-DISTRICTS = "districts.csv"
+OPTIONAL = {"districts": district_columns, "curve": curve_columns}
+"""The tables that only some results have. Each is named after its key in the record."""
 
 WITHOUT_MARGINS = "The work on loss and leeway was cut short, so the files have neither."
 WITHOUT_MAPS = f"The maps could not be made, so there is no {', '.join(MAPS[:-1])} or {MAPS[-1]}."
@@ -36,20 +38,29 @@ def with_margins_if_possible(outcome: Outcome, guard: Guard) -> Outcome:
     return guard.mark(guard.attempt(add) or replace(outcome, warnings=(*outcome.warnings, WITHOUT_MARGINS)))
 
 
-def names_in(directory: Path, data: ProblemData, inputs: Iterable[Path] = ()) -> tuple[str, ...]:
+def names_in(
+    directory: Path, data: ProblemData, inputs: Iterable[Path] = (), has_curve: bool = False
+) -> tuple[str, ...]:
     """Return the files that a result for this problem writes or removes there.
 
-    Users have files called districts.csv too, so one is removed only if the folder's result says that it wrote it.
+    Users have files called districts.csv or curve.csv too, so one is removed only if the folder's result wrote it.
     """
-    table = directory / DISTRICTS
-    if data.districts is not None:
-        return (*NAMES, DISTRICTS)
+    read, written = [*data.files, *inputs], _optional(data, has_curve)
+    stale = [key for key in OPTIONAL if key not in written and _is_stale(directory, key, read)]
+    return (*NAMES, *(f"{key}.csv" for key in (*written, *stale)))
+
+
+def _optional(data: ProblemData, has_curve: bool) -> list[str]:
+    return ["districts"] * (data.districts is not None) + ["curve"] * has_curve
+
+
+def _is_stale(directory: Path, key: str, read: list[Path]) -> bool:
+    table = directory / f"{key}.csv"
     try:
-        is_ours = table.is_file() and "districts" in json.loads((directory / NAMES[0]).read_bytes())
+        is_ours = table.is_file() and key in json.loads((directory / NAMES[0]).read_bytes())
     except (OSError, ValueError, TypeError):
-        return NAMES
-    is_read = is_ours and any(path.exists() and table.samefile(path) for path in (*data.files, *inputs))
-    return (*NAMES, DISTRICTS) if is_ours and not is_read else NAMES
+        return False
+    return is_ours and not any(path.exists() and table.samefile(path) for path in read)
 
 
 def save(
@@ -61,7 +72,7 @@ def save(
     `command` reproduces the result.
     """
     inputs = [*outcome.data.files, *inputs]
-    names = names_in(directory, outcome.data, inputs)
+    names = names_in(directory, outcome.data, inputs, outcome.curve is not None)
     with atomic_files(directory, inputs, names) as folder:
         if has_coordinates(outcome) and not guard.complete(lambda: _save_maps(outcome, folder, command)):
             if isinstance(guard.stop, OSError):
@@ -72,8 +83,8 @@ def save(
         (folder / "result.json").write_text(to_json(record(outcome)) + "\n", encoding="utf-8")
         write_csv(site_columns(outcome), folder / "sites.csv")
         write_csv(allocation_columns(outcome), folder / "allocation.csv")
-        if outcome.data.districts is not None:
-            write_csv(district_columns(outcome), folder / DISTRICTS)
+        for key in _optional(outcome.data, outcome.curve is not None):
+            write_csv(OPTIONAL[key](outcome), folder / f"{key}.csv")
         return outcome, [name for name in names if (folder / name).exists()]
 
 

@@ -12,6 +12,7 @@ from gpu_pmedian.assemble.amounts.columns import site_columns, warned
 from gpu_pmedian.assemble.sites import NamedSites, find_sites
 from gpu_pmedian.base.errors import InputError
 from gpu_pmedian.base.model import ProblemData
+from gpu_pmedian.inputs.ids import listing
 from gpu_pmedian.options.solving import EvaluateOptions, SolveOptions
 from gpu_pmedian.solving.request import Request, TooManySitesError, check
 from gpu_pmedian.solving.rules.catalogue import look_up_rules
@@ -59,20 +60,43 @@ def ask_sites(data: ProblemData, options: SolveOptions) -> tuple[ProblemData, Re
     return data, replace(request, existing=today if len(today) else None), [own for own in (existing, pinned) if own]
 
 
-def ask_score(data: ProblemData, options: EvaluateOptions) -> tuple[ProblemData, Request]:
-    """Return the problem and the request in which the given sites are the existing ones."""
+def ask_score(data: ProblemData, options: EvaluateOptions) -> tuple[ProblemData, Request, Request]:
+    """Return the problem, a request in which the given sites are the existing ones, and one that has today's."""
     own, columns = len(data.candidates.ids), site_columns(options.capacity, options.opening_cost, options.price)
-    given = find_sites(data, options.sites, columns=columns)
+    today = NamedSites(data, NOBODY)
+    if options.existing is not None:
+        today = find_sites(data, options.existing, existing=True, columns=site_columns(options.capacity))
+    given = find_sites(today.data, options.sites, columns=columns)
     asked, chosen = options.only(SolveOptions), given.positions
+    today = _as_given(today, given)
+    if options.build_order and len(closed := given.data.candidates.ids[np.setdiff1d(today.positions, chosen)]):
+        raise InputError(
+            f"--build-order is not supported where sites close, and --sites lacks {listing(closed)} of --existing. "
+            "The given sites are the whole plan, so add those that stay."
+        )
     pinned = _pinned(given.data, asked)
-    data, request = _priced(asked, Setting((pinned or given).data, own, NOBODY, pinned, given))
+    data, request = _priced(asked, Setting((pinned or given).data, own, today.positions, pinned, given))
     request = replace(request, p=len(chosen), existing=chosen)
+    before = replace(request, existing=today.positions)
     if options.has_capacities(data.default_capacity is not None, "gap", "time_limit"):
         data, capacities = look_up(options, data, own, [given], only_named=True)
         opening = request.opening
         opening = None if opening is None else np.where(np.isin(np.arange(len(opening)), chosen), opening, 0)
         request = replace(request, opening=opening, capacities=capacities)
-    return data, request
+        if len(today.positions):
+            data, capacities = look_up(options, data, own, [today], only_named=True)
+            before = replace(before, opening=opening, capacities=capacities)
+    return data, request, before
+
+
+def _as_given(today: NamedSites, given: NamedSites) -> NamedSites:
+    """Take an existing site to be the given one at the same coordinates, since two files may name it differently."""
+    xy, positions = given.data.candidates.xy, today.positions.copy()
+    if xy is not None and given.data.add_candidates is not None:
+        unmatched = {tuple(xy[site]): site for site in np.setdiff1d(given.positions, positions)}
+        for row in np.flatnonzero(~np.isin(positions, given.positions)):
+            positions[row] = unmatched.pop(tuple(xy[positions[row]]), positions[row])
+    return replace(today, positions=positions)
 
 
 def with_rules_for(data: ProblemData, request: Request) -> Request:

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import math
 import time
 from dataclasses import replace
 
 import numpy as np
 
+from gpu_pmedian.base.arrays import Ints
 from gpu_pmedian.base.errors import InputError, NoPlanYetError
 from gpu_pmedian.base.memory import thread_count
 from gpu_pmedian.base.model import Assignment, Outcome, Places, ProblemData
 from gpu_pmedian.goals.catalogue import goal_of, question_of
 from gpu_pmedian.options.resources import Resources
 from gpu_pmedian.solving.allocations import allocation_of, prepare_aside
-from gpu_pmedian.solving.guard import Guard
+from gpu_pmedian.solving.guard import Guard, guarded
 from gpu_pmedian.solving.hints import minutes_hint
 from gpu_pmedian.solving.infeasible import name_islands, name_points
 from gpu_pmedian.solving.request import Request
@@ -24,7 +26,31 @@ TODAY_WORK, TODAY_GAP = 3e9, 1e-4
 """Allocating to the existing sites within their capacities ends at this work or gap. It serves only for comparison."""
 
 
-def score(data: ProblemData, request: Request, threads: int | None) -> Outcome:
+def score(data: ProblemData, request: Request, today: Request, threads: int | None) -> Outcome:
+    """Return the outcome of the request's existing sites, beside those of `today` if that has any."""
+    outcome = _score(data, request, threads)
+    with guarded() as guard:
+        closed = len(np.setdiff1d(today.today, request.today))
+        return guard.mark(with_today(replace(outcome, close=closed or None), today, threads, guard))
+
+
+def objective_of(data: ProblemData, request: Request, sites: Ints, threads: int | None, guard: Guard) -> float:
+    """Return the objective of these sites under a request, or infinity if they cannot serve all whom it must."""
+    request, max_cost = replace(request, existing=sites), request.options.max_cost
+    if request.capacities is not None:
+        try:
+            outcome = _allocate(data, request, threads)
+        except (InputError, NoPlanYetError):
+            return math.inf
+        guard.adopt(outcome)
+        return outcome.best.objective
+    goal = goal_of(question_of(request.options), data, request.opening)
+    given = held_to(max_cost, goal, assign(goal, sites, thread_count(threads)))
+    longest = float(goal.counted(given.cost)[1].max())
+    return math.inf if max_cost is not None and (longest > max_cost or math.isinf(longest)) else given.objective
+
+
+def _score(data: ProblemData, request: Request, threads: int | None) -> Outcome:
     """Return the outcome of the request's existing sites alone."""
     if request.capacities is not None:
         return replace(_allocate(data, request, threads), rules=request.site_rules)

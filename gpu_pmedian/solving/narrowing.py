@@ -18,7 +18,8 @@ from gpu_pmedian.options.solving import SolvingOptions
 
 _log = logging.getLogger("gpu_pmedian")
 
-_HARMLESS = frozenset({"p", "add", "existing", "method", "settings", "gap", "time_limit", "seed", "group_columns"})
+_AFTERWARDS = {"group_columns", "build_order", "scenarios"}
+_HARMLESS = frozenset({"p", "add", "existing", "method", "settings", "gap", "time_limit", "seed", *_AFTERWARDS})
 """With these options only the sum of the trips matters. A limit, a capacity, a price or a rule would change that."""
 
 

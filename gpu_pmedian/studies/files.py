@@ -14,6 +14,7 @@ from gpu_pmedian.options.questions import DEFAULT_GOAL
 from gpu_pmedian.outputs.files import atomic_files
 from gpu_pmedian.outputs.pages.page import page, table
 from gpu_pmedian.outputs.record.places import area_rules
+from gpu_pmedian.outputs.report.names import command_without_folders, without_folders
 from gpu_pmedian.outputs.text import cost_text, count_text, write_csv
 from gpu_pmedian.studies.analysis import with_level_names
 from gpu_pmedian.studies.findings import Findings
@@ -104,14 +105,15 @@ def _opening(findings: Findings) -> str:
         recorded = goal_of(question, data).recorded().items()
         terms = findings.measure.covers or ", ".join(f"{name} {cost_text(cost, data.unit)}" for name, cost in recorded)
         sizes.append(f"goal {question.goal} {terms}".strip())
-    warnings = _list(findings.warnings, "warnings") if findings.warnings else ""
+    said = [without_folders(line, data.files) for line in findings.warnings]
+    warnings = _list(said, "warnings") if said else ""
     rules = [*area_rules(data).values(), *(rule.text for rule in plan.rules)]
-    scope = " ".join([", ".join(sizes) + ".", *rules])
+    scope = without_folders(" ".join([", ".join(sizes) + ".", *rules]), data.files)
     return f"{_note(scope)}\n{warnings}\n<h2>Conclusions</h2>\n{_list(findings.conclusions)}"
 
 
 def _closing(findings: Findings, command: str) -> str:
-    wishes = findings.plan.wishes
+    wishes, command = findings.plan.wishes, command_without_folders(command, findings.plan.data.files)
     groups = {"Every cell": wishes.solving, **wishes.settings}
     lines = [
         f"{group}: {', '.join(f'{name} = {value}' for name, value in own.items())}"

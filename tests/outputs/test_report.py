@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import gpu_pmedian as gp
 from gpu_pmedian.base.model import Alternative, Leeway
 from gpu_pmedian.outputs.maps.scene import make_scene
 from gpu_pmedian.outputs.record.tables import record
@@ -185,3 +186,21 @@ def test_what_defends_the_plan_is_shown_as_text_and_on_the_map(show):
     page.click("#alternatives tbody tr")
     assert settled(page).evaluate(COUNT_PIXELS, ["#map canvas", TAKEN]) > 100
     assert page.evaluate("() => [window.ran ?? null, document.images.length]") == [None, 0]
+
+
+def test_a_point_of_the_curve_shows_its_plan(show):
+    homes = town().data.demand.xy
+    found = gp.solve(gp.Problem.from_points(homes[:60], crs="EPSG:3006"), "2:5", build_order=True)
+    page, shown = show(found._outcome), "markers.map((mark) => placeName(mark.place)).sort()"
+    assert page.inner_text("h1").startswith("With 2 to 5 sites") and page.evaluate("plan") is None
+    steps = [step["id"] for step in found.build_order]
+    assert page.locator("#order tbody td:nth-child(2)").all_inner_texts() == steps
+    assert page.evaluate("siteRows.map((_, site) => siteName(site))") == [
+        f"No. {steps.index(own) + 1}: {own}" for own in found.sites["id"]
+    ]
+    page.press("#sizes .plot", "ArrowLeft")
+    assert page.evaluate(shown) == sorted(found.curve["sites"][2]) and "4 sites" in page.inner_text("#showing")
+    page.locator("#sizes circle").first.dispatch_event("click", {"clientX": 0, "clientY": 0})
+    assert page.evaluate(shown) == sorted(found.curve["sites"][0])
+    page.click("#showing button")
+    assert page.evaluate("[plan, markers.length]") == [None, 5]

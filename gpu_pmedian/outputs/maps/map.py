@@ -22,6 +22,7 @@ from gpu_pmedian.outputs.maps.markers import spread
 from gpu_pmedian.outputs.maps.outlines import STYLES
 from gpu_pmedian.outputs.maps.scene import (
     EXISTING_COLOUR,
+    FIRST_STEPS,
     LEEWAY_COLOUR,
     LEFT_OUT_COLOUR,
     NEW_COLOUR,
@@ -30,6 +31,7 @@ from gpu_pmedian.outputs.maps.scene import (
     TINTS,
     Scene,
 )
+from gpu_pmedian.outputs.record.plans import site_numbers
 from gpu_pmedian.outputs.text import number, plot_label
 from gpu_pmedian.outputs.words import wording
 
@@ -62,7 +64,7 @@ def plot(scene: Scene, result: wording.Record, ax: Axes | None) -> Axes:
     ax.spines[:].set_color("#c5cbd2")
     points = max(np.multiply(ax.get_position().size, ax.figure.bbox.size)) * 72 / ax.figure.dpi  # along the longer side
     layers = [_catchments(ax, scene), _roads(ax, scene), _outlines(ax, scene), _people(ax, scene, points)]
-    layers += [_leeway(ax, scene), _sites(ax, scene, points)]
+    layers += [_leeway(ax, scene), _sites(ax, scene, result, points)]
     ax.legend(
         handles=[entry for layer in reversed(layers) for entry in layer],
         loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False, fontsize=8, labelcolor=_INK,
@@ -160,34 +162,36 @@ def _leeway(ax: Axes, scene: Scene) -> list[Artist]:
     return [Line2D([], [], ms=4, label="Nearly as good", **style)]
 
 
-def _sites(ax: Axes, scene: Scene, points: float) -> list[Artist]:
-    known, numbered = np.isfinite(scene.sites).all(axis=1), len(scene.sites) <= NUMBERED_SITES
-    size = (13 if known.size <= 25 else 10) if numbered else max(2.0, 80 / math.sqrt(known.size))
+def _sites(ax: Axes, scene: Scene, result: wording.Record, points: float) -> list[Artist]:
+    known, numbers = np.isfinite(scene.sites).all(axis=1), np.array(site_numbers(result))
+    is_few, size = len(numbers) <= NUMBERED_SITES, 13 if len(numbers) <= 25 else 10
+    numbered = known & (is_few | (numbers <= min(FIRST_STEPS, len(result.get("build_order", ())))))
+    small = size if is_few else max(2.0, 80 / math.sqrt(len(numbers)))
     entries: list[Artist] = []
     marks, point = scene.sites.copy(), (scene.box[1] - scene.box[0]).max() / points
-    if numbered:
-        marks[known] = spread(marks[known], 1.3 * size * point)
+    if numbered.any():
+        marks[numbered] = spread(marks[numbered], 1.3 * size * point)
         for site in np.flatnonzero(np.hypot(*(marks - scene.sites).T) > 0.4 * size * point):
             leader = np.column_stack([scene.sites[site], marks[site]])
             ax.add_artist(Line2D(*leader, color=_INK, lw=0.7, marker="o", ms=2, zorder=3.95))
     if len(scene.closed):
         cross: dict[str, Any] = {"ls": "", "marker": "X", "color": EXISTING_COLOUR, "mec": "white", "mew": 0.8}
-        ax.add_artist(Line2D(*scene.closed.T, ms=max(size, 7), zorder=3.9, **cross))
+        ax.add_artist(Line2D(*scene.closed.T, ms=max(small, 7), zorder=3.9, **cross))
         entries.append(Line2D([], [], ms=9, label="Closed site", **cross))
     for chosen, marker, colour, label in (
-        (known & ~scene.existing, "o", NEW_COLOUR, "New site" if scene.existing.any() else "Site"),
+        (known & ~scene.existing, "o", NEW_COLOUR, wording.new_site_key(result)),
         (known & scene.existing, "s", EXISTING_COLOUR, "Existing site"),
     ):
-        style: dict[str, Any] = {"ls": "", "marker": marker, "color": colour, "mec": "white", "mew": size / 13}
+        style: dict[str, Any] = {"ls": "", "marker": marker, "color": colour, "mec": "white", "mew": small / 13}
         if chosen.any():
             entries.append(Line2D([], [], ms=9, label=label, **style))
-        if not numbered:
-            ax.add_artist(Line2D(*scene.sites[chosen].T, ms=size, zorder=4, **style))
+        if not is_few:
+            ax.add_artist(Line2D(*scene.sites[chosen & ~numbered].T, ms=small, zorder=4, **style))
         for site in np.flatnonzero(chosen & numbered):
-            (x, y), layer = marks[site], 4 + site / 100
+            (x, y), layer = marks[site], 4 + numbers[site] / 100
             ax.add_artist(Line2D([x], [y], ms=size, zorder=layer, **style))
             ax.text(
-                x, y, str(site + 1), size=0.53 * size, weight="bold", color="white",
+                x, y, str(numbers[site]), size=0.53 * size, weight="bold", color="white",
                 ha="center", va="center_baseline", zorder=layer + 0.005, clip_on=True,
             )  # fmt: skip
     return entries

@@ -21,7 +21,8 @@ from gpu_pmedian.outputs.record.trips import covered
 TINTS = ("#cfe3f3", "#fbe6bd", "#d5ecd0", "#ead9ee", "#fad9d2", "#cdeceb", "#eeeec0", "#dcdcf5")
 ROAD_COLOURS = ("#6b7178", "#959ba2", "#b9bdc2")  # by tier
 PEOPLE_COLOUR, NEW_COLOUR, EXISTING_COLOUR = "#1d3f94", "#d1341f", "#1c2733"
-LEFT_OUT_COLOUR, LEEWAY_COLOUR = "#e07b00", "#d1341f"
+LEFT_OUT_COLOUR, LEEWAY_COLOUR, OTHER_COLOUR = "#e07b00", "#d1341f", "#1b8a4b"
+FIRST_STEPS = 20  # of a build order are numbered even where the sites are too many for numbers
 ROAD_VERTICES, LEEWAY_PLACES = 300_000, 20_000
 
 

@@ -7,7 +7,7 @@ from html import escape
 from typing import Any
 
 from gpu_pmedian.outputs.pages.page import table
-from gpu_pmedian.outputs.words import defence, grid, places, rules, wording
+from gpu_pmedian.outputs.words import curve, defence, grid, places, plans, rules, wording
 
 LISTED_SITES = 25
 
@@ -15,7 +15,11 @@ LISTED_SITES = 25
 def summary_html(result: dict[str, Any], for_python: Callable[[str], str] = str) -> str:
     """Return markup without styles or scripts, in which users' text is escaped. `for_python` rewords flags."""
     figures, (header, sites) = wording.figures(result), wording.site_table(result)
-    parts = [
+    parts = []
+    if "curve" in result:
+        heading = f"<p><strong>{escape(curve.title(result))}</strong></p>"
+        parts += [heading, _paragraph(" ".join(curve.sentences(result))), table(*curve.table(result))]
+    parts += [
         f"<p><strong>{escape(wording.title(result))}</strong></p>",
         _paragraph(wording.proof(result)),
         *map(_paragraph, rules.lines(result)),
@@ -29,7 +33,8 @@ def summary_html(result: dict[str, Any], for_python: Callable[[str], str] = str)
         parts.append(_paragraph(f"And {len(sites) - LISTED_SITES:,} more, which are in .sites."))
     parts += [_paragraph(note)] if (note := places.district_note(result)) else []
     others = places.district_table(result), defence.group_table(result), defence.alternative_table(result)
-    parts += [table(*own) for own in others if own[1]]
+    parts += [table(*own) for own in (*others, plans.order_table(result), plans.scenario_table(result)) if own[1]]
+    parts += map(_paragraph, filter(None, [plans.shared_note(result)]))
     # Jupyter would set whatever stands between two dollar signs as mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 

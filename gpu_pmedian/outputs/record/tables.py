@@ -11,7 +11,7 @@ from gpu_pmedian.base.arrays import Array, Bools, Floats, Ints
 from gpu_pmedian.base.errors import describe
 from gpu_pmedian.base.model import Assignment, Outcome, ProblemData
 from gpu_pmedian.goals.catalogue import goal_behind
-from gpu_pmedian.outputs.record import capacities, rules
+from gpu_pmedian.outputs.record import capacities, plans, rules
 from gpu_pmedian.outputs.record.capacities import by_share
 from gpu_pmedian.outputs.record.places import district_names, districts
 from gpu_pmedian.outputs.record.trips import covered, group_figures, plain, trips
@@ -44,6 +44,7 @@ def site_columns(outcome: Outcome) -> dict[str, Array]:
         **({} if outcome.loss is None else {"loss": np.where(np.isinf(outcome.loss), np.nan, outcome.loss)}),
         **district_names(data, data.candidates, best.sites),
         **rules.site_columns(outcome),
+        **plans.site_columns(outcome),
     }
 
 
@@ -221,6 +222,7 @@ def _asked(outcome: Outcome) -> dict[str, Any]:
         "groups": groups(outcome),
         "districts": districts(outcome, outcome.best),
         "alternatives": alternatives(outcome),
+        **plans.keys(outcome),
         "grid": _grid(outcome),
         "beyond_grid": beyond_grid(outcome),
     }

@@ -8,6 +8,7 @@ from html import escape
 from gpu_pmedian.base.model import ALL_NODES, ProblemData
 from gpu_pmedian.base.version import __version__
 from gpu_pmedian.outputs.pages.page import bullets, table
+from gpu_pmedian.outputs.record.plans import by_number
 from gpu_pmedian.outputs.report.names import command_without_folders, without_folders
 from gpu_pmedian.outputs.text import cost_text, count_text, gap_text, number
 from gpu_pmedian.outputs.words import defence, wording
@@ -68,7 +69,6 @@ def _sites(result: Record) -> Table:
     axes, places = wording.coordinates(result)
     rows = [
         [
-            str(row + 1),
             site["id"],
             number(site["demand"]),
             cost_text(site["mean_cost"], unit),
@@ -78,7 +78,7 @@ def _sites(result: Record) -> Table:
         ]
         for row, site in enumerate(sites)
     ]
-    return ["No.", "Id", "Weight", "Mean trip", "Longest trip", *extras.values(), *axes], rows
+    return ["No.", "Id", "Weight", "Mean trip", "Longest trip", *extras.values(), *axes], by_number(result, rows)
 
 
 def _candidates(data: ProblemData, result: Record) -> str:

@@ -20,7 +20,8 @@ function nearest(xy, x, y, within, counts = () => true) {
 }
 
 const cells = (row) => [...row.cells].map((cell) => cell.textContent);
-const siteName = (site) => `No. ${site + 1}: ${cells(siteRows[site])[1]}`;
+const siteName = (site) => `No. ${sites.number[site]}: ${cells(siteRows[site])[1]}`;
+const placeName = (place) => byId("place-names")?.children[place].textContent ?? "A site of this plan";
 
 function describeSite(site) {
   const headings = cells(byId("sites").tHead.rows[0]);
@@ -47,6 +48,7 @@ function describePeople(point) {
 function describe(x, y) {
   const distance = (mark) => Math.hypot(mark.x - x, mark.y - y);
   const [marker] = markers.filter((mark) => distance(mark) < 11).sort((a, b) => distance(a) - distance(b));
+  if (plan) return marker ? placeName(marker.place) : ""; // the figures are those of the report's own plan
   if (marker) return describeSite(marker.site);
   const place = showsLeeway() ? nearest(leeway.xy, x, y, 5, (i) => chosen < 0 || leeway.site[i] === chosen) : -1;
   if (place >= 0) return describePlace(place);

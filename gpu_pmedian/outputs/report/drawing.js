@@ -108,7 +108,7 @@ function drawPeople(colour, kind) {
   pen.fillStyle = colour;
   const opacity = plain ? [0.6, 0.9][kind] : 1;
   for (let i = 0; i < people.weight.length; i++) {
-    if (classes[i] !== kind) continue;
+    if ((plan ? 0 : classes[i]) !== kind) continue; // the classes are those of the report's own plan
     const x = screenX(people.xy[2 * i]);
     const y = screenY(people.xy[2 * i + 1]);
     if (!onScreen(x, y)) continue;
@@ -144,7 +144,7 @@ function clear() {
 function paint() {
   clear();
   pen.lineJoin = "bevel";
-  if (isShown("catchments")) drawCatchments();
+  if (isShown("catchments") && !plan) drawCatchments();
   pen.globalAlpha = colouring === "site" ? 1 : 0.55;
   if (isShown("roads")) drawRoads();
   pen.globalAlpha = 1;
@@ -153,12 +153,12 @@ function paint() {
   drawChosen();
   if (showsLeeway()) drawLeeway();
   if (isShown("boundaries")) drawDistrictNames();
-  drawClosed();
+  if (!plan) drawClosed();
   drawSites();
   if (alternative) drawAlternative();
 }
 
-const showsLeeway = () => isShown("leeway") && !alternative && (colouring === "site" || chosen >= 0);
+const showsLeeway = () => isShown("leeway") && !alternative && !plan && (colouring === "site" || chosen >= 0);
 
 // While the view moves, the last full picture is slid and stretched; it is drawn afresh when the view rests.
 const still = { picture: document.createElement("canvas"), view, timer: 0 };

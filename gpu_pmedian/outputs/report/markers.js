@@ -2,7 +2,7 @@
 
 const NUMBERED = 99;
 const MOST_SPOKES = 400;
-let markers = []; // { site, x, y } as last drawn
+let markers = []; // as last drawn, from `siteMarkers` or `planMarkers`
 
 function spread(marks, apart) {
   marks.forEach((mark, i) => { // gives markers on one spot a direction
@@ -25,10 +25,10 @@ function spread(marks, apart) {
   }
 }
 
-function drawLeaders(radius) {
+function drawLeaders(marks, radius) {
   pen.beginPath();
-  for (const mark of markers) {
-    const [x, y] = onMap(sites.xy, mark.site);
+  for (const mark of marks) {
+    const [x, y] = mark.at;
     if (Math.hypot(x - mark.x, y - mark.y) < 0.8 * radius) continue;
     pen.moveTo(mark.x, mark.y);
     pen.lineTo(x, y);
@@ -38,28 +38,39 @@ function drawLeaders(radius) {
   stroke(scene.colours.sites[1], 1.3);
 }
 
+// A marker's kind is its position in `scene.colours.sites`. One that is no site of the report's plan has a site of -1.
+const siteMarkers = () => siteRows.map((_, site) => ({ site, kind: sites.existing[site], at: onMap(sites.xy, site) }));
+const planMarkers = () =>
+  Array.from(plan, (place) => {
+    const site = others.site[place];
+    return { site, place, kind: others.existing[place] || (site < 0 ? 2 : 0), at: onMap(others.xy, place) };
+  });
+
 function drawSites() {
-  markers = siteRows
-    .map((_, site) => ({ site, x: onMap(sites.xy, site)[0], y: onMap(sites.xy, site)[1] }))
+  markers = (plan ? planMarkers() : siteMarkers())
+    .map((mark) => ({ ...mark, x: mark.at[0], y: mark.at[1] }))
     .filter(({ x, y }) => onScreen(x, y));
   const full = (Math.min(width, height) < 500 ? 5.5 : 7) + String(siteRows.length).length * 1.3;
-  const numbered = markers.length <= Math.min(NUMBERED, (width * height) / (7 * full) ** 2);
-  const radius = numbered ? full : Math.max(1.5, Math.min(width / 18, 60) / Math.sqrt(markers.length));
-  if (numbered) {
-    spread(markers, 2.4 * radius);
-    drawLeaders(radius);
-  }
+  const isFew = markers.length <= Math.min(NUMBERED, (width * height) / (7 * full) ** 2);
+  const isNumbered = (mark) => isFew || (!plan && sites.number[mark.site] <= scene.sites.firstSteps);
+  const small = Math.max(1.5, Math.min(width / 18, 60) / Math.sqrt(markers.length));
+  const numbered = markers.filter(isNumbered);
   Object.assign(pen, { font: "bold 10px system-ui, sans-serif", textAlign: "center", textBaseline: "middle" });
-  for (const { site, x, y } of markers) {
-    pen.beginPath();
-    if (sites.existing[site]) pen.rect(x - 0.9 * radius, y - 0.9 * radius, 1.8 * radius, 1.8 * radius);
-    else pen.arc(x, y, radius, 0, 2 * Math.PI);
-    pen.fillStyle = alternative?.drops.includes(site) ? "#9aa3ad" : scene.colours.sites[sites.existing[site]];
-    pen.fill();
-    stroke("#fff", radius / 7);
-    pen.fillStyle = "#fff";
-    if (numbered) pen.fillText(site + 1, x, y + 0.5);
-  }
+  for (const mark of markers) if (!isNumbered(mark)) drawMarker(mark, small, "");
+  spread(numbered, 2.4 * full);
+  drawLeaders(numbered, full);
+  for (const mark of numbered) drawMarker(mark, full, sites.number[mark.site] ?? "");
+}
+
+function drawMarker({ site, kind, x, y }, radius, label) {
+  pen.beginPath();
+  if (kind === 1) pen.rect(x - 0.9 * radius, y - 0.9 * radius, 1.8 * radius, 1.8 * radius);
+  else pen.arc(x, y, radius, 0, 2 * Math.PI);
+  pen.fillStyle = alternative?.drops.includes(site) ? "#9aa3ad" : scene.colours.sites[kind];
+  pen.fill();
+  stroke("#fff", radius / 7);
+  pen.fillStyle = "#fff";
+  pen.fillText(label, x, y + 0.5);
 }
 
 function drawClosed() {
@@ -104,7 +115,7 @@ function drawAlternative() {
     const [x, y] = onMap(alternative.takes, i);
     pen.beginPath();
     pen.arc(x, y, 9, 0, 2 * Math.PI);
-    pen.fillStyle = "#1b8a4b";
+    pen.fillStyle = scene.colours.sites[2];
     pen.fill();
     stroke("#fff", 1.3);
     pen.fillStyle = "#fff";

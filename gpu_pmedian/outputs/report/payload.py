@@ -8,22 +8,26 @@ from typing import Any
 
 import numpy as np
 
-from gpu_pmedian.base.arrays import Array, Bools, Floats
+from gpu_pmedian.base.arrays import Array, Bools, Floats, Ints
 from gpu_pmedian.base.model import Outcome
 from gpu_pmedian.outputs.maps.outlines import STYLES
 from gpu_pmedian.outputs.maps.plane import convert
 from gpu_pmedian.outputs.maps.scene import (
     EXISTING_COLOUR,
+    FIRST_STEPS,
     LEEWAY_COLOUR,
     LEFT_OUT_COLOUR,
     NEW_COLOUR,
+    OTHER_COLOUR,
     PEOPLE_COLOUR,
     ROAD_COLOURS,
     TINTS,
     Scene,
 )
 from gpu_pmedian.outputs.maps.strokes import TIERS
+from gpu_pmedian.outputs.record.plans import site_numbers
 from gpu_pmedian.outputs.report.colourings import Colouring
+from gpu_pmedian.outputs.report.plans import other_plans, places_of
 from gpu_pmedian.outputs.words import defence
 from gpu_pmedian.outputs.words.places import shown_districts
 
@@ -45,6 +49,8 @@ def payload(outcome: Outcome, scene: Scene, result: defence.Record, colourings: 
     scale, unit = defence.price_scale(result)
     classes = {own.key: (own.point, own.colours) for own in colourings}
     classes["site"] = scene.left_out.astype(int), [PEOPLE_COLOUR, LEFT_OUT_COLOUR]
+    others, own_sites = other_plans(outcome), outcome.best.sites
+    used = places_of(others)
     return {
         "extent": ((scene.box[1] - scene.box[0]) / size).tolist(),
         "side": size * (scene.plane.metres or 1),
@@ -53,13 +59,21 @@ def payload(outcome: Outcome, scene: Scene, result: defence.Record, colourings: 
         "colours": {
             "tints": TINTS,
             "roads": ROAD_COLOURS,
-            "sites": [NEW_COLOUR, EXISTING_COLOUR],
+            "sites": [NEW_COLOUR, EXISTING_COLOUR, OTHER_COLOUR],
             "leeway": LEEWAY_COLOUR,
         },
         "sites": {
             "xy": places(scene.sites),
             "existing": _packed(scene.existing, "u1"),
             "tint": _packed(scene.tint, "u1"),
+            "number": _packed(np.array(site_numbers(result)), "<u4"),
+            "firstSteps": min(FIRST_STEPS, len(result.get("build_order", ()))),
+        },
+        "others": {
+            "xy": places(_in_scene(outcome, scene, used)),
+            "existing": _packed(np.isin(used, [] if outcome.existing is None else outcome.existing.sites), "u1"),
+            "site": _packed(np.where(np.isin(used, own_sites), np.searchsorted(own_sites, used), -1), "<i4"),
+            "plans": [None if own is None else _packed(np.searchsorted(used, own), "<u4") for own in others],
         },
         "closed": places(scene.closed),
         "leeway": {
@@ -101,11 +115,15 @@ def payload(outcome: Outcome, scene: Scene, result: defence.Record, colourings: 
 
 def _swaps(outcome: Outcome, scene: Scene) -> list[tuple[Floats, Bools]]:
     """For each next-best plan, the places that it takes and which of the plan's sites it drops."""
-    data, sites, swaps = outcome.data, outcome.best.sites, []
-    for other in outcome.alternatives or ():
-        xy = np.empty((0, 2)) if data.candidates.xy is None else data.candidates.xy[np.setdiff1d(other.sites, sites)]
-        swaps.append((convert(xy, data.crs, scene.plane.crs), ~np.isin(sites, other.sites)))
-    return swaps
+    sites, others = outcome.best.sites, [other.sites for other in outcome.alternatives or ()]
+    return [(_in_scene(outcome, scene, np.setdiff1d(own, sites)), ~np.isin(sites, own)) for own in others]
+
+
+def _in_scene(outcome: Outcome, scene: Scene, candidates: Ints) -> Floats:
+    data = outcome.data
+    if data.candidates.xy is None or not len(candidates):
+        return np.full((len(candidates), 2), np.nan)
+    return convert(data.candidates.xy[candidates], data.crs, scene.plane.crs)
 
 
 def _packed(values: Array, dtype: str) -> str:

@@ -4,6 +4,7 @@ const SHEET = { width: 676, height: 420, pixels: 2.5 }; // two later ones share 
 
 // The page is not yet laid out for paper, so what stands above the first map is estimated from its text.
 function heightOnFirstPage() {
+  if (byId("sizes")) return SHEET.height;
   const lines = (selector, letters) => Math.ceil((document.querySelector(selector)?.textContent.length ?? 0) / letters);
   const cards = Math.ceil(document.querySelector(".figures").children.length / 5);
   const height = 800 - 30 * lines("h1", 42) - 19 * (lines("#gains", 85) + lines("#proof", 85)) - 55 * cards;
@@ -32,9 +33,9 @@ function sheet(key, first) {
 }
 
 window.onbeforeprint = () => {
-  const before = [pen, width, height, view, colouring, chosen, alternative, markers];
-  [chosen, alternative] = [-1, null];
+  const before = [pen, width, height, view, colouring, chosen, alternative, plan, markers];
+  [chosen, alternative, plan] = [-1, null, null];
   const keys = [...document.querySelectorAll("#atlas [data-colouring]")];
   byId("sheets").replaceChildren(...keys.map((key, position) => sheet(key, position === 0)));
-  [pen, width, height, view, colouring, chosen, alternative, markers] = before;
+  [pen, width, height, view, colouring, chosen, alternative, plan, markers] = before;
 };

@@ -4,7 +4,6 @@
 const byId = (id) => document.getElementById(id);
 const scene = JSON.parse(byId("scene").textContent);
 const canvas = document.querySelector("#map canvas");
-const siteRows = [...byId("sites").tBodies[0].rows];
 
 function unpack(text, Type) {
   const letters = atob(text);
@@ -20,6 +19,15 @@ const sites = {
   xy: unpack(scene.sites.xy, Float32Array),
   existing: unpack(scene.sites.existing, Uint8Array),
   tint: unpack(scene.sites.tint, Uint8Array),
+  number: unpack(scene.sites.number, Uint32Array),
+};
+const siteRows = Array.from(sites.number, (number) => byId("sites").tBodies[0].rows[number - 1]);
+// The places that other plans use. Each plan lists some of them, and `site` is the report's own site there, or -1.
+const others = {
+  xy: unpack(scene.others.xy, Float32Array),
+  existing: unpack(scene.others.existing, Uint8Array),
+  site: unpack(scene.others.site, Int32Array),
+  plans: scene.others.plans.map((own) => own && unpack(own, Uint32Array)),
 };
 const outlines = scene.outlines.map((own) => ({ ...own, ...unpackLines(own) }));
 const districts = {
@@ -50,6 +58,7 @@ let height = 0;
 let colouring = "site";
 let chosen = -1; // a site
 let alternative = null;
+let plan = null; // one of `others.plans`, while it stands in for the report's own
 
 const screenX = (x) => (x - view.x) * view.scale + width / 2;
 const screenY = (y) => (y - view.y) * view.scale + height / 2;

@@ -15,6 +15,7 @@ function visit(row, shown, xy) {
   const box = bounds({ xy: known, starts: [0, known.length / 2] }, 0);
   rings.site.forEach((owner, ring) => shown.includes(owner) && bounds(rings, ring, box));
   if (!Number.isFinite(box[0])) return;
+  if (plan) showPlan(ownRow);
   choose(row);
   const fit = 0.85 * Math.min(width / (box[2] - box[0] || 0.05), height / (box[3] - box[1] || 0.05));
   move((box[0] + box[2]) / 2, (box[1] + box[3]) / 2, allowedScale(fit));
@@ -49,6 +50,9 @@ function activate(target, cell, action) {
 for (const heading of byId("sites").tHead.rows[0].cells) activate(heading, heading, () => sortBy(heading));
 siteRows.forEach((row, site) =>
   activate(row, row.cells[1], () => visit(row, [site], leeway.xy.filter((_, i) => leeway.site[i >> 1] === site))),
+);
+[...(byId("order")?.tBodies[0].rows ?? [])].forEach((row, step) =>
+  activate(row, row.cells[1], () => siteRows[sites.number.indexOf(step + 1)].click()),
 );
 alternativeRows.forEach((row, rank) =>
   activate(row, row.cells[1], () => visit(row, alternatives[rank].drops, alternatives[rank].takes)),

@@ -43,7 +43,7 @@ def trip_chart(outcome: Outcome) -> str:
     keys += '<span><i class="limit"></i>Limit</span>' * bool(rules)
     rows = [[name, *map(percent_text, share_within(own, marks).tolist())] for name, own in plans.items()]
     return (
-        f'<figure id="curve"><div class="keys">{keys}</div><div class="plot">'
+        f'<figure id="curve" class="chart"><div class="keys">{keys}</div><div class="plot">'
         '<svg role="img" aria-label="The share of people within each trip; the table below has its figures">'
         f"{_grid(ticks, unit)}{rules}"
         f'<svg viewBox="0 0 {_SAMPLES} 100" preserveAspectRatio="none">{lines}</svg></svg></div>'

@@ -60,7 +60,7 @@ def margin_table(result: Record) -> Table:
     columns = {}
     if "loss" in sites[0]:
         losses = (site["loss"] for site in sites)
-        columns["Without it"] = ["indispensable" if own is None else _rise(own / scale, unit) for own in losses]
+        columns["Without it"] = ["indispensable" if own is None else rise_text(own / scale, unit) for own in losses]
     if any(site.get("leeway") is not None for site in sites):
         columns["Other places"] = ["" if site["leeway"] is None else f"{site['leeway']:,}" for site in sites]
     return list(columns), [[cells[row] for cells in columns.values()] for row in range(len(sites))]
@@ -88,8 +88,8 @@ def alternative_table(result: Record, names: Mapping[str, str] | None = None) ->
     def worse(objective: float) -> str:
         if abs(objective - best) <= 1e-12 * best:
             return "the same"
-        return _rise((objective - best) / scale, unit) + (
-            f" ({_rise(100 * (objective / best - 1), '%')})" if best else ""
+        return rise_text((objective - best) / scale, unit) + (
+            f" ({rise_text(100 * (objective / best - 1), '%')})" if best else ""
         )
 
     rows = [
@@ -154,7 +154,8 @@ def _rank(alternative: Record) -> str:
     return "proven" if alternative["proven"] else "not proven"
 
 
-def _rise(value: float, unit: str | None = None) -> str:
+def rise_text(value: float, unit: str | None = None) -> str:
+    """A change with its sign. One that nobody would notice is only said to be small."""
     if unit == "min" and abs(value) < 1:
         value, unit = 60 * value, "s"
     if 0 < value < _NOTICED.get(unit or "", 0):

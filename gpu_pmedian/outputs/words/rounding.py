@@ -37,6 +37,14 @@ def trip_text(value: float | None, unit: str | None, how: Rounding = round) -> s
     return f"{_fixed(value, 1, how) if tenths else rough(value, how, 2)} {unit}"
 
 
+def fine_text(value: float, unit: str | None, how: Rounding = round) -> str:
+    """A trip to three digits, so that the steps of a curve differ: `853 m`, `3.30 km` or `12.4 min`."""
+    if unit == "m" and value >= 1000:
+        value, unit = value / 1000, "km"
+    text = _fixed(value, 2 - math.floor(math.log10(value)), how) if 1 <= value < 100 else rough(value, how)
+    return f"{text} {unit or ''}".strip()
+
+
 def longest_text(value: float | None, unit: str | None, limit: float | None = None) -> str:
     """Round up a trip that nobody exceeds, but not past a limit that it meets."""
     text = trip_text(value, unit, math.ceil)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from gpu_pmedian.outputs.record.plans import by_number
 from gpu_pmedian.outputs.text import count_text
 from gpu_pmedian.outputs.words import capacities, claims, rules
 from gpu_pmedian.outputs.words.defence import Table, among, goal_words, margin_table, total_demand
@@ -39,6 +40,11 @@ def subtitle(result: Record) -> str:
     """What the title leaves out, and the proof, in a line."""
     key = "longest" if goal_words(result).trip == "mean" else "mean"
     return f"{TRIP_NAMES[key]} {_trip(result, result, key)}; {claims.verdict(result)}"
+
+
+def new_site_key(result: Record) -> str:
+    """What a map's legend calls the sites that are not there today."""
+    return ("New site" if result["existing"] else "Site") + ", in build order" * ("build_order" in result)
 
 
 def figures(result: Record) -> dict[str, str]:
@@ -178,13 +184,12 @@ def site_table(result: Record, names: Sequence[str] | None = None) -> Table:
     covers = ["Covered"] if "coverage" in result else []
     axes, places = coordinates(result) if names is None else ([], [[] for _ in sites])
     if names is None:
-        names = [f"{site['id']}, {site['name']}" if site.get("name") else site["id"] for site in sites]
+        names = list(plain_names(result).values())
     margins, worth = margin_table(result)
     districts = ["District"] if "districts" in result else []
     header = ["No.", "Site", "People", "Share", "Mean trip", "Longest trip"]
     rows = [
         [
-            str(row + 1),
             names[row] + (" (existing)" if site["existing"] else " (pinned)" if site.get("pinned") else ""),
             rough(site["demand"]),
             f"{site['demand'] / total:.1%}",
@@ -200,7 +205,14 @@ def site_table(result: Record, names: Sequence[str] | None = None) -> Table:
         for row, site in enumerate(sites)
     ]
     prices = ["Price"] * ("budget" in result)
-    return [*header, *covers, *capacities.table_header(result), *prices, *margins, *districts, *axes], rows
+    return [*header, *covers, *capacities.table_header(result), *prices, *margins, *districts, *axes], by_number(
+        result, rows
+    )
+
+
+def plain_names(result: Record) -> dict[str, str]:
+    """What the summary calls each site, by id."""
+    return {own["id"]: f"{own['id']}, {own['name']}" if own.get("name") else own["id"] for own in result["sites"]}
 
 
 def coordinates(result: Record) -> Table:
