@@ -53,7 +53,8 @@ def chooser(outcome: Outcome, result: Record) -> str:
     places = places_of(others)
     names = site_names(outcome.data, places) if len(places) <= MOST_NAMED else []
     return (
-        '<div id="showing" hidden><p aria-live="polite"><b></b> <span class="note">The rest of the report is about this plan.</span></p>'
+        '<div id="showing" hidden><p aria-live="polite"><b></b> '
+        '<span class="note">The rest of the report is about this plan.</span></p>'
         "<button>Back to the report's plan</button></div>"
         f"<div hidden>{bullets(captions, name='plan-captions')}{bullets(names, name='place-names')}</div>"
     )

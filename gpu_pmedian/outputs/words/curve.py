@@ -105,7 +105,10 @@ def _buys(result: Record) -> str:
         deed = f"takes {amount} off the {levels.name}" if new < old else f"adds {amount} to the {levels.name}"
         if levels.is_share:
             deed = f"{'adds' if new < old else 'loses'} cover for {amount}"
-        return f"From {origin} to {size_text(result, after)}, {actor} {'buys nothing' if is_same(old, new) else deed}."
+        span = f"{origin} to {size_text(result, after)}"
+        if result["curve_option"] == "--budget" and before is not now:
+            span = f"{size_text(result, before)} to {value_text(after['value'])}"
+        return f"From {span}, {actor} {'buys nothing' if is_same(old, new) else deed}."
 
     return " ".join(clause(*pair) for pair in pairs[:1] + pairs[1:][-1:])
 
