@@ -150,7 +150,8 @@ def _leaves_somebody(stages: Stages, sites: Ints) -> Array:
 
 def _greedy_order(stages: Stages, by_mean: Stages) -> Ints:
     """First take few sites that serve everybody, where the goal needs that."""
-    every, needed = np.arange(len(stages.trips)), np.zeros(0, np.int64)
+    every = np.arange(len(stages.trips))
+    needed: Ints = every[:0]
     if stages.lacking.any():
         needed = _greedy(by_mean, _cover(stages, np.argsort([by_mean.scores(row) for row in stages.trips])))
     return np.r_[needed, _greedy(stages.after(needed), np.setdiff1d(every, needed))]
