@@ -18,7 +18,6 @@ from gpu_pmedian.outputs.report.names import command_without_folders, without_fo
 from gpu_pmedian.outputs.text import cost_text, count_text, write_csv
 from gpu_pmedian.studies.analysis import with_level_names
 from gpu_pmedian.studies.findings import Findings
-from gpu_pmedian.studies.measure import Measure
 
 if TYPE_CHECKING:
     from gpu_pmedian.studies.exhibits import Exhibit
@@ -46,7 +45,7 @@ def save(findings: Findings, out: Path, command: str = "") -> None:
         write_csv(with_level_names(findings.results), folder / "results.csv")
         write_csv(with_level_names(findings.sites), folder / "sites.csv")
         (folder / "study.json").write_text(to_json(findings), encoding="utf-8")
-        sections = [_write(exhibit, findings.measure, folder) for exhibit in exhibits(findings)]
+        sections = [_write(exhibit, findings, folder) for exhibit in exhibits(findings)]
         title = "Which roads are worth including" if len(findings.plan.levels) > 1 else "How many sites are enough"
         body = "\n".join([_opening(findings), *sections, _closing(findings, command)])
         (folder / "report.html").write_text(page(f"Study: {title.lower()}", body), encoding="utf-8", errors="replace")
@@ -66,11 +65,11 @@ def to_json(findings: Findings) -> str:
     return json.dumps(record, indent=1, allow_nan=False)
 
 
-def _write(exhibit: Exhibit, measure: Measure, folder: Path) -> str:
+def _write(exhibit: Exhibit, findings: Findings, folder: Path) -> str:
     """Write an exhibit's files, and return its section of the report."""
     from matplotlib import style
 
-    write_csv(measure.named(with_level_names(exhibit.data)), folder / f"{exhibit.name}.csv")
+    write_csv(findings.measure.named(with_level_names(exhibit.data)), folder / f"{exhibit.name}.csv")
     parts = [f"<h2>{escape(exhibit.title)}</h2>", _note(f"{exhibit.note} Data: {exhibit.name}.csv.")]
     if exhibit.draw is not None:
         picture = folder / f"{exhibit.name}.png"
@@ -81,6 +80,8 @@ def _write(exhibit: Exhibit, measure: Measure, folder: Path) -> str:
             parts.append(f'<img alt="{escape(exhibit.title)}" src="data:image/png;base64,{encoded}">')
     if exhibit.text is not None:
         header, rows = exhibit.text
+        if exhibit.data is findings.messages:
+            rows = [[without_folders(str(cell), findings.plan.data.files) for cell in row] for row in rows]
         parts.append(table(header, rows[:REPORT_ROWS]) if rows else "<p>There is no such case.</p>")
         if len(rows) > REPORT_ROWS:
             parts.append(_note(f"These are the first {REPORT_ROWS:,} of {len(rows):,} rows."))

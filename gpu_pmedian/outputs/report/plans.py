@@ -37,7 +37,8 @@ def opening(result: Record) -> str:
 
 def chart(result: Record) -> str:
     hint = '<p class="note hint">Choose a point, by mouse or with the arrow keys, to see its plan on the map.</p>'
-    return curve_chart(result) + hint
+    largest = curve.size_text(result, curve.planned(result)[-1])
+    return f'{curve_chart(result)}{hint}<p class="note printed">The maps show the plan with {largest}.</p>'
 
 
 def chooser(outcome: Outcome, result: Record) -> str:
@@ -48,7 +49,8 @@ def chooser(outcome: Outcome, result: Record) -> str:
     for point in [*filter(None, [curve.today(result)]), *result["curve"]] if "curve" in result else ():
         is_today = point["status"] == "today"
         which = "Today's sites" if is_today else f"The plan with {curve.size_text(result, point)}"
-        captions.append(f"{which}: {levels.name} {levels.text(point['objective'])}")
+        figure = f"the {levels.name} is " * (point["objective"] is not None) + levels.text(point["objective"])
+        captions.append(f"{which}: {figure}")
     captions += [f"The best plan for scenario {name}" for name in result.get("scenarios", ())]
     places = places_of(others)
     names = site_names(outcome.data, places) if len(places) <= MOST_NAMED else []

@@ -123,8 +123,8 @@ def _matching(result: Record) -> str:
         return ""
     fewest, levels = min(matches, key=lambda point: point["p"]), Levels(result)
     return (
-        f"Well placed, {count_text(fewest['p'], 'site')} would match today's {now['p']:,}, with a {levels.name} of "
-        f"{levels.text(fewest['objective'])} against {levels.text(now['objective'])}."
+        f"Well placed, {count_text(fewest['p'], 'site')} would match today's {now['p']:,}: the {levels.name} would be "
+        f"{levels.text(fewest['objective'])}, against {levels.text(now['objective'])}."
     )
 
 

@@ -7,7 +7,7 @@ import math
 from gpu_pmedian.base.model import OPTIMAL_GAP, relative_gap
 from gpu_pmedian.goals.catalogue import goal_class
 from gpu_pmedian.outputs.words.defence import Record, goal_words, price_name, rise_text, total_demand
-from gpu_pmedian.outputs.words.rounding import fine_text, margin_text, percent_text, reach_text, rough
+from gpu_pmedian.outputs.words.rounding import fine_text, limit_text, margin_text, percent_text, reach_text, rough
 
 
 class Levels:
@@ -18,10 +18,11 @@ class Levels:
         self._covers, self._is_longest = "coverage" in result, goal_words(result).trip == "longest"
         self._scale = self._total if goal_class(result["goal"]).sums_trips else 1.0
         self.unit = None if self._covers else result["unit"]
+        self.within = "" if result["max_cost"] is None else f" within {limit_text(result['max_cost'], result['unit'])}"
         self.is_share = self._covers and "opening" not in result
         self.name = goal_words(result).measure if self.is_share else price_name(result).replace(",", "")
         if self.is_share and not isinstance(within := result["coverage"]["within"], list):
-            self.name = f"share {reach_text(within, result['unit'])}"
+            self.name = f"share of people {reach_text(within, result['unit'])}"
 
     def value(self, objective: float) -> float:
         """The share that is covered, or else a trip or a number of people."""
@@ -29,7 +30,7 @@ class Levels:
 
     def text(self, objective: float | None) -> str:
         if objective is None:
-            return "some have no site"
+            return f"some have no site{self.within}"
         if self.is_share:
             return percent_text(self.value(objective))
         return fine_text(self.value(objective), self.unit, math.ceil if self._is_longest else round)
@@ -37,7 +38,7 @@ class Levels:
     def amount(self, difference: float) -> str:
         """The size of a difference between two objectives."""
         if self.is_share:
-            people = rough(abs(difference))
+            people = rough(abs(difference), digits=2)
             return f"{people} {'person' if people == '1' else 'people'}"
         return rise_text(abs(difference) / self._scale, self.unit).removeprefix("+")
 

@@ -8,7 +8,7 @@ from gpu_pmedian.base.model import EXACT_ORDER
 from gpu_pmedian.outputs.text import count_text
 from gpu_pmedian.outputs.words.defence import Record, Table
 from gpu_pmedian.outputs.words.levels import Levels
-from gpu_pmedian.outputs.words.rounding import limit_text, rough
+from gpu_pmedian.outputs.words.rounding import rough
 
 NAMED = 12
 """A sentence names at most this many shared sites."""
@@ -42,9 +42,8 @@ def order_note(result: Record) -> str:
         return ""
     if not steps:
         return "The plan has no new site, so there is nothing to order."
-    within = "" if result["max_cost"] is None else f" within {limit_text(result['max_cost'], result['unit'])}"
     has_nulls = steps[0]["objective"] is None
-    what = f"gives everybody a site{within} sooner, or as soon and " * has_nulls
+    what = f"gives everybody a site{Levels(result).within} sooner, or as soon and " * has_nulls
     if len(steps) > EXACT_ORDER:
         return f"This is a good order for the {len(steps):,} new sites; beyond {EXACT_ORDER} it is not proven the best."
     return f"No other order of the plan's new sites {what}does better over all the steps together."
