@@ -26,6 +26,7 @@ MOST_TRIPS = 20_000_000
 """At most this many trips are held at a time, which is 160 MB. Many sites are ordered on a sample of that size."""
 
 FINITE = float(np.finfo(float).max)
+"""Without `--max-cost`, a site serves all whose trip to it is no longer than this."""
 
 WITHOUT_ORDER = "The run was cut short, so there is no build order."
 
@@ -57,8 +58,9 @@ def _build_order(outcome: Outcome) -> BuildOrder:
     assert parts is not None
     counted = np.flatnonzero(data.weights > 0)
     now = np.full(len(data.weights), np.inf) if today is None else today.cost
-    limit = min(math.inf if outcome.max_cost is None else widened(outcome.max_cost, data.source.rounding), FINITE)
-    limit = math.inf if outcome.max_cost is None and goal.leaves_out else limit
+    limit = math.inf if goal.leaves_out else FINITE
+    if outcome.max_cost is not None:
+        limit = min(widened(outcome.max_cost, data.source.rounding), FINITE)
 
     lacking = counted[now[counted] > limit]
     serves = np.zeros((len(new), 0), np.uint8)

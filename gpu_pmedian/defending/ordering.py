@@ -120,12 +120,10 @@ def _subset_scores(measures: list[Stages], sites: Ints) -> list[Floats]:
     choices, scores = np.take_along_axis(choices, rank, axis=0), []
     for own in measures:
         parts = own.parts
-
         table = np.full((count + 1, 1 << count), parts.nothing)
         parts.join.at(table.reshape(-1), cells, parts.each(weights[gains], choices)[is_used])
-        parts.join.at(
-            table[0], np.zeros(np.count_nonzero(~gains), np.int64), parts.each(weights[~gains], today[~gains])
-        )
+        unmoved = parts.each(weights[~gains], today[~gains])
+        parts.join.at(table[0], np.zeros(len(unmoved), np.int64), unmoved)
         by_open = np.where(is_open, _by_open_sites(table, parts.join), parts.nothing)
         scores.append(parts.score(parts.total(by_open.T)) + own.opening[sites] @ is_open[1:])
     return scores

@@ -86,7 +86,8 @@ def _with_scenario(
     progress(Progress(f"solving scenario {name}", has_plan=True))
     plan, warnings, other = outcome.best.sites, [], None
     whole, request = ask(data, options)
-    if not np.array_equal(whole.candidates.ids[plan], outcome.data.candidates.ids[plan]):
+    today = plan[:0] if outcome.existing is None else outcome.existing.sites
+    if not (np.array_equal(whole.candidates.ids, outcome.data.candidates.ids) and np.array_equal(request.today, today)):
         raise InputError(f"{FLAG} reads the named sites again, and they have changed; give them as lists or files.")
     objective = objective_of(whole, request, plan, resources.threads, guard)
     if guard.stop is None:

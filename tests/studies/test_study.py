@@ -266,11 +266,9 @@ def test_a_study_of_many_cells_keeps_all_costs_and_finds_the_same_optima(monkeyp
 
 
 def test_the_report_names_no_local_folder(tmp_path):
-    from gpu_pmedian_cli.main import main
-
     people = tmp_path / "people.csv"
     people.write_text("x,y\n10.5,50.5\n10.6,50.7\n10.9,50.2\n")  # the lack of a system gives a warning that names it
     asked = ["study", "--straight-line", "--demand", str(people), "-p", "1,2", "--methods", "auto"]
-    assert main([*asked, "--out", str(tmp_path / "study"), "--quiet"]) == 0
+    assert command([*asked, "--out", str(tmp_path / "study"), "--quiet"]) == 0
     report = (tmp_path / "study" / "report.html").read_text()
     assert "people.csv carries no" in report and "--demand people.csv" in report and tmp_path.name not in report

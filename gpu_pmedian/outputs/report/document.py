@@ -62,7 +62,7 @@ def write_report(outcome: Outcome, scene: Scene, result: Record, command: str | 
         _section(
             f"What {'the money' if is_budget else 'each further site'} buys", plans.curve_section(result), whole=False
         ),
-        _section(f"The largest plan: {escape(wording.title(result))}", answer * has_curve),
+        _section(f"The largest plan: {escape(_unbroken(wording.title(result)))}", answer * has_curve),
         _section("The build order", plans.order_section(result, names), whole=False),
         _section("Scenarios", plans.scenario_section(result, labels), whole=False),
         _section("The rules", bullets(rules.lines(result))),
