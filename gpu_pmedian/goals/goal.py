@@ -176,12 +176,12 @@ class Goal(ABC):
             solve(search, start)
             return
         task = search.task
-        if task.p in (0, task.costs.shape[1]) and not task.any_count:  # there is only one plan
-            if not task.rules.allows(np.arange(task.p)):
+        if task.most == 0 or (task.p == task.costs.shape[1] and not task.any_count):  # there is only one plan
+            if not task.rules.allows(np.arange(task.most)):
                 raise RulesClashError
-            search.prove(search.offer(np.arange(task.p)))
+            search.prove(search.offer(np.arange(task.most)))
             if search.objective >= task.feasible_below:
-                raise NoCoverError(task.p + 1)
+                raise NoCoverError(task.most + 1)
             return
         if len(start):
             search.offer(start if task.any_count else resize(search, start))

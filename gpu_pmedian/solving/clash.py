@@ -29,6 +29,9 @@ at most `SECONDS_PER_TRY`. What is not settled by then makes the message less sh
 NEAR = 1e-4
 """The search for a value that would do ends this near, as a share, to one that would not."""
 
+NEXT_BELOW = 16
+"""Once at most this many values are left in doubt, every other try is of the one next to the best that is known."""
+
 
 def refusal(prepared: Prepared, request: Request, error: Exception, seconds: float) -> InputError:
     """Return the error that says why a method found that there is no plan, and what would give one."""
@@ -111,10 +114,11 @@ class Clash:
         """Return the changes to one of the clashing rules with which all of `rules` can be met."""
         remedies = []
         for rule in clashing:
-            self._deadline, others = clock.now() + SECONDS, _without(rules, rule)
+            others = _without(rules, rule)
             found = [(dial, self._nearest(dial, others, standard)) for dial in rule.dials()]
             turned = [(dial.turned(value), value > dial.value) for dial, value in found if value is not None]
             remedies += [f"{'raise' if is_up else 'lower'} {rule.flag} to {own.value}" for own, is_up in turned]
+            self._deadline = clock.now() + SECONDS
             if not turned and rule.text and isinstance(self._plan(others, standard), np.ndarray):
                 remedies.append(f"leave out {rule.flag}")
         return remedies
@@ -126,13 +130,13 @@ class Clash:
             sites = self._plan([*others, dial.turned(value)], standard)
             return dial.reached(sites) if isinstance(sites, np.ndarray) else None
 
+        self._deadline = clock.now() + SECONDS
         failing, doing, is_last = dial.value, tried(dial.loosest), False
         while doing is not None and abs(doing - failing) > max(1.5 * dial.step, NEAR * abs(doing)):
             middle = (failing + doing) / 2
             middle = dial.step * math.floor(middle / dial.step + 1e-9) if dial.step else middle
-            if is_last := (
-                not is_last and dial.step > 0
-            ):  # The first plan is often the best, which this shows at once.
+            is_last = not is_last and dial.step >= abs(doing - failing) / NEXT_BELOW
+            if is_last:  # A plan is often the best already, which the very next value shows at once.
                 middle = doing - math.copysign(dial.step, doing - failing)
             if (reached := tried(middle)) is None:
                 failing = middle
@@ -158,9 +162,8 @@ class Clash:
             own = [f"{flag} {figure(value)}" for flag, value in limits.items() if value not in (None, math.inf)]
             names += own + ["--capacity"] * (request.capacities is not None) or ["the need to reach everybody"]
         names = list(dict.fromkeys(names))
-        return (
-            f"{listed(names, 'and')} cannot {'' if len(names) == 1 else 'both ' if len(names) == 2 else 'all '}be met"
-        )
+        together = {1: "", 2: "both "}.get(len(names), "all ")
+        return f"{listed(names, 'and')} cannot {together}be met"
 
     def _has_plan_without_today(self, clashing: list[Rule], standard: bool) -> bool:
         """Whether the existing sites have a part in the clash, as far as that is known."""

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from gpu_pmedian.base import clock
 from gpu_pmedian.base.errors import NoPlanYetError
 from gpu_pmedian.base.model import ProblemData
@@ -41,7 +43,10 @@ def decide(prepared: Prepared, request: Request, within: Search, work: float = m
             share = options.share
             target = math.nextafter(task.feasible_below, 0) if share is None else most_left_out(goal, share)
             search = deciding(task, target, within, work)
-            goal.solve(search, options, start)
+            if request.capacities is None:  # Where the standard is easily met, any sites within the rules meet it.
+                search.offer(np.flatnonzero(np.isin(request.allowed(prepared.data), np.setdiff1d(plan, request.kept))))
+            if not search.proven:
+                goal.solve(search, options, start)
     except (NoCoverError, RulesClashError):
         return False
     except NoPlanYetError:

@@ -95,6 +95,8 @@ class Sizing:
             self._cheapen(is_whole := share is None)
         else:
             is_whole = False
+        if self._budget is not None and share is not None and self._request.capacities is None:
+            self._cover_share()
         if not is_whole:
             self._try_sizes(until_in_doubt=may_cheapen and share is None)
             if not (self.proven or self.clock.expired):
@@ -133,6 +135,15 @@ class Sizing:
             fewest.run(self._request.start_among(self._allowed))
         finally:
             search.radius, search.warnings = inner.radius, inner.warnings
+
+    def _cover_share(self) -> None:
+        """Take few sites that cover the share as a first plan, whatever their prices, so that there soon is one."""
+
+        def note(count: Count) -> None:
+            self._take(None if count.sites is None else self._with_kept(count.sites))
+
+        brief = Search(self._prepared.task(self._goal, self._request), work_limit=FIRST_WORK / 10, within=self.clock)
+        Fewest(self._goal, brief, self._options, note).run(np.zeros(0, np.int64))
 
     def _cheapen(self, is_whole: bool) -> None:
         """Solve the coverage in which everybody must be within reach, and a site's opening cost is its size.

@@ -74,11 +74,12 @@ class Apart:
         taken = np.empty(len(self.exempt), np.int64)
         return taken[: _take_in_turn(self.point / distance, self.exempt, taken)]
 
-    def sweeps(self) -> Iterator[Floats]:
-        """Yield negative scores that each fall across the map in one direction. Taking sites so packs them tightly."""
+    def packings(self) -> Iterator[Ints]:
+        """Yield sets of many candidates that do not clash. Each is taken in a sweep across the map."""
+        free = np.flatnonzero(~self.barred)
         for direction in np.random.default_rng(0).normal(size=(SWEEPS, 3)):
-            along = self.point @ direction
-            yield along.min(initial=0) - along - 1
+            order = free[np.argsort(self.point[free] @ direction, kind="stable")]
+            yield order[self.among(order).first_come()]
 
     def cells(self) -> list[Ints]:
         """Return cliques that share no candidate: those that are not exempt in each cell of a fine grid."""

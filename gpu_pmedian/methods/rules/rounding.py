@@ -31,6 +31,9 @@ MOST_CLASHING = 10
 """If the map is full and more sites than this are still too near another, no repair is tried. It would take long, and
 almost never succeed."""
 
+VARIABLES_PER_SECOND = 10_000
+"""SCIP is asked for a packing only if it has a second for every so many candidates. In less it could not begin."""
+
 LEAST_SECONDS = 1.0
 """SCIP may look for a first plan for this long even if no time is left, since there is no result without one."""
 
@@ -77,7 +80,8 @@ def conforming(rules: Rules, sites: Ints, seconds: float = NO_LIMIT) -> Ints:
     """
     if rules.allows(sites):
         return sites
-    found = rounded(rules, preference(rules.size, sites))
+    is_packing = rules.apart is not None and not len(sites)  # With no sites to prefer, `_any_plan` is quicker.
+    found = None if is_packing else rounded(rules, preference(rules.size, sites))
     if found is None and not Leaders.of(rules, np.zeros(rules.size)).possible:
         raise RulesClashError
     return _any_plan(rules, seconds) if found is None else found
@@ -148,8 +152,9 @@ def _any_plan(rules: Rules, seconds: float) -> Ints:
     if rules.apart is not None:
         if most_allowed(rules.with_count(None)) < rules.least:
             raise RulesClashError
-        for score in rules.apart.sweeps():
-            if (sites := rounded(rules, score)) is not None:
+        for packing in rules.apart.packings():
+            score = preference(rules.size, packing) - 3  # None is positive, so that no more open than must.
+            if len(packing) + MOST_CLASHING >= rules.least and (sites := rounded(rules, score)) is not None:
                 return sites
         rules = rules.one_of_each(rules.apart.cells())
     while (sites := _by_scip(rules, deadline - clock.now())) is not None:
@@ -162,6 +167,8 @@ def _any_plan(rules: Rules, seconds: float) -> Ints:
 
 
 def _by_scip(rules: Rules, seconds: float) -> Ints | None:
+    if rules.size > VARIABLES_PER_SECOND * seconds and rules.apart is not None:
+        return None
     model = new_model()
     model.setParam("numerics/feastol", 1e-9)
     opened = site_variables(model, rules, [0.0] * rules.size)

@@ -61,7 +61,10 @@ class Town:
         return self.plots["id"].isin([] if ids is None else list(ids)).to_numpy()
 
     def tenths(self, question):
-        return np.round(10 * self.plots["price"].to_numpy()) * ~self.mask(question.get("existing"))
+        price = question.get("price", "price")
+        return np.round(10 * np.array(self.plots[price] if isinstance(price, str) else price)) * ~self.mask(
+            question.get("existing")
+        )
 
     def fees(self, question):
         return self.plots["fee"].to_numpy() * ~self.mask(question.get("existing")) * ("opening_cost" in question)

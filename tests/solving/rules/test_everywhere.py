@@ -23,6 +23,7 @@ QUESTIONS = [
     {"budget": 4.0, "price": "price", "spacing": 400, "existing": ["c0"], "pin": ["c1"]},
     {"p": 6, "spacing": 500, **COVER},
     {"budget": 3.0, "price": "price", "per_district": (0, 3), **COVER},
+    {"budget": 0.05, "price": 1, "existing": ["c0"], **COVER},
     {"p": 6, "spacing": 400, "capacity": 70, "split": True},
 ]
 
