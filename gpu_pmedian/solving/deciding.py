@@ -44,7 +44,9 @@ def decide(prepared: Prepared, request: Request, within: Search, work: float = m
             target = math.nextafter(task.feasible_below, 0) if share is None else most_left_out(goal, share)
             search = deciding(task, target, within, work)
             if request.capacities is None:  # Where the standard is easily met, any sites within the rules meet it.
-                search.offer(np.flatnonzero(np.isin(request.allowed(prepared.data), np.setdiff1d(plan, request.kept))))
+                sites = np.flatnonzero(np.isin(request.allowed(prepared.data), np.setdiff1d(plan, request.kept)))
+                if (value := Search(task).offer(sites)) <= target:
+                    search.offer(sites, value)
             if not search.proven:
                 goal.solve(search, options, start)
     except (NoCoverError, RulesClashError):

@@ -39,6 +39,10 @@ FOR_RELAXING = 0.4
 FIRST_STRIDE = 0.02
 """Until there is a plan, each size that is tried passes the last by twice as much, beginning with this share."""
 
+NARROW = 0.99
+"""Once the sizes that are left are all above this share of the largest, every other try is of the largest. Refuting
+that ends the search, which bisection alone would take many steps to do."""
+
 CLOSE = 0.03
 """A search for a smaller budget may stall once it is within this share of its bound."""
 
@@ -183,7 +187,7 @@ class Sizing:
         return inner
 
     def _try_sizes(self, until_in_doubt: bool) -> None:
-        """Stride upwards to a first plan. Then try the middle and the top of the sizes that are left, in turn."""
+        """Stride upwards to a first plan. Then bisect the sizes that are left."""
         low, work, turn, stride, largest = self.least, FIRST_WORK, 0, 0.0, self._largest
         while not self.proven and not self.clock.expired:
             top = largest if self.sites is None else self._size - max(self._unit, OPTIMAL_GAP / 2 * self._size)
@@ -192,7 +196,7 @@ class Sizing:
             if self.sites is None:
                 size, stride = min(low + stride, top), max(2 * stride, FIRST_STRIDE * low, self._typical_price)
             else:
-                size, turn = top if turn % 2 else (low + top) / 2, turn + 1
+                size, turn = top if turn % 2 and low > NARROW * top else (low + top) / 2, turn + 1
             size = self._unit * math.floor(size / self._unit + 1e-6) if self._unit else size
             found = decide(self._prepared, self._of_size(size), self.clock, work)
             if isinstance(found, Search):

@@ -71,6 +71,9 @@ class Problem:
 
         Where the rules do not allow them, other columns take their places.
         """
+        own = self.rules.constraints
+        if own.budget is not None and len(first := own.affordable(columns, self.rules.size)) >= own.least.max():
+            columns = first  # A repair would rather drop a dear column than a late one.
         sites, slots = columns[:p], np.full(p, EMPTY)
         if self.rules.is_constrained and not self.rules.allows(sites):
             found = rounded(replace(self.rules, most=p), preference(self.rules.size, columns))

@@ -100,6 +100,13 @@ class Constraints:
         is_weighted = np.bincount(self.owner, self.coefficient != 1, len(self)) > 0
         return next(iter(np.flatnonzero(is_weighted & self.binding[len(self) :]).tolist()), None)
 
+    def affordable(self, ranked: Ints, size: int) -> Ints:
+        """Return the first of these candidates, as many as the budget pays for."""
+        assert self.budget is not None
+        own = self.owner == self.budget
+        price = np.bincount(self.candidate[own], self.coefficient[own], size)
+        return ranked[price[ranked].cumsum() <= self.most[self.budget]]
+
     def rewards(self, multipliers: Floats, size: int) -> Floats:
         """Return what the multipliers of the sides add to the worth of each of `size` candidates."""
         net = multipliers[: len(self)] - multipliers[len(self) :]
