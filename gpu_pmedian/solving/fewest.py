@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpu_pmedian.base.arrays import Floats, Ints
-from gpu_pmedian.base.errors import RunError
+from gpu_pmedian.base.errors import NoPlanYetError, RunError
 from gpu_pmedian.base.limits import ROUNDED_ONCE
 from gpu_pmedian.goals.goal import Goal
 from gpu_pmedian.methods.covering.cover import Covering
@@ -129,7 +129,7 @@ class Fewest:
             search.task = replace(task, rules=replace(task.rules, least=count.least))
         search.radius, search.on_pricing = self.search.radius, self.bound_every_count
         try:
-            with suppress(RulesClashError):  # There may be plans of fewer sites.
+            with suppress(RulesClashError, NoPlanYetError):  # There may be plans of fewer sites.
                 search.offer(resize(Search(task, within=search), self._latest if count.sites is None else count.sites))
             self._goal.run_method(search, self._options)
         except (NoCoverError, RulesClashError):
