@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,26 +20,34 @@ from gpu_pmedian.storage.plan import Plan
 ASSIGN_TILES = 1 << 19
 """At most this many tiles are computed at a time when demand is assigned to sites, which bounds the memory."""
 
+ASSIGNED_LANES = 1 << 20
+"""Plans that are scored together have at most this many demand points in all, which takes about 50 MB."""
+
 ALL_TILES = 1 << 24
 """Up to this many tiles, the costs to all sites are computed. More would take seconds, so only near ones are then."""
 
 
 def two_nearest_sites(source: Source, sites: Ints, threads: int) -> Nearest:
     """Return each lane's two nearest, as positions in `sites` with their costs; -1 and infinity where there is none."""
-    source, device = source.select(candidates=sites), CpuDevice(threads)
-    blocks, step = block_count(source.shape[0]), max(threads, ASSIGN_TILES // len(sites))
-    if skips_far(source) and blocks * len(sites) > ALL_TILES:
+    return _two_nearest_of_each(source.select(candidates=sites), [np.arange(len(sites))], threads)[0]
+
+
+def _two_nearest_of_each(source: Source, plans: Sequence[Ints], threads: int) -> list[Nearest]:
+    """Compute the costs of a source that has few candidates, and find the two nearest in each of these plans."""
+    device, blocks, count = CpuDevice(threads), block_count(source.shape[0]), source.shape[1]
+    if skips_far(source) and blocks * count > ALL_TILES:
         plan = Plan(core=0, host=0, kept=0, batch=ASSIGN_TILES * tile_bytes(source.dtype))
-        return _with_infinities(OnDemand(source, device, None, plan, threads))
-    parts = []
+        return [_with_infinities(OnDemand(source, device, None, plan, threads), sites) for sites in plans]
+    parts, step = [], max(threads, ASSIGN_TILES // count)
     for first in range(0, blocks, step):
-        parts.append(vars(_with_infinities(device.compute(source, first, min(step, blocks - first)))).values())
-    return Nearest(*map(np.concatenate, zip(*parts, strict=True)))
+        costs = device.compute(source, first, min(step, blocks - first))
+        parts.append([vars(_with_infinities(costs, sites)).values() for sites in plans])
+    return [Nearest(*map(np.concatenate, zip(*own, strict=True))) for own in zip(*parts, strict=True)]
 
 
-def _with_infinities(costs: Costs) -> Nearest:
-    """Return each lane's two nearest of all the candidates of `costs`."""
-    near = costs.nearest(np.arange(costs.shape[1]), np.full(costs.shape[0], np.finfo(float).max))
+def _with_infinities(costs: Costs, sites: Ints) -> Nearest:
+    """Return each lane's two nearest of these candidates."""
+    near = costs.nearest(sites, np.full(costs.shape[0], np.finfo(float).max))
     second = np.where(near.second_slot >= 0, near.second, np.inf)
     return Nearest(near.slot, np.where(near.slot >= 0, near.first, np.inf), near.second_slot, second)
 
@@ -51,12 +60,22 @@ def nearest_sites(source: Source, sites: Ints, threads: int) -> tuple[Ints, Floa
 
 def assign(goal: Goal, sites: Ints, threads: int) -> Assignment:
     """Send every demand point to its nearest site."""
-    data, sites = goal.data, np.sort(sites)
-    slot, cost = nearest_sites(data.source, sites, threads)
-    slot, cost = slot[data.rows], cost[data.rows]
-    if data.access_cost is not None:
-        cost += data.access_cost
-    return Assignment(sites, slot, cost, goal.objective(sites, cost))
+    return next(assign_each(goal, [sites], threads))
+
+
+def assign_each(goal: Goal, plans: Sequence[Ints], threads: int) -> Iterator[Assignment]:
+    """Yield `assign` for each plan. The costs to a site that several plans share are computed once for them."""
+    data, step = goal.data, max(1, ASSIGNED_LANES // goal.data.source.shape[0])
+    for first in range(0, len(plans), step):
+        some = [np.sort(sites) for sites in plans[first : first + step]]
+        used = np.unique(np.concatenate(some))
+        places = [np.searchsorted(used, sites) for sites in some]
+        found = _two_nearest_of_each(data.source.select(candidates=used), places, threads)
+        for sites, near in zip(some, found, strict=True):
+            slot, cost = near.slot[data.rows], near.first[data.rows]
+            if data.access_cost is not None:
+                cost += data.access_cost
+            yield Assignment(sites, slot, cost, goal.objective(sites, cost))
 
 
 def shared_objective(goal: Goal, sites: Ints, shares: Shares) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import gpu_pmedian as gp
+from gpu_pmedian.backends.cpu.routines import CpuRoutines
 from gpu_pmedian.methods.median import enumeration
 from gpu_pmedian.solving.curve import run as curve_run
 from tests.capacity_cases import Case, optimum
@@ -137,3 +138,26 @@ def test_the_steps_of_a_budget_are_exact_and_only_solve_takes_them():
     assert [own.value for own in curve_of(gp.solve(problem, budget="0.1:0.3:0.1", price=0.1))] == [0.1, 0.2, 0.3]
     with pytest.raises(gp.InputError, match="several values"):
         gp.evaluate(problem, [problem.candidates["id"][0]], budget=[1, 2], price=1)
+
+
+def test_values_below_the_pinned_sites_are_infeasible():
+    problem = scattered(8)
+    curve = curve_of(gp.solve(problem, "1:4", pin=list(problem.candidates["id"][:2]), time_limit=20))
+    assert [point.status for point in curve] == ["infeasible", "optimal", "optimal", "optimal"]
+
+
+def test_neighbouring_values_send_their_relaxations_in_one_batch(monkeypatch):
+    counts, relax = [], CpuRoutines.relax
+
+    def noted(own, groups, stopped):
+        counts.append({group.count for group in groups})
+        return relax(own, groups, stopped)
+
+    problem = scattered()
+    with monkeypatch.context() as patch:
+        patch.setattr(CpuRoutines, "relax", noted)
+        curve = curve_of(gp.solve(problem, range(20, 45)))
+    assert max(map(len, counts)) >= 4
+    for point in curve[1::4]:
+        alone = gp.solve(problem, int(point.value))
+        assert (point.status, point.objective) == ("optimal", pytest.approx(alone.objective, rel=2e-6))

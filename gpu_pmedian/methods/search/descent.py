@@ -106,15 +106,20 @@ def _resized(costs: Costs, layout: Layout, weight: Floats) -> Iterator[Ints]:
     if (loss < 0).any():
         yield sites[~(local_minima(loss, borders) & (loss < 0))]
         yield np.delete(sites, loss.argmin())
+    for added in additions(costs, layout, weight, rules.allows_opening(sites)):
+        yield np.r_[sites, added]
+
+
+def additions(costs: Costs, layout: Layout, weight: Floats, allowed: Bools) -> Iterator[Ints]:
+    """Yield candidates that are worth opening: first many that lie far apart, the best leading, then the best alone."""
     scale = fixed_point_scale(weight, layout.near.first)
-    change = -rules.worth(costs.savings(weight, layout.near.first, scale) / scale)
-    change[~rules.allows_opening(sites)] = np.inf
-    helpful = np.flatnonzero(change < -NOISE * layout.objective)
+    change = -layout.rules.worth(costs.savings(weight, layout.near.first, scale) / scale)
+    helpful = np.flatnonzero(allowed & (change < -NOISE * layout.objective))
     helpful = helpful[np.argsort(change[helpful], kind="stable")]
-    if len(helpful) > 1 and len(sites):
-        yield np.r_[sites, _far_apart(costs, layout, helpful[: ADDED_PER_SITE * len(sites)], change, borders)[0]]
+    if len(helpful) > 1 and len(layout.sites):
+        yield _far_apart(costs, layout, helpful[: ADDED_PER_SITE * len(layout.sites)], change, layout.borders())[0]
     if len(helpful):
-        yield np.r_[sites, helpful[:1]]
+        yield helpful[:1]
 
 
 def swap_round(costs: Costs, layout: Layout, change: Floats, leaving: Ints, search: Search) -> Layout | None:

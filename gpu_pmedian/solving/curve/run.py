@@ -12,6 +12,7 @@ from gpu_pmedian.base.errors import InputError, NoPlanYetError, NoSolutionError
 from gpu_pmedian.base.model import Curve, Outcome, Progress
 from gpu_pmedian.options.solving import SolveOptions
 from gpu_pmedian.solving.allocations import allocation_of
+from gpu_pmedian.solving.curve.batch import Batch, batch_around
 from gpu_pmedian.solving.curve.points import Point, borrowed_radius, points_of
 from gpu_pmedian.solving.curve.sharing import Neighbours, lift_bounds, lower_objectives, scored
 from gpu_pmedian.solving.guard import Guard, guarded
@@ -50,7 +51,11 @@ class CurveRun(Run):
             while guard.stop is None and (at := self._next()) is not None:
                 if self.seconds_left <= reserve and self._latest is not None:
                     break
-                guard.attempt(partial(self._turn, at, max(0.0, self.seconds_left - reserve), guard))
+                seconds = max(0.0, self.seconds_left - reserve)
+                if members := batch_around(self._points, at) if self._can_batch else []:
+                    self._turn_together(members, seconds, guard)
+                else:
+                    guard.attempt(partial(self._turn, at, seconds, guard))
             top = self._top()
             if top is None or isinstance(guard.stop, InputError):
                 raise guard.stop or self._refusal()
@@ -82,6 +87,23 @@ class CurveRun(Run):
         """Where people are left out, a gap is a number of them, since a share of very few would mislead."""
         return point.objective - point.bound if self.goal.leaves_out else point.gap
 
+    @property
+    def _shares(self) -> bool:
+        """Whether the values differ in their number of sites alone, so that plans and radii carry over."""
+        return self._options.method == "auto" and self._flag != "--budget" and self.request.capacities is None
+
+    @property
+    def _can_batch(self) -> bool:
+        goal = self.goal
+        return self._shares and goal.task_is_sum and not goal.thins_candidates and not goal.understates
+
+    def _turn_together(self, members: list[int], seconds: float, guard: Guard) -> None:
+        batch = Batch(self.prepared, self.goal, self._points, members, self._report_on)
+        guard.attempt(partial(batch.solve, seconds, FIRST_WORK))
+        if not isinstance(guard.stop, Exception):  # After an error, a GPU's bounds could not be checked.
+            guard.complete(batch.record)
+            guard.complete(self._put_in_order)
+
     def _turn(self, at: int, seconds: float, guard: Guard) -> None:
         point, is_auto = self._points[at], self._options.method == "auto"
         others = [own for own in self._points if own.is_open and own is not point]
@@ -108,7 +130,7 @@ class CurveRun(Run):
         self._record(point, run, outcome, guard)
         point.has_ended = outcome.ending != "time" and (outcome.ending != "end" or math.isinf(work))
         point.has_ended |= not is_auto
-        if guard.stop is None and is_auto and self._flag != "--budget" and self.request.capacities is None:
+        if guard.stop is None and self._shares:
             neighbours = Neighbours(self.prepared, run.goal, self._points, at)
             if run.radius is not None and run.goal.task_is_sum:
                 neighbours.share_bound(run.radius)
@@ -188,7 +210,7 @@ class CurveRun(Run):
         assert self._latest is not None and top.sites is not None
         outcome, curve = self._outcome_of_top, Curve(self._flag, tuple(point.result() for point in self._points))
         if outcome is None or outcome.best.sites is not top.sites:
-            best = top.allocation or scored(self.goal, top, top.sites, self._threads)
+            best = top.allocation or next(scored(self.goal, [(top, top.sites)], self._threads))
             outcome = replace(self._latest, best=best, warnings=self.prepared.data.warnings)
         self.request = self.asked = replace(top.request, advise=True)
         still_open = sum(point.is_open for point in self._points)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,9 +23,9 @@ from gpu_pmedian.solving.allocation import Allocation
 from gpu_pmedian.solving.checking import bound_of_goal
 from gpu_pmedian.solving.curve.points import Point
 from gpu_pmedian.solving.prepared import Prepared
-from gpu_pmedian.solving.scoring import assign, held_to
+from gpu_pmedian.solving.scoring import assign, assign_each, held_to
 
-NEAR = 4
+NEAR = 2
 """A plan is adapted to this many values on each side. Further away that seldom beats the plan that a value has, so it
 is done only for those that have none."""
 
@@ -35,55 +36,71 @@ class Neighbours:
     def __init__(self, prepared: Prepared, goal: Goal, points: list[Point], at: int) -> None:
         self._prepared, self._goal, self._points, self._at = prepared, goal, points, at
         self._request = points[at].request
-        self._task = prepared.task(goal, self._request)
+        self._task, self._allowed = prepared.task(goal, self._request), self._request.allowed(goal.data)
 
     def share_bound(self, radius: Floats) -> None:
         """Any radii bound every number of sites, and one pass over the costs prices them for all."""
         task, radius = self._task, np.minimum(radius, self._task.ceiling)
-        worth = price(task.costs, task.weight, radius, NO_MULTIPLIERS, task.rules).worth
+        self.share_pricing(radius, price(task.costs, task.weight, radius, NO_MULTIPLIERS, task.rules).worth)
+
+    def share_pricing(self, radius: Floats, worth: Floats) -> None:
+        """Bound every open value, given what each candidate is worth at these radii."""
+        task = self._task
         paid = float((task.weight * radius).sum())
-        for point in filter(lambda point: point.is_open, self._points):
-            leaders = Leaders.of(self._task_of(point).rules, worth)
+        for point in filter(lambda point: point.is_open and self.has_choice(point), self._points):
+            leaders = Leaders.of(self.task_of(point).rules, worth)
             bound = Pricing.of(leaders, radius, NO_MULTIPLIERS, paid, ROUNDING).bound
             if 0 < bound < task.feasible_below:
                 point.prove(bound_of_goal(self._prepared, self._goal, math.ceil(bound) if task.integral else bound))
 
     def share_plan(self, seconds: float) -> None:
         """Walk outwards in both directions, dropping the least useful sites or adding the most useful."""
-        clock, at = Search(self._task, time_limit=seconds), self._at
+        clock, at, better = Search(self._task, time_limit=seconds), self._at, list[tuple[Point, Ints]]()
         for side in self._points[:at][::-1], self._points[at + 1 :]:
             sites = self._points[at].sites
             for step, point in enumerate(side):
                 is_wanted = point.is_open and (point.sites is None or step < NEAR)
-                if sites is None or not is_wanted or clock.expired or not self._adapt(sites, point, clock):
+                if sites is None or not is_wanted or clock.expired:
                     break
-                sites = point.sites
+                if (sites := self._adapted(sites, point, clock)) is not None:
+                    better.append((point, sites))
+        for (point, _), plan in zip(better, scored(self._goal, better, self._task.threads), strict=True):
+            point.take(plan)
 
-    def _adapt(self, sites: Ints, point: Point, clock: Search) -> bool:
-        """Offer these sites to a point, and return whether that has given it a better plan."""
-        request, threads = point.request, self._task.threads
-        search = Search(self._task_of(point), seed=request.options.seed, within=clock)
+    def _adapted(self, sites: Ints, point: Point, clock: Search) -> Ints | None:
+        """Return these sites as a plan of this point, or None if that is no better than the one that it has."""
+        if not self.has_choice(point):
+            return None
+        search = Search(self.task_of(point), seed=point.request.options.seed, within=clock)
         try:
-            start = replace(request, start=sites).start_among(request.allowed(self._goal.data))
-            search.offer(resize(search, start))
+            search.offer(resize(search, self.chosen(sites)))
         except (RulesClashError, NoPlanYetError):
-            return False
-        if not search.has_plan or (
-            self._goal.task_is_sum and self._goal.from_task(search.objective) >= point.objective
-        ):
-            return False
-        return point.take(
-            scored(self._goal, point, Allocation(self._goal, request, threads).sites(search.best), threads)
-        )
+            return None
+        is_worse = self._goal.task_is_sum and self._goal.from_task(search.objective) >= point.objective
+        return None if is_worse or not search.has_plan else self.sites(point, search.best)
 
-    def _task_of(self, point: Point) -> Task:
+    def has_choice(self, point: Point) -> bool:
+        """Whether a point chooses some of the task's candidates, but not all. Any other needs a run of its own."""
+        assert point.request.p is not None and self._request.p is not None
+        return 0 < self._task.p + point.request.p - self._request.p < self._task.rules.size
+
+    def task_of(self, point: Point) -> Task:
         assert point.request.p is not None and self._request.p is not None
         return self._task.with_count(self._task.p + point.request.p - self._request.p)
 
+    def chosen(self, sites: Ints) -> Ints:
+        """Return the task's candidates that a plan with these sites chooses."""
+        return replace(self._request, start=sites).start_among(self._allowed)
 
-def scored(goal: Goal, point: Point, sites: Ints, threads: int) -> Assignment:
-    """Send everybody to the nearest of these sites, with costs that are computed afresh."""
-    return held_to(point.request.options.max_cost, goal, assign(goal, sites, threads))
+    def sites(self, point: Point, chosen: Ints) -> Ints:
+        """Return all the sites of a point's plan that chooses these of the task's candidates."""
+        return Allocation(self._goal, point.request, self._task.threads).sites(chosen)
+
+
+def scored(goal: Goal, plans: Sequence[tuple[Point, Ints]], threads: int) -> Iterator[Assignment]:
+    """Send everybody to the nearest site of each point's plan, with costs that are computed afresh."""
+    for (point, _), plan in zip(plans, assign_each(goal, [sites for _, sites in plans], threads), strict=True):
+        yield held_to(point.request.options.max_cost, goal, plan)
 
 
 def lift_bounds(points: list[Point]) -> None:
@@ -115,7 +132,7 @@ def _padded(goal: Goal, smaller: Point, point: Point, threads: int) -> Assignmen
         return None
     plan = smaller.allocation
     if plan is None or plan.shares is None:
-        return scored(goal, point, sites, threads)
+        return next(scored(goal, [(point, sites)], threads))
     if request.opening is not None and len(sites) > len(plan.sites):
         return None
     slot = np.append(np.searchsorted(sites, plan.sites), -1)  # Everybody stays where they are.

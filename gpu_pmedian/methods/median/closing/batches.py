@@ -6,6 +6,7 @@ does depends on the others, on the clock or on the threads, so every run takes t
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -37,38 +38,45 @@ class Budget:
         return self.search.done
 
     def run(self, *searches: Steps[Result]) -> list[Result]:
-        """Run these to their ends, and return their results."""
-        results: dict[int, Result] = {}
-        waiting: dict[int, list[Group]] = {}
-        unstarted = iter(range(len(searches)))
+        """Run these to their ends at this budget's expense, and return their results."""
+        return side_by_side(self.routines, self.stopped, [charged(self.search.spend, steps) for steps in searches])
 
-        def resume(at: int, work: int | None) -> None:
-            try:
-                waiting[at] = next(searches[at]) if work is None else searches[at].send(work)
-            except StopIteration as end:
-                waiting.pop(at, None)
-                results[at] = end.value
 
-        while len(results) < len(searches):
-            for at in islice(unstarted, MOST_SEARCHES - len(waiting)):
-                resume(at, None)
-            batch = list(waiting.items())
-            works = iter(self.routines.relax([group for _, groups in batch for group in groups], self.stopped))
-            for at, groups in batch:
-                work = WORK_PER_VISIT * sum(islice(works, len(groups))) + OVERHEAD * len(groups)
-                self.search.spend(work)
-                resume(at, work)
-        return [results[at] for at in range(len(searches))]
+def side_by_side(routines: Routines, stopped: Callable[[], bool], searches: Sequence[Steps[Result]]) -> list[Result]:
+    """Run these to their ends, and return their results. Once `stopped()`, relaxations return as they stand."""
+    results: dict[int, Result] = {}
+    waiting: dict[int, list[Group]] = {}
+    unstarted = iter(range(len(searches)))
+
+    def resume(at: int, work: int | None) -> None:
+        try:
+            waiting[at] = next(searches[at]) if work is None else searches[at].send(work)
+        except StopIteration as end:
+            waiting.pop(at, None)
+            results[at] = end.value
+
+    while len(results) < len(searches):
+        for at in islice(unstarted, MOST_SEARCHES - len(waiting)):
+            resume(at, None)
+        batch = list(waiting.items())
+        works = iter(routines.relax([group for _, groups in batch for group in groups], stopped) if batch else ())
+        for at, groups in batch:
+            resume(at, WORK_PER_VISIT * sum(islice(works, len(groups))) + OVERHEAD * len(groups))
+    return [results[at] for at in range(len(searches))]
+
+
+def charged(spend: Callable[[int], None], steps: Steps[Result]) -> Steps[Result]:
+    """Pass a search through, and tell `spend` the work of each of its batches."""
+    try:
+        groups = next(steps)
+        while True:
+            spend(work := (yield groups))
+            groups = steps.send(work)
+    except StopIteration as end:
+        return end.value
 
 
 def counted(steps: Steps[Result]) -> Steps[tuple[Result, int]]:
     """Pass a search through, and return the work that it took beside its result."""
-    total = 0
-    try:
-        groups = next(steps)
-        while True:
-            work = yield groups
-            total += work
-            groups = steps.send(work)
-    except StopIteration as end:
-        return end.value, total
+    works: list[int] = []
+    return (yield from charged(works.append, steps)), sum(works)

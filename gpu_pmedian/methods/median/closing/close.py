@@ -1,4 +1,4 @@
-"""Closes the gap: tighten the relaxation, then branch, piece by piece if there are many sites."""
+"""Closes the gap of a tightened problem by branching, piece by piece if there are many sites."""
 
 from __future__ import annotations
 
@@ -20,7 +20,6 @@ splitting, and is tried first. It goes on while it is expected to double in size
 
 def close(reduced: ReducedProblem, most_work: float = np.inf) -> bool:
     """Go on until the search is done, or the reduced problem has to be made anew. Return whether the work ran out."""
-    reduced.tighten()
     if not reduced.goes_on:
         return False
     lists, point = reduced.part.lists, reduced.part.point

@@ -88,7 +88,7 @@ class ReducedProblem:
         """The best solution, as far as its sites are still here."""
         return np.isin(self.part.names, self.search.best)
 
-    def tighten(self) -> None:
+    def tighten(self) -> Steps[None]:
         """Solve the relaxation, round it and fix, for as long as the bound rises. Dive once it slows."""
         search, reached, dived, rescalings = self.search, -np.inf, False, 0
 
@@ -99,7 +99,7 @@ class ReducedProblem:
         while len(self.part.lists.cap) and self.goes_on:
             self.part = self.part.tightened()
             lists, start = self.part.lists, rescaled(self.part.lists, self.part.point)
-            point, proof = self.budget.run(solve_relaxation(self.budget, lists, start, self.gap, enough))[0]
+            point, proof = yield from solve_relaxation(self.budget, lists, start, self.gap, enough)
             if (rescaled(lists, point).sigma > OUTGROWN * start.sigma).any() and (
                 rescalings := rescalings + 1
             ) < MOST_RESCALINGS:
@@ -112,7 +112,7 @@ class ReducedProblem:
             log.debug("%d candidates left, objective %.2f, bound %.2f", len(lists.price), search.objective, proof.bound)
             if not search.done and not dived and rise < DIVE_BELOW * self.gap:
                 dived = True
-                self.budget.run(self._dive())
+                yield from self._dive()
             if search.done:
                 return
             self._floor = min(self._floor, search.cutoff)
