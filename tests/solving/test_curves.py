@@ -1,14 +1,17 @@
 """Every point of a curve is what brute force finds, under every goal and rule, and nothing that was found is lost."""
 
 import os
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import gpu_pmedian as gp
 from gpu_pmedian.backends.cpu.routines import CpuRoutines
+from gpu_pmedian.methods.covering.series import CoverSeries
 from gpu_pmedian.methods.median import enumeration
 from gpu_pmedian.solving.curve import run as curve_run
+from gpu_pmedian.solving.curve.points import Point
 from tests.capacity_cases import Case, optimum
 from tests.solving.rules.commission import GOALS, Town, ask
 
@@ -161,3 +164,31 @@ def test_neighbouring_values_send_their_relaxations_in_one_batch(monkeypatch):
     for point in curve[1::4]:
         alone = gp.solve(problem, int(point.value))
         assert (point.status, point.objective) == ("optimal", pytest.approx(alone.objective, rel=2e-6))
+
+
+@pytest.mark.parametrize("rule", [{}, {"max_cost": 4500}])
+def test_one_covering_problem_bounds_every_value_closely_and_never_too_high(rule, monkeypatch):
+    seen, together = [], CoverSeries.together
+
+    def noted(own, searches):
+        together(own, searches)
+        seen.extend((search.task.p, search.bound or 0, search.objective) for search in searches)
+
+    monkeypatch.setattr(CoverSeries, "together", noted)
+    problem, question = scattered(150), {"goal": "coverage", "within": 1200, **rule}
+    curve = {int(point.value): point for point in curve_of(gp.solve(problem, "4:20", **question))}
+    assert len(seen) >= 10
+    for p, bound, objective in seen:
+        best = gp.solve(problem, p, **question).objective
+        assert (curve[p].status, curve[p].objective) == ("optimal", best)
+        assert 0.9 * best <= bound <= best <= objective
+
+
+def test_a_value_without_a_plan_does_not_starve_the_others():
+    run = object.__new__(curve_run.CurveRun)
+    run.goal, run._latest = SimpleNamespace(leaves_out=False), object()
+    request = SimpleNamespace(options=SimpleNamespace(gap=1e-6))
+    run._points = [Point(1, request, turns=1), Point(2, request, np.arange(2), objective=2.0, bound=1.0)]
+    assert run._next() == 1
+    run._points[1].turns = 1
+    assert run._next() == 0

@@ -13,7 +13,7 @@ from gpu_pmedian.methods.covering.bound import CoverBounding
 from gpu_pmedian.methods.covering.cover import ANY_TRIP, Covering
 from gpu_pmedian.methods.covering.pool import Pool
 from gpu_pmedian.methods.covering.posing import Posed, reaches
-from gpu_pmedian.methods.covering.problem import EMPTY
+from gpu_pmedian.methods.covering.problem import EMPTY, Problem
 from gpu_pmedian.methods.covering.reductions import reduce
 from gpu_pmedian.methods.covering.regions import MOST_FREED, rework
 from gpu_pmedian.methods.covering.relaxation import BYTES_PER_ONE, Node, Relaxation
@@ -126,6 +126,14 @@ def _by_cores(search: Search, core: Ints) -> None:
         turns = min(GROWTH * turns, MOST_TURNS)
         if stalled:
             most_tiles = min(GROWTH * most_tiles, task.host_bytes / BYTES_PER_TILE)
+
+
+def annealing_order(whole: Problem, liked: Ints, best: Ints, p: int, work: float) -> Order | None:
+    """Return the order to anneal the columns `best` among those and the `liked` ones, unless that can gain nothing."""
+    core = np.union1d(liked, best)
+    reduced = reduce(whole.among(core))
+    problem, start = reduced.problem, np.unique(reduced.stand_in[np.searchsorted(core, best)])
+    return Order(problem, problem.seated(start[start >= 0], p), work) if len(problem.rows) else None
 
 
 class _Maximal:
@@ -243,10 +251,7 @@ class _Maximal:
         liked = np.argsort(shaken - root.node.share * root.node.site_price, kind="stable")[:count]
         if self._whole is None:
             liked = liked[root.own_bound + rise[liked] <= search.cutoff]
-        core = np.union1d(liked, best)
-        reduced = reduce(self._problem.among(core))
-        problem, start = reduced.problem, np.unique(reduced.stand_in[np.searchsorted(core, best)])
-        return Order(problem, problem.seated(start[start >= 0], p), work) if len(problem.rows) else None
+        return annealing_order(self._problem, liked, best, p, work)
 
     def _walk(self, work: float) -> None:
         """Give the weighting search a turn."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -17,7 +17,6 @@ from gpu_pmedian.base.errors import NoPlanYetError
 from gpu_pmedian.base.memory import thread_count
 from gpu_pmedian.base.model import Progress, relative_gap
 from gpu_pmedian.goals.goal import Goal
-from gpu_pmedian.methods.auto import together
 from gpu_pmedian.methods.errors import RulesClashError
 from gpu_pmedian.methods.search.core import Core, fitting
 from gpu_pmedian.methods.search.descent import Layout, descend
@@ -29,6 +28,8 @@ from gpu_pmedian.solving.curve.points import Point, borrowed_radius
 from gpu_pmedian.solving.curve.sharing import Neighbours, scored
 from gpu_pmedian.solving.prepared import Prepared
 
+Together = Callable[[Sequence[Search]], None]
+
 MOST_VALUES = 8
 """A batch has at most this many values. They divide the memory among them."""
 
@@ -39,18 +40,18 @@ POOLED_PLANS, POOLED_TILES = 8, 60_000
 """A value's first plan is improved among the sites of this many solved values, as far as they fit in so many tiles."""
 
 
-def batch_around(points: list[Point], at: int) -> list[int]:
+def batch_around(points: list[Point], at: int, needs_radii: bool) -> list[int]:
     """Return the points that take their first turn together for this one's sake, or none if it needs a run of its own.
 
     They are the middles of its stretch of unsolved values and of the nearest other stretches, since the rest of a
-    stretch then starts from better radii. Each has a plan, and can borrow radii.
+    stretch then starts from better radii. Each has a plan, and can borrow radii if it `needs_radii`.
     """
 
     def is_ready(own: int) -> bool:
         point = points[own]
         has_choice = point.request.p is not None and point.request.p > len(point.request.kept)
         is_fresh = point.is_open and not point.turns and point.sites is not None
-        return has_choice and is_fresh and borrowed_radius(points, own) is not None
+        return has_choice and is_fresh and (not needs_radii or borrowed_radius(points, own) is not None)
 
     ends = [-1, *(own for own, point in enumerate(points) if point.turns or not point.is_open), len(points)]
     stretches = [(low, high) for low, high in pairwise(ends) if high - low > 1]
@@ -63,7 +64,7 @@ def batch_around(points: list[Point], at: int) -> list[int]:
 
 
 class Batch:
-    """The first turn of some values, for a goal that the method `auto` solves as a sum of trips."""
+    """The first turn of some values, by a method that takes several searches at once."""
 
     def __init__(
         self,
@@ -77,7 +78,7 @@ class Batch:
         self._searches: list[tuple[Point, Search]] = []
         self._neighbours: Neighbours | None = None
 
-    def solve(self, seconds: float, work: float) -> None:
+    def solve(self, method: Together, seconds: float, work: float) -> None:
         """Give each value this much work."""
         points, count = self._points, len(self._members)
         self._neighbours = neighbours = Neighbours(self._prepared, self._goal, points, self._members[0])
@@ -97,7 +98,7 @@ class Batch:
                 if search.has_plan:
                     self._searches.append((point, search))
             if self._searches:
-                together([search for _, search in self._searches])
+                method([search for _, search in self._searches])
 
     def record(self) -> None:
         """Check what the searches have found, and give it to their points."""
@@ -112,6 +113,11 @@ class Batch:
             point.prove(reported_bound(prepared, self._goal, search, plan))
             point.take(plan)
             point.radius, point.has_ended = search.radius, search.proven
+
+    def share_bound(self) -> None:
+        """Bound the other values by the first one's radii."""
+        if self._neighbours is not None and (radius := self._points[self._members[0]].radius) is not None:
+            self._neighbours.share_bound(radius)
 
     def _start(self, search: Search, at: int, neighbours: Neighbours) -> None:
         """Offer the point's plan, and those of the two nearest solved values, improved among the sites of several."""

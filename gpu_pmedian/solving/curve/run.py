@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 import time
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 from gpu_pmedian.base.arrays import Ints
 from gpu_pmedian.base.errors import InputError, NoPlanYetError, NoSolutionError
 from gpu_pmedian.base.model import Curve, Outcome, Progress
+from gpu_pmedian.methods.auto import together
+from gpu_pmedian.methods.covering.series import CoverSeries
 from gpu_pmedian.options.solving import SolveOptions
 from gpu_pmedian.solving.allocations import allocation_of
-from gpu_pmedian.solving.curve.batch import Batch, batch_around
+from gpu_pmedian.solving.curve.batch import Batch, Together, batch_around
 from gpu_pmedian.solving.curve.points import Point, borrowed_radius, points_of
 from gpu_pmedian.solving.curve.sharing import Neighbours, lift_bounds, lower_objectives, scored
 from gpu_pmedian.solving.guard import Guard, guarded
@@ -51,11 +53,7 @@ class CurveRun(Run):
             while guard.stop is None and (at := self._next()) is not None:
                 if self.seconds_left <= reserve and self._latest is not None:
                     break
-                seconds = max(0.0, self.seconds_left - reserve)
-                if members := batch_around(self._points, at) if self._can_batch else []:
-                    self._turn_together(members, seconds, guard)
-                else:
-                    guard.attempt(partial(self._turn, at, seconds, guard))
+                guard.attempt(partial(self._take_turn, at, max(0.0, self.seconds_left - reserve), guard))
             top = self._top()
             if top is None or isinstance(guard.stop, InputError):
                 raise guard.stop or self._refusal()
@@ -72,16 +70,19 @@ class CurveRun(Run):
     def _next(self) -> int | None:
         """Return the point whose turn it is. The largest value comes first, and then those without a plan.
 
-        After that the widest gap comes first, but it counts half as much with each turn that has not closed it.
+        After that the widest gap comes first, but it counts half as much with each turn that has not closed it. A value
+        whose turn has found no plan may have none, so it waits until the others have had as many turns.
         """
         points = [(at, point) for at, point in enumerate(self._points) if point.is_open]
         if not points:
             return None
         if self._latest is None and not points[-1][1].turns:
             return points[-1][0]
-        if lacking := [(point.turns, at) for at, point in points if point.sites is None]:
+        lacking = [(point.turns, at) for at, point in points if point.sites is None]
+        planned = [(at, point) for at, point in points if point.sites is not None]
+        if lacking and all(min(lacking)[0] <= point.turns for _, point in planned):
             return min(lacking)[1]
-        return max(points, key=lambda own: self._width(own[1]) / 2 ** own[1].turns)[0]
+        return max(planned, key=lambda own: self._width(own[1]) / 2 ** own[1].turns)[0]
 
     def _width(self, point: Point) -> float:
         """Where people are left out, a gap is a number of them, since a share of very few would mislead."""
@@ -92,17 +93,33 @@ class CurveRun(Run):
         """Whether the values differ in their number of sites alone, so that plans and radii carry over."""
         return self._options.method == "auto" and self._flag != "--budget" and self.request.capacities is None
 
-    @property
-    def _can_batch(self) -> bool:
-        goal = self.goal
-        return self._shares and goal.task_is_sum and not goal.thins_candidates and not goal.understates
+    @cached_property
+    def _method_for_several(self) -> Together | None:
+        """The method that gives several values their first turn at once, if the goal has one."""
+        goal, top = self.goal, self._top()
+        if top is None or not self._shares or not goal.task_is_sum or goal.understates:
+            return None
+        if not goal.thins_candidates:
+            return together
+        return CoverSeries().together if CoverSeries.suits(self.prepared.task(goal, top.request)) else None
 
-    def _turn_together(self, members: list[int], seconds: float, guard: Guard) -> None:
+    def _take_turn(self, at: int, seconds: float, guard: Guard) -> None:
+        method = self._method_for_several if self._latest is not None else None
+        members = [] if method is None else batch_around(self._points, at, needs_radii=method is together)
+        if method is None or not members:
+            is_first = self._latest is None
+            self._turn(at, seconds, guard)
+            if is_first and self._latest is not None and self._shares and self.goal.thins_candidates:
+                self._points[at].turns = 0  # It joins a batch like the others, which bounds it far sooner.
+            return
         batch = Batch(self.prepared, self.goal, self._points, members, self._report_on)
-        guard.attempt(partial(batch.solve, seconds, FIRST_WORK))
+        guard.attempt(partial(batch.solve, method, seconds, FIRST_WORK if method is together else math.inf))
         if not isinstance(guard.stop, Exception):  # After an error, a GPU's bounds could not be checked.
             guard.complete(batch.record)
-            guard.complete(self._put_in_order)
+        if guard.stop is None:
+            guard.attempt(batch.share_bound)
+            if self._only_improves:
+                lift_bounds(self._points)
 
     def _turn(self, at: int, seconds: float, guard: Guard) -> None:
         point, is_auto = self._points[at], self._options.method == "auto"

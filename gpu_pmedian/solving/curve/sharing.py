@@ -64,8 +64,7 @@ class Neighbours:
                     break
                 if (sites := self._adapted(sites, point, clock)) is not None:
                     better.append((point, sites))
-        for (point, _), plan in zip(better, scored(self._goal, better, self._task.threads), strict=True):
-            point.take(plan)
+        offer_all(self._goal, better, self._task.threads)
 
     def _adapted(self, sites: Ints, point: Point, clock: Search) -> Ints | None:
         """Return these sites as a plan of this point, or None if that is no better than the one that it has."""
@@ -103,6 +102,12 @@ def scored(goal: Goal, plans: Sequence[tuple[Point, Ints]], threads: int) -> Ite
         yield held_to(point.request.options.max_cost, goal, plan)
 
 
+def offer_all(goal: Goal, plans: Sequence[tuple[Point, Ints]], threads: int) -> None:
+    """Let each point take these sites if they are better than its own."""
+    for (point, _), plan in zip(plans, scored(goal, plans, threads), strict=True):
+        point.take(plan)
+
+
 def lift_bounds(points: list[Point]) -> None:
     """Where a larger value can do all that a smaller one can, its bound holds for the smaller ones too."""
     bound = 0.0
@@ -114,27 +119,31 @@ def lift_bounds(points: list[Point]) -> None:
 
 def lower_objectives(goal: Goal, points: list[Point], threads: int) -> None:
     """Give each value the plan of a smaller one if that is better, with further sites if it needs them."""
-    best: Point | None = None
+    best, better = None, list[tuple[Point, Ints]]()
     for point in filter(lambda point: point.refusal is None, points):
-        if best is not None and best.objective < point.objective and (plan := _padded(goal, best, point, threads)):
-            point.take(plan)
-        if point.sites is not None and (best is None or point.objective <= best.objective):
-            best = point
+        if best is None or best.objective >= point.objective:
+            best = best if point.sites is None else point
+        elif (sites := _padded(goal, best, point)) is None:
+            continue
+        elif best.allocation is None:
+            better.append((point, sites))
+        elif point.request.opening is None or len(sites) == len(best.allocation.sites):
+            point.take(_with_idle_sites(goal, best.allocation, sites, threads))
+    offer_all(goal, better, threads)
 
 
-def _padded(goal: Goal, smaller: Point, point: Point, threads: int) -> Assignment | None:
-    """Return the plan of a smaller value within this point's rules, or None if it does not fit them."""
+def _padded(goal: Goal, smaller: Point, point: Point) -> Ints | None:
+    """Return the sites of a smaller value within this point's rules, or None if they do not fit them."""
     assert smaller.sites is not None
     request, rules = point.request, point.request.rules(goal)
     usable = np.union1d(request.allowed(goal.data), smaller.sites)
     chosen = completed(rules.among(usable), np.searchsorted(usable, smaller.sites))
-    if chosen is None or not rules.allows(sites := np.sort(usable[chosen])):
-        return None
-    plan = smaller.allocation
-    if plan is None or plan.shares is None:
-        return next(scored(goal, [(point, sites)], threads))
-    if request.opening is not None and len(sites) > len(plan.sites):
-        return None
+    return sites if chosen is not None and rules.allows(sites := np.sort(usable[chosen])) else None
+
+
+def _with_idle_sites(goal: Goal, plan: Assignment, sites: Ints, threads: int) -> Assignment:
+    """Return a plan under capacities with these sites, which include its own."""
+    assert plan.shares is not None
     slot = np.append(np.searchsorted(sites, plan.sites), -1)  # Everybody stays where they are.
     nearest = np.minimum(assign(goal, sites, threads).cost[plan.shares.point], plan.shares.nearest)
     shares = replace(plan.shares, slot=slot[plan.shares.slot], nearest=nearest)
