@@ -168,7 +168,7 @@ def test_every_pricing_of_a_cover_is_a_true_bound(seed, thinnings, monkeypatch):
 
 def test_a_bound_from_merged_demand_that_is_above_the_plan_gives_no_result(mergings, monkeypatch):
     monkeypatch.setattr(coarse.Coarse, "bound", lambda self, goal, bound: 2 * bound)
-    with pytest.raises(gp.RunError, match="A coarser problem gave a bound"):
+    with pytest.raises(gp.RunError, match="A related problem gave a bound"):
         gp.solve(town(0)[0], 3)
 
 
