@@ -23,7 +23,7 @@ def findings(nested=False, road_class="main", **values):
         for status in ["optimal" if method == "auto" else "feasible"]
         for level, mean in enumerate(means)
     ]
-    plan = Plan.of(data, Wishes.of(StudyOptions(p=1, methods=list(values))), None)
+    plan = Plan.of(data, Wishes.of(StudyOptions(p=1, methods=list(values))))
     return Findings(plan, {result.cell: result for result in results})
 
 
