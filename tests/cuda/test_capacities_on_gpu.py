@@ -5,6 +5,8 @@ import pytest
 
 import gpu_pmedian as gp
 from gpu_pmedian.methods.capacity import bound, solve
+from gpu_pmedian.methods.median import enumeration
+from gpu_pmedian.solving.curve.batch import Batch
 from tests.cuda.standins import emulated_gpu
 
 
@@ -46,3 +48,15 @@ def test_a_small_gpu_gives_the_cpus_bound_and_lists(caplog, monkeypatch):
     assert (found.objective, found.lower_bound) == (on_cpu.objective, on_cpu.lower_bound)
     np.testing.assert_array_equal(np.sort(seen[0][0]), np.sort(costs[:, ::2].sum(axis=1)))
     np.testing.assert_array_equal(seen[0][1], seen[1][1])
+
+
+@pytest.mark.parametrize("question", [{}, {"goal": "coverage", "within": 0.15}])
+def test_a_curve_on_the_gpu_is_the_cpus(question, monkeypatch):
+    rng, batches, solve_batch = np.random.default_rng(1), [], Batch.solve
+    costs = np.linalg.norm(rng.random((40, 1, 2)) - rng.random((20, 2)), axis=2)
+    monkeypatch.setattr(enumeration, "LARGEST_P", 0)
+    monkeypatch.setattr(Batch, "solve", lambda *terms: (batches.append(1), solve_batch(*terms)))
+    with emulated_gpu():
+        found = gp.solve(gp.Problem.from_matrix(costs), "4:7", gap=0.03, backend="cuda", **question)
+    assert batches
+    assert found.curve.equals(gp.solve(gp.Problem.from_matrix(costs), "4:7", gap=0.03, backend="cpu", **question).curve)

@@ -8,6 +8,7 @@ import pytest
 
 import gpu_pmedian as gp
 from gpu_pmedian.backends.cpu.routines import CpuRoutines
+from gpu_pmedian.methods.auto import together
 from gpu_pmedian.methods.covering.series import CoverSeries
 from gpu_pmedian.methods.median import enumeration
 from gpu_pmedian.solving.curve import run as curve_run
@@ -168,10 +169,10 @@ def test_neighbouring_values_send_their_relaxations_in_one_batch(monkeypatch):
 
 @pytest.mark.parametrize("rule", [{}, {"max_cost": 4500}])
 def test_one_covering_problem_bounds_every_value_closely_and_never_too_high(rule, monkeypatch):
-    seen, together = [], CoverSeries.together
+    seen, original = [], CoverSeries.together
 
     def noted(own, searches):
-        together(own, searches)
+        original(own, searches)
         seen.extend((search.task.p, search.bound or 0, search.objective) for search in searches)
 
     monkeypatch.setattr(CoverSeries, "together", noted)
@@ -192,3 +193,19 @@ def test_a_value_without_a_plan_does_not_starve_the_others():
     assert run._next() == 1
     run._points[1].turns = 1
     assert run._next() == 0
+
+
+def test_ctrl_c_in_a_batch_keeps_what_the_batch_has_found(monkeypatch):
+    proven = {}
+
+    def interrupted(searches):
+        together(searches)
+        proven.update({search.task.p: search.objective for search in searches})
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(curve_run, "together", interrupted)
+    solution = gp.solve(scattered(), "20:30")
+    assert solution._outcome.interrupted and proven
+    for p, objective in proven.items():
+        point = curve_of(solution)[p - 20]
+        assert (point.status, point.objective) == ("optimal", pytest.approx(objective))
