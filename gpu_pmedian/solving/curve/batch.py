@@ -112,7 +112,8 @@ class Batch:
                 check_on_cpu(prepared, search, plan.sites)
             point.prove(reported_bound(prepared, self._goal, search, plan))
             point.take(plan)
-            point.radius, point.has_ended = search.radius, search.proven
+            # Where the tiles understate long trips, a run of its own may still close the gap at another scale.
+            point.radius, point.has_ended = search.radius, search.proven and not self._goal.understates
 
     def share_bound(self) -> None:
         """Bound the other values by the first one's radii."""

@@ -97,21 +97,27 @@ class CurveRun(Run):
     def _method_for_several(self) -> Together | None:
         """The method that gives several values their first turn at once, if the goal has one."""
         goal, top = self.goal, self._top()
-        if top is None or not self._shares or not goal.task_is_sum or goal.understates:
+        if top is None or not self._shares or not goal.task_is_sum:
             return None
         if not goal.thins_candidates:
             return together
         return CoverSeries().together if CoverSeries.suits(self.prepared.task(goal, top.request)) else None
 
     def _take_turn(self, at: int, seconds: float, guard: Guard) -> None:
-        method = self._method_for_several if self._latest is not None else None
-        members = [] if method is None else batch_around(self._points, at, needs_radii=method is together)
-        if method is None or not members:
-            is_first = self._latest is None
+        point, kept_back = self._points[at], self.seconds_left - seconds
+        if self._latest is None:
             self._turn(at, seconds, guard)
-            if is_first and self._latest is not None and self._shares and self.goal.thins_candidates:
-                self._points[at].turns = 0  # It joins a batch like the others, which bounds it far sooner.
-            return
+            method = self._method_for_several if self._latest is not None and guard.stop is None else None
+            if method not in (None, together) and point.is_open:  # The whole covering problem bounds it far sooner.
+                self._turn_together([at], max(0.0, self.seconds_left - kept_back), guard)
+        elif (method := self._method_for_several) and (members := batch_around(self._points, at, method is together)):
+            self._turn_together(members, seconds, guard)
+        else:
+            self._turn(at, seconds, guard)
+
+    def _turn_together(self, members: list[int], seconds: float, guard: Guard) -> None:
+        method = self._method_for_several
+        assert method is not None
         batch = Batch(self.prepared, self.goal, self._points, members, self._report_on)
         guard.attempt(partial(batch.solve, method, seconds, FIRST_WORK if method is together else math.inf))
         if not isinstance(guard.stop, Exception):  # After an error, a GPU's bounds could not be checked.
