@@ -8,6 +8,7 @@ import pytest
 
 import gpu_pmedian as gp
 from gpu_pmedian.backends.cpu.routines import CpuRoutines
+from gpu_pmedian.base.errors import NoPlanYetError
 from gpu_pmedian.methods.auto import together
 from gpu_pmedian.methods.covering.series import CoverSeries
 from gpu_pmedian.methods.median import enumeration
@@ -209,3 +210,18 @@ def test_ctrl_c_in_a_batch_keeps_what_the_batch_has_found(monkeypatch):
     for p, objective in proven.items():
         point = curve_of(solution)[p - 20]
         assert (point.status, point.objective) == ("optimal", pytest.approx(objective))
+
+
+def test_a_value_that_the_clock_leaves_without_a_plan_is_still_open(monkeypatch):
+    outcome = curve_run.Run.outcome
+
+    def out_of_time(run):
+        if run.request.p == 2:
+            monkeypatch.setattr(curve_run.Run, "seconds_left", 0.0)
+            raise NoPlanYetError("No plan yet.")
+        return outcome(run)
+
+    monkeypatch.setattr(curve_run.Run, "outcome", out_of_time)
+    solution = gp.solve(scattered(12), [2, 3], capacity=1000)
+    assert [point.status for point in curve_of(solution)] == ["unknown", "optimal"]
+    assert "1 of the 2 values still open" in solution.to_dict()["warnings"][-1]

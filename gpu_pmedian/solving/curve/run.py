@@ -146,7 +146,7 @@ class CurveRun(Run):
             self._refuse(at, error)
             return
         except NoPlanYetError:
-            point.has_ended = math.isinf(work) and not others
+            point.has_ended = math.isinf(work) and not others and run.seconds_left > 0
             if self.seconds_left == 0 and self._latest is None:
                 raise
             return
