@@ -41,11 +41,7 @@ class Neighbours:
     def share_bound(self, radius: Floats) -> None:
         """Any radii bound every number of sites, and one pass over the costs prices them for all."""
         task, radius = self._task, np.minimum(radius, self._task.ceiling)
-        self.share_pricing(radius, price(task.costs, task.weight, radius, NO_MULTIPLIERS, task.rules).worth)
-
-    def share_pricing(self, radius: Floats, worth: Floats) -> None:
-        """Bound every open value, given what each candidate is worth at these radii."""
-        task = self._task
+        worth = price(task.costs, task.weight, radius, NO_MULTIPLIERS, task.rules).worth
         paid = float((task.weight * radius).sum())
         for point in filter(lambda point: point.is_open and self.has_choice(point), self._points):
             leaders = Leaders.of(self.task_of(point).rules, worth)
@@ -80,12 +76,14 @@ class Neighbours:
 
     def has_choice(self, point: Point) -> bool:
         """Whether a point chooses some of the task's candidates, but not all. Any other needs a run of its own."""
-        assert point.request.p is not None and self._request.p is not None
-        return 0 < self._task.p + point.request.p - self._request.p < self._task.rules.size
+        return 0 < self._count_of(point) < self._task.rules.size
 
     def task_of(self, point: Point) -> Task:
+        return self._task.with_count(self._count_of(point))
+
+    def _count_of(self, point: Point) -> int:
         assert point.request.p is not None and self._request.p is not None
-        return self._task.with_count(self._task.p + point.request.p - self._request.p)
+        return self._task.p + point.request.p - self._request.p
 
     def chosen(self, sites: Ints) -> Ints:
         """Return the task's candidates that a plan with these sites chooses."""
